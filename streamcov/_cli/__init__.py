@@ -1,0 +1,48 @@
+"""The `streamcov` command. Each subcommand is a module with `add_arguments(parser)` and `run(args)`."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from .._errors import MissingExtra
+
+_COMMANDS = {
+    "demo": "beamform a simulated array with a moving jammer",
+    "info": "describe a recording",
+    "track": "estimate a recording's covariance",
+    "replay": "find the sources in an array recording, and listen to one",
+    "paper": "rerun the experiments of Chen, Wiesel, Eldar and Hero (2010)",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        args = _parser(arguments[0]).parse_args(arguments)
+        return args.run(args) or 0
+    except (ValueError, OSError, MemoryError, MissingExtra) as error:
+        print("streamcov:", " ".join(str(error).split()), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = _Parser(prog="streamcov", description="Streaming covariance and adaptive beamforming.")
+    parser.add_argument("--version", action="version", version=f"streamcov {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        if name == chosen:  # The others stay unimported, to start quickly.
+            module = importlib.import_module(f".{name}", __name__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
