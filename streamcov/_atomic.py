@@ -1,0 +1,51 @@
+"""Writes a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` if the block ends well, and vanishes otherwise.
+
+    The temporary file exists, empty, and has the same extension, for writers that go by it.
+    """
+    target = Path(os.path.realpath(path))  # Write through a link rather than replace it.
+    check_writable(path)
+    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}.tmp{Path(path).suffix}")
+    temporary.touch(exist_ok=False)
+    try:
+        yield temporary
+        _sync(temporary, os.O_RDWR)
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+    with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
+        _sync(target.parent, os.O_RDONLY)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise what `atomic_path` would, so that a long job can fail before it starts."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise IsADirectoryError(f"cannot write {path}: it is a folder")
+    if target.exists() and not target.is_file():
+        raise OSError(f"cannot write {path}: it is not a regular file")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
+    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise PermissionError(f"cannot write {path}: permission denied")
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
