@@ -1,5 +1,6 @@
 """Sensor positions and their steering vectors."""
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,6 +37,14 @@ class Array:
         """`p` sensors counter-clockwise around the origin, the first on +x."""
         azimuths = np.linspace(0, 360, as_count(p, "p"), endpoint=False)
         return cls(as_positive(radius, "radius") * unit_vector(azimuths, 0))
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Array":
+        """Read a CSV (metres, or latitude and longitude), Acoular XML or StationXML file."""
+        from ._geometry import read_layout  # Here, so that `import streamcov` does not load the parsers.
+
+        layout = read_layout(path)
+        return cls(layout.positions(), names=layout.names)
 
     @property
     def positions(self) -> np.ndarray:

@@ -1,0 +1,79 @@
+"""The flags that several commands share."""
+
+import argparse
+import sys
+import warnings
+from typing import Any
+
+from .._io import Recording, open_recording
+from .._options import RULES
+
+_TRACKER_OPTIONS = ("shrinkage", "window", "halflife", "forgetting", "target", "center")
+
+
+def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the recording; - is standard input")
+    group = parser.add_argument_group("reading")
+    group.add_argument(
+        "--geometry", metavar="F", help="CSV, Acoular XML or StationXML; or linear:8:0.04, circular:6:0.05"
+    )
+    group.add_argument(
+        "--channels",
+        metavar="C",
+        help="which to use, from 0 or by name (0,2-4 or '*Z'); for raw samples, how many",
+    )
+    group.add_argument(
+        "--sample-rate", type=float, metavar="HZ", help="where the file has none, or a wrong one"
+    )
+    group.add_argument(
+        "--dtype", metavar="T", help="the type of raw samples, such as ci16, cu8, cf32 or int16"
+    )
+    group.add_argument("--variable", metavar="V", help="the array in NPZ, HDF5 or MAT: data, or 'data[3]'")
+    group.add_argument("--transpose", action="store_true", help="the file has one channel in each row")
+
+
+def open_from(args: argparse.Namespace) -> Recording:
+    """Open the recording, with one line on stderr for each warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        recording = open_recording(
+            args.files,
+            geometry=args.geometry,
+            channels=args.channels,
+            sample_rate=args.sample_rate,
+            dtype=args.dtype,
+            variable=args.variable,
+            transpose=args.transpose,
+        )
+    for warning in caught:
+        print(f"streamcov: warning: {warning.message}", file=sys.stderr)
+    return recording
+
+
+def add_tracker_arguments(parser: argparse.ArgumentParser, *, step: str = "sample") -> None:
+    """`step` is what the memory is counted in."""
+    group = parser.add_argument_group("estimation")
+    group.add_argument(
+        "--shrinkage", type=_rule, metavar="R", help=f"{', '.join(RULES)}, or a fixed ρ from 0 to 1"
+    )
+    group.add_argument("--target", choices=("identity", "diagonal"), help="what to shrink towards")
+    memory = group.add_mutually_exclusive_group()
+    memory.add_argument("--window", type=int, metavar="N", help=f"remember the last N {step}s")
+    memory.add_argument(
+        "--halflife", type=float, metavar="N", help=f"halve the past's weight every N {step}s"
+    )
+    memory.add_argument(
+        "--forgetting", type=float, metavar="L", help=f"the weight that the past keeps per {step}"
+    )
+
+
+def tracker_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Only the options given, so that each consumer keeps its own defaults."""
+    return {name: value for name in _TRACKER_OPTIONS if (value := getattr(args, name, None)) is not None}
+
+
+def _rule(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text.lower()

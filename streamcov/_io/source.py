@@ -1,0 +1,88 @@
+"""What every format's reader provides."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import MissingExtra
+from .._geometry import Layout
+
+MOST_CHANNELS = 1 << 20
+_VALUES_PER_READ = 1 << 18
+
+# read(first, last, size) yields all rows in [first, last), about `size` at a time. A stream may end sooner.
+# A reader opens its files for each call and holds none, so it can be pickled.
+Reader = Callable[[int, int, int], Iterator[np.ndarray]]
+
+
+class Gap(NamedTuple):
+    """A stretch with no samples, in seconds into the recording. `channel` is a name, or None for all."""
+
+    start: float
+    end: float
+    channel: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """The samples of one or more files, and what the files say about them."""
+
+    read: Reader
+    format: str
+    files: tuple[Path, ...]  # Empty for a stream, which can be read only once.
+    channels: int
+    samples: int | None
+    is_complex: bool = False
+    names: tuple[str, ...] | None = None
+    sample_rate: float | None = None
+    start_time: datetime | None = None
+    frequency: float | None = None
+    layout: Layout | None = None
+    gaps: tuple[tuple[int, int, int | None], ...] = ()  # First and last sample, and the column or None.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """What the caller says where the file cannot."""
+
+    count: int | None = None
+    dtype: str | None = None
+    variable: str | None = None
+    transpose: bool = False
+
+
+def rows_per_read(channels: int) -> int:
+    return max(1, _VALUES_PER_READ // channels)
+
+
+def spans(first: int, last: int, size: int) -> Iterator[tuple[int, int]]:
+    for start in range(first, last, size):
+        yield start, min(start + size, last)
+
+
+def truncated(promised: int, found: int, unit: str = "bytes of samples") -> ValueError:
+    return ValueError(
+        f"the file is truncated or its header is wrong: it claims {promised:,} {unit}, but holds {max(found, 0):,}"
+    )
+
+
+@contextmanager
+def blaming(label: object) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into a ValueError that names the file."""
+    try:
+        yield
+    except (_Unreadable, MissingExtra, MemoryError, FileNotFoundError, PermissionError):
+        raise
+    except ValueError as error:
+        raise _Unreadable(f"{label}: {error}") from error
+    except Exception as error:
+        raise _Unreadable(f"{label}: the file is truncated or damaged ({error})") from error
+
+
+class _Unreadable(ValueError):
+    """Names its file already."""

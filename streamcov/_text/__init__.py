@@ -1,0 +1,7 @@
+"""Tables in text files, as people save them. One parser serves data and geometry."""
+
+from .decoding import detect_encoding, read_batch, read_text
+from .headings import inert, split_unit
+from .table import Table
+
+__all__ = ["Table", "detect_encoding", "inert", "read_batch", "read_text", "split_unit"]

@@ -1,0 +1,58 @@
+"""From bytes to whole lines of text."""
+
+import codecs
+from pathlib import Path
+from typing import TextIO
+
+_LONGEST_LINE = 1 << 24
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(start: bytes) -> str:
+    """The encoding of a file that begins with `start`."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if b"\0" in start:
+        even, odd = start[0::2].count(0), start[1::2].count(0)
+        if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.02 * len(start):
+            return "utf-16-le" if odd > even else "utf-16-be"
+        raise ValueError("this is binary data, not text")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_batch(stream: TextIO, characters: int) -> str:
+    """About so many characters, up to the end of a row. Empty at the end of the stream."""
+    text = stream.read(characters) + _read_line(stream)
+    quotes = text.count('"')
+    for _ in range(20):  # A quoted cell may hold line breaks; a stray quote must not swallow the file.
+        if quotes % 2 == 0:
+            break
+        line = _read_line(stream)
+        text += line
+        quotes += line.count('"')
+    return text
+
+
+def _read_line(stream: TextIO) -> str:
+    line = stream.readline(_LONGEST_LINE)
+    if len(line) == _LONGEST_LINE:
+        raise ValueError(f"a line is longer than {_LONGEST_LINE:,} characters")
+    return line
+
+
+def read_text(path: Path) -> str:
+    """A whole small file, with every kind of line end as a newline."""
+    content = path.read_bytes()
+    text = content.decode(detect_encoding(content), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

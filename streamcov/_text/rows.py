@@ -1,0 +1,68 @@
+"""From text to rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple
+
+from .numbers import is_number
+
+SPACES = " "
+_ENOUGH = 1 << 16
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_COMMENT = re.compile(r"\s*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//)")  # But not a spreadsheet's #DIV/0!
+_DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+_PADDING = " \t\r\x1a\ufeff\u200b\xa0"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+def split_rows(text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows that hold anything, without comment lines."""
+    lines = ("" if _COMMENT.match(line) or _DECLARED.match(line) else line for line in text.split("\n"))
+    if delimiter == SPACES:
+        lines = (" ".join(line.split()) for line in lines)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    line = first_line
+    try:
+        for cells in reader:
+            row = Row(line, [cell.strip().strip(_PADDING) for cell in cells])
+            if any(row.cells):
+                yield row
+            line = first_line + reader.line_num
+    except csv.Error:
+        raise ValueError(f"line {line}: a quote is never closed, or a cell is far too long") from None
+
+
+def commented_row(text: str, line: int, delimiter: str) -> Row | None:
+    """The cells of a comment line, where numpy and others put the header."""
+    content = text.split("\n", line)[line - 1] if line > 0 else ""
+    mark = _COMMENT.match(content)
+    if mark is None:
+        return None
+    return next(split_rows(content[mark.end() :], delimiter, line), None)
+
+
+def find_delimiter(text: str) -> str:
+    """The delimiter that leaves the most digits inside cells that are numbers."""
+    if declared := _DECLARED.match(text.partition("\n")[0]):
+        return declared[1] if declared[1] in _DELIMITERS else ","
+    return max(_DELIMITERS, key=lambda delimiter: _digits_in_numbers(text, delimiter))
+
+
+def _digits_in_numbers(text: str, delimiter: str) -> float:
+    digits = 0.0
+    with suppress(ValueError):
+        for row in islice(split_rows(text[:_ENOUGH], delimiter), 300):
+            if len(row.cells) > 1 or delimiter == ",":
+                digits += sum(sum(map(str.isdigit, cell)) for cell in row.cells if is_number(cell))
+    return digits or (0.5 if delimiter == "," else 0)

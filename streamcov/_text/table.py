@@ -1,0 +1,160 @@
+"""A table's dialect and columns, learned from its first rows and then enforced on all."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from .header import find_header, usual_width
+from .numbers import decimal_mark, is_missing, is_number, parse_number
+from .rows import SPACES, Row, commented_row, find_delimiter, split_rows
+
+_ROWS_TO_LEARN_FROM = 300
+_CELLS_TO_LEARN_FROM = 20_000
+_DATE = re.compile(
+    r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}|\d:\d\d|^\d{4}-[QW]?\d\d?$|\d{8}T\d|\d年"
+    r"|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\b",
+    re.IGNORECASE,
+)
+_NEARLY_A_NUMBER = re.compile(r"\W{0,3}\d|#[A-Z]")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+
+
+class Table:
+    """Built from the start of a file. Errors name the line.
+
+    `header` and `units` have one entry for each column, or are None. `numeric` lists the columns of
+    numbers; the others hold dates, words or nothing.
+    """
+
+    def __init__(self, start: str) -> None:
+        self._delimiter = find_delimiter(start)
+        rows = self._first_rows(start)
+        if not any(is_number(cell) for row in rows for cell in row.cells):
+            raise ValueError("there are no rows of numbers" if rows else "there is no data")
+        self._width = usual_width(rows)
+        headings, first = find_header(rows, self._width)
+        if first == len(rows):
+            raise ValueError(f"there are no rows of numbers below line {rows[-1].line}")
+        self._first_line = rows[first].line
+        headings = headings or self._commented_header(start)
+        self._headings = [(row.cells + [""] * self._width)[: self._width] for row in headings]
+        self.header, self.units, *_ = *self._headings, None, None
+        self.header_line = headings[0].line if headings else None
+
+        body = [
+            row for row in rows[first:] if len(row.cells) >= self._width and not self._repeats_header(row)
+        ]
+        columns = [[row.cells[column] for row in body] for column in range(self._width)]
+        self.numeric = [column for column, cells in enumerate(columns) if _holds_numbers(cells)]
+        self._blank = [column for column, cells in enumerate(columns) if not any(cells)]
+        self._decimal = decimal_mark(
+            ((row.line, row.cells[column]) for row in body for column in self.numeric), self._delimiter
+        )
+
+    def rows(self, text: str, first_line: int = 1) -> Iterator[Row]:
+        """The data rows in `text`, a run of whole lines of the file."""
+        for row in split_rows(text, self._delimiter, first_line):
+            if row.line >= self._first_line and not self._repeats_header(row):
+                yield self._checked(row)
+
+    def number(self, row: Row, column: int) -> float | complex:
+        cell = row.cells[column]
+        value = parse_number(cell, self._decimal)
+        if value is None:
+            cause = "is not a number"
+            if is_number(cell):
+                cause = f"does not have the decimal mark {self._decimal!r} of the other numbers"
+            raise ValueError(f"{self.place(row, column)}: {cell[:40]!r} {cause}")
+        return value
+
+    def numbers(self, text: str, first_line: int, columns: Sequence[int]) -> np.ndarray:
+        """Some columns of the data rows in `text`, with NaN for missing values."""
+        if first_line < self._first_line:
+            text = "".join(text.split("\n", self._first_line - first_line)[self._first_line - first_line :])
+            first_line = self._first_line
+        if text.strip():
+            with suppress(ValueError):
+                return self._plain_numbers(text, columns)
+        values = [[self.number(row, column) for column in columns] for row in self.rows(text, first_line)]
+        return np.array(values).reshape(-1, len(columns))
+
+    def place(self, row: Row, column: int) -> str:
+        name = self.header[column] if self.header else ""
+        return f"line {row.line}, column {repr(name[:40]) if name else column + 1}"
+
+    def _plain_numbers(self, text: str, columns: Sequence[int]) -> np.ndarray:
+        """numpy's much faster parser. It gives up on all that needs judgement or a message."""
+        if any(mark in text for mark in ('"', "#", "%", "//")) or (self._decimal == "," and "." in text):
+            raise ValueError
+        if self._decimal == "," and self._delimiter != ",":
+            text = text.replace(",", ".")
+        if self._headings and is_number(self._headings[0][-1]):
+            raise ValueError
+        others = set(range(self._width)).difference(columns)
+        values = np.loadtxt(
+            text.split("\n"),
+            delimiter=None if self._delimiter == SPACES else self._delimiter,
+            converters={
+                column: _expect_blank if column in self._blank else _expect_label for column in others
+            },
+            comments=None,
+            ndmin=2,
+        )
+        if values.shape[1] != self._width:
+            raise ValueError
+        return values[:, columns]
+
+    def _first_rows(self, start: str) -> list[Row]:
+        rows, cells = [], 0
+        for row in islice(split_rows(start, self._delimiter), _ROWS_TO_LEARN_FROM):
+            rows.append(row)
+            cells += len(row.cells)
+            if cells > _CELLS_TO_LEARN_FROM and len(rows) > 8:
+                break
+        return rows
+
+    def _commented_header(self, start: str) -> list[Row]:
+        row = commented_row(start, self._first_line - 1, self._delimiter)
+        fits = row and len(row.cells) == self._width and not any(map(is_number, row.cells))
+        return [row] if row and fits else []
+
+    def _repeats_header(self, row: Row) -> bool:
+        return row.cells in self._headings and not all(map(is_number, row.cells))
+
+    def _checked(self, row: Row) -> Row:
+        cells = row.cells
+        if any(cells[self._width :]) or any(c not in self._blank for c in range(len(cells), self._width)):
+            raise ValueError(
+                f"line {row.line} has {len(cells)} cells, but the table has {self._width} columns"
+            )
+        row = Row(row.line, cells + [""] * (self._width - len(cells)))
+        if _SUMMARY.fullmatch(cells[0]):
+            raise ValueError(f"line {row.line}: {cells[0]!r} starts a summary, not data; remove the line")
+        for column in self._blank:
+            if is_number(row.cells[column]):
+                raise ValueError(f"{self.place(row, column)}: a number in a column that was empty until here")
+        return row
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    """True also for spoilt numbers such as "12 V": they must be reported, not left out."""
+    given = [cell for cell in cells if not is_missing(cell)]
+    if not given:
+        return any(cells)
+    dates = sum(bool(_DATE.search(cell[:60])) and not is_number(cell) for cell in given)
+    return 2 * dates < len(given) and any(is_number(cell) or _NEARLY_A_NUMBER.match(cell) for cell in given)
+
+
+def _expect_blank(cell: str) -> float:
+    if cell.strip():
+        raise ValueError
+    return 0.0
+
+
+def _expect_label(cell: str) -> float:
+    if _SUMMARY.fullmatch(cell.strip()):
+        raise ValueError
+    return 0.0
