@@ -6,8 +6,7 @@ import warnings
 
 import numpy as np
 
-from .._text import Table, split_unit
-from .._text.rows import Row
+from .._text import Row, Table, split_unit
 from .layout import Layout
 
 _HEADINGS = {

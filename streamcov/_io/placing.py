@@ -61,8 +61,9 @@ def _match(layout: Layout, source: Source, columns: Sequence[int]) -> Layout:
         # Station codes identify sensors; headings such as "ch1" may be mere labels.
         if rows or any(len(aliases(name)) > 1 for name in names):
             raise ValueError(
-                f"the geometry has {len(layout)} positions ({listing(layout.names)}), but none for "
-                f"{listing(unplaced)} of the {len(names)} channels; add them, or choose others with --channels"
+                f"the geometry has {len(layout)} positions ({listing(layout.names)}), and the recording "
+                f"{len(names)} channels, with no position for {listing(unplaced)}; "
+                "add them, or choose others with --channels"
             )
         if len(layout) in (len(columns), source.channels):
             warnings.warn(

@@ -67,8 +67,18 @@ def spans(first: int, last: int, size: int) -> Iterator[tuple[int, int]]:
 
 def truncated(promised: int, found: int, unit: str = "bytes of samples") -> ValueError:
     return ValueError(
-        f"the file is truncated or its header is wrong: it claims {promised:,} {unit}, but holds {max(found, 0):,}"
+        f"the file is truncated or its header is wrong: "
+        f"it claims {promised:,} {unit}, but holds {max(found, 0):,}"
     )
+
+
+def check_span(span: int, held: int) -> None:
+    """One wrong time stamp must not make years of gap to wade through."""
+    if span > max(10**8, 100 * held):
+        raise ValueError(
+            f"{held:,} samples are spread over a span of {span:,}: a time stamp is wrong, "
+            "or the data do not belong to one recording"
+        )
 
 
 @contextmanager
@@ -78,7 +88,7 @@ def blaming(label: object) -> Iterator[None]:
         yield
     except (_Unreadable, MissingExtra, MemoryError, FileNotFoundError, PermissionError):
         raise
-    except ValueError as error:
+    except (ValueError, TypeError) as error:
         raise _Unreadable(f"{label}: {error}") from error
     except Exception as error:
         raise _Unreadable(f"{label}: the file is truncated or damaged ({error})") from error

@@ -3,11 +3,13 @@
 import hashlib
 import io
 import os
+import tarfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,15 +77,18 @@ def _wav(path: Path, signal: _Signal) -> Iterator[Write]:
             f"{path} cannot hold a sample rate of {rate:g} Hz: write .mseed, .sigmf-meta or .npy"
         )
     container = "RF64" if path.suffix.lower() == ".rf64" else "WAV"
-    with atomic_path(path) as temporary, _as_os_error(path):
-        with soundfile.SoundFile(temporary, "w", round(rate), 1, "FLOAT", format=container) as file:
+    with (
+        atomic_path(path) as temporary,
+        _as_os_error(path),
+        soundfile.SoundFile(temporary, "w", round(rate), 1, "FLOAT", format=container) as file,
+    ):
 
-            def write(block: np.ndarray) -> None:
-                if container == "WAV" and file.frames + len(block) > _LARGEST_WAV_SAMPLES:
-                    raise ValueError(f"{path} would pass the 4 GB that WAV can hold: write .rf64")
-                file.write(np.where(np.isnan(block), 0.0, block))
+        def write(block: np.ndarray) -> None:
+            if container == "WAV" and file.frames + len(block) > _LARGEST_WAV_SAMPLES:
+                raise ValueError(f"{path} would pass the 4 GB that WAV can hold: write .rf64")
+            file.write(np.where(np.isnan(block), 0.0, block))
 
-            yield write
+        yield write
 
 
 @contextmanager
@@ -136,6 +141,15 @@ def _sigmf(path: Path, signal: _Signal) -> Iterator[Write]:
         meta.write_text(description.dumps() + "\n", encoding="utf-8")
 
 
+@contextmanager
+def _sigmf_archive(path: Path, signal: _Signal) -> Iterator[Write]:
+    with atomic_path(path) as temporary, TemporaryDirectory(prefix=".", dir=temporary.parent) as folder:
+        with _sigmf(Path(folder, path.name), signal) as write:
+            yield write
+        with tarfile.open(temporary, "w", format=tarfile.PAX_FORMAT) as archive:
+            archive.add(folder, path.stem)
+
+
 def _known(facts: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in facts.items() if value is not None}
 
@@ -182,7 +196,7 @@ _FORMATS: dict[str, Callable[[Path, _Signal], AbstractContextManager[Write]]] = 
     ".rf64": _wav,
     ".sigmf-meta": _sigmf,
     ".sigmf-data": _sigmf,
-    ".sigmf": _sigmf,
+    ".sigmf": _sigmf_archive,
     ".mseed": _mseed,
     ".miniseed": _mseed,
     ".npy": _npy,

@@ -2,6 +2,7 @@
 
 from .decoding import detect_encoding, read_batch, read_text
 from .headings import inert, split_unit
+from .rows import Row
 from .table import Table
 
-__all__ = ["Table", "detect_encoding", "inert", "read_batch", "read_text", "split_unit"]
+__all__ = ["Row", "Table", "detect_encoding", "inert", "read_batch", "read_text", "split_unit"]

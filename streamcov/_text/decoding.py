@@ -1,10 +1,12 @@
 """From bytes to whole lines of text."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import TextIO
 
 _LONGEST_LINE = 1 << 24
+_CONTROLS = re.compile(rb"[\0-\x06]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,7 +21,7 @@ def detect_encoding(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    if b"\0" in start:
+    if _CONTROLS.search(start):
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.02 * len(start):
             return "utf-16-le" if odd > even else "utf-16-be"

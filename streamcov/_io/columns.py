@@ -1,0 +1,21 @@
+"""Which numeric columns of a table are no channels."""
+
+import re
+
+import numpy as np
+
+from .._text import split_unit
+
+_CLOCKS = {"time", "date", "datetime", "timestamp", "times", "zeit", "datum", "unixtime", "elapsedtime"}
+# These may also name a signal (T, an index of shares), so the values decide.
+_COUNTERS = {"", "t", "index", "idx", "sample", "samples", "row", "no", "nr", "n", "id", "frame", "unnamed0"}
+_COUNTERS |= {"s", "sec", "seconds", "ms", "epoch", "step", "sampleindex", "samplenumber"}
+
+
+def counts_rows(heading: str, first_values: np.ndarray) -> bool:
+    """Whether a column only says when, or which row."""
+    name = re.sub(r"[\W_]", "", split_unit(heading)[0])
+    if name in _CLOCKS:
+        return True
+    steps = np.diff(first_values.real)
+    return name in _COUNTERS and bool(np.all(steps > 0) and np.allclose(steps, steps[:1], rtol=0.1, atol=0))

@@ -1,0 +1,88 @@
+"""HDF5, and MAT v7.3, which is HDF5 with the axes reversed."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import import_extra
+from .mat import NUMERIC_CLASSES
+from .source import Hints, Source, truncated
+from .variables import Index, Slicer, Variable, choose_variable, is_fact, variable_source
+
+_COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
+
+
+def open_hdf5(path: Path, hints: Hints) -> Source:
+    h5py = import_extra("h5py", "formats")
+    with h5py.File(path, "r") as file:
+        members: list[str] = []
+        file.visit(members.append)
+        datasets = {
+            n: file[n] for n in members if isinstance(file[n], h5py.Dataset) and not n.startswith("#")
+        }
+        shapes = {name: _shape(dataset) for name, dataset in datasets.items()}
+        name, index = choose_variable(shapes, hints.variable)
+        dataset = datasets[name]
+        _check_written(dataset)
+        facts = {
+            other: beside[()]
+            for other, beside in datasets.items()
+            if is_fact(other) and beside.size == 1 and beside.parent in (dataset.parent, file)
+        }
+        for owner in (file, dataset.parent, dataset):
+            facts |= {key: owner.attrs[key] for key in owner.attrs if is_fact(key)}
+        is_complex = dataset.dtype.kind == "c" or dataset.dtype.names is not None
+        variable = Variable(shapes[name] or (), is_complex, partial(_opened, path, name))
+        kind = "MAT v7.3" if _from_matlab(dataset) else "HDF5"
+    return variable_source(path, kind, name, index, variable, facts, hints)
+
+
+def _from_matlab(dataset: Any) -> bool:
+    return "MATLAB_class" in dataset.attrs
+
+
+def _shape(dataset: Any) -> tuple[int, ...] | None:
+    if dataset.dtype.kind not in "fiubc" and dataset.dtype.names not in _COMPLEX_FIELDS:
+        return None
+    if not _from_matlab(dataset):
+        return dataset.shape
+    if np.bytes_(dataset.attrs["MATLAB_class"]).decode() not in NUMERIC_CLASSES:
+        return None
+    return (0, 0) if dataset.attrs.get("MATLAB_empty") else dataset.shape[::-1]
+
+
+def _check_written(dataset: Any) -> None:
+    """HDF5 makes up fill values for whatever was never written."""
+    if dataset.is_virtual or dataset.external:
+        return
+    written = dataset.id.get_storage_size() // dataset.dtype.itemsize
+    if dataset.chunks:
+        written = dataset.id.get_num_chunks() * math.prod(dataset.chunks)
+    size = math.prod(dataset.shape)
+    if 100 * written < size:
+        raise truncated(size, written, "values")
+    if written < size:
+        warnings.warn(
+            f"parts of {dataset.name} were never written, and read as {dataset.fillvalue}", stacklevel=2
+        )
+
+
+@contextmanager
+def _opened(path: Path, name: str) -> Iterator[Slicer]:
+    with import_extra("h5py", "formats").File(path, "r", rdcc_nbytes=1 << 26) as file:
+        dataset = file[name]
+        reverse = _from_matlab(dataset)
+
+        def take(index: Index) -> np.ndarray:
+            part = dataset[index[::-1]].T if reverse else dataset[index]
+            if fields := part.dtype.names:
+                return part[fields[0]].astype(np.float64) + 1j * part[fields[1]]
+            return part
+
+        yield take

@@ -1,0 +1,148 @@
+"""miniSEED and SAC, through obspy: where each station's samples lie in the files, and how to load them."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from .._errors import import_extra
+from .source import blaming, spans, truncated
+
+_RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][\x20-\x7e\0]{12}")
+_SHORTEST_RECORD = 128
+_CHUNK_BYTES = 1 << 18
+_SAC_HEADER_BYTES = 632
+
+
+class Piece(NamedTuple):
+    """Unbroken samples of one channel. They are `load()[ordinal]`; pieces may share their `load`."""
+
+    name: str
+    start_ns: int
+    rate: float
+    samples: int
+    load: Callable[[], list[np.ndarray]]
+    ordinal: int
+    site: tuple[float, float, float] | None = None
+
+
+def is_mseed(start: bytes) -> bool:
+    return bool(_RECORD_START.match(start)) and b"\0" in start[20:64]
+
+
+def is_sac(start: bytes) -> bool:
+    version, evenly_spaced = start[304:308], start[420:424]
+    return (
+        any(
+            int.from_bytes(version, order) in (6, 7) and int.from_bytes(evenly_spaced, order) in (0, 1)
+            for order in ("little", "big")
+        )
+        and b"-12345" in start[440:_SAC_HEADER_BYTES]
+    )
+
+
+def index_mseed(path: Path) -> list[Piece]:
+    """Reads the headers a chunk at a time, so that no more than a chunk is ever decoded at once."""
+    pieces = []
+    with path.open("rb") as file:
+        for offset, content in _chunks(file):
+            load = partial(_load_mseed, path, offset, len(content))
+            for ordinal, trace in enumerate(_decode(content, headonly=True)):
+                stats = trace.stats
+                if stats.npts and stats.sampling_rate > 0 and stats.mseed.encoding != "ASCII":
+                    pieces.append(
+                        Piece(trace.id, stats.starttime.ns, stats.sampling_rate, stats.npts, load, ordinal)
+                    )
+    return pieces
+
+
+def _chunks(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """Runs of whole records, whose lengths may differ within a file."""
+    offset, content = 0, file.read(_CHUNK_BYTES)
+    while more := file.read(_CHUNK_BYTES):
+        content += more
+        cut = _last_record(content)
+        if not cut:
+            raise ValueError(f"the file is damaged: no miniSEED record starts after byte {offset:,}")
+        yield offset, content[:cut]
+        offset, content = offset + cut, content[cut:]
+    _check_last_record(content, offset)
+    yield offset, content
+
+
+def _last_record(content: bytes) -> int:
+    starts = reversed(range(0, len(content), _SHORTEST_RECORD))
+    return next((start for start in starts if _RECORD_START.match(content, start)), 0)
+
+
+def _check_last_record(content: bytes, offset: int) -> None:
+    if len(content) % _SHORTEST_RECORD:
+        raise ValueError("the file is truncated: it ends within a miniSEED record")
+    start = _last_record(content)
+    record = import_extra("obspy.io.mseed.util", "seismic").get_record_information(
+        io.BytesIO(content[start:])
+    )
+    if (end := start + record["record_length"]) > len(content):
+        raise truncated(offset + end, offset + len(content), "bytes")
+
+
+def _decode(content: bytes, *, headonly: bool) -> Any:
+    return import_extra("obspy", "seismic").read(
+        io.BytesIO(content), "MSEED", headonly=headonly, check_compression=False
+    )
+
+
+def _load_mseed(path: Path, offset: int, length: int) -> list[np.ndarray]:
+    with blaming(path), path.open("rb") as file:
+        file.seek(offset)
+        return [trace.data for trace in _decode(file.read(length), headonly=False)]
+
+
+def index_sac(path: Path) -> list[Piece]:
+    sac = import_extra("obspy.io.sac", "seismic")
+    size = path.stat().st_size
+    if size < _SAC_HEADER_BYTES:
+        raise truncated(_SAC_HEADER_BYTES, size, "bytes of header")
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about fields that we do not use.
+        header = sac.SACTrace.read(file, headonly=True)
+        if header.leven is False or header.iftype not in (None, "itime") or not (header.delta or 0) > 0:
+            raise ValueError("this SAC file is no evenly sampled time series")
+        if not 0 <= 4 * header.npts <= size - _SAC_HEADER_BYTES:
+            raise truncated(4 * header.npts, size - _SAC_HEADER_BYTES)
+        start_ns = (header.reftime.ns if header.nzyear is not None else 0) + round((header.b or 0) * 1e9)
+    codes = (header.knetwk, header.kstnm or path.stem.replace(".", "_"), header.khole, header.kcmpnm)
+    name = ".".join((code or "").strip() for code in codes)
+    site = None if None in (header.stla, header.stlo) else (header.stla, header.stlo, header.stel or 0.0)
+    dtype, rate = "<f4" if header.byteorder == "little" else ">f4", _sac_rate(header.delta)
+    return [
+        Piece(
+            name,
+            start_ns + round(first / rate * 1e9),
+            rate,
+            last - first,
+            partial(_load_sac, path, dtype, first, last),
+            0,
+            site,
+        )
+        for first, last in spans(0, header.npts, _CHUNK_BYTES // 4)
+    ]
+
+
+def _sac_rate(delta: float) -> float:
+    """SAC keeps the interval in single precision: find the roundest rate or interval that fits it."""
+    for digits in range(1, 7):
+        for rate in (float(f"{1 / delta:.{digits}g}"), 1 / float(f"{delta:.{digits}g}")):
+            if math.isclose(rate * delta, 1, rel_tol=2e-7):
+                return rate
+    return 1 / delta
+
+
+def _load_sac(path: Path, dtype: str, first: int, last: int) -> list[np.ndarray]:
+    return [np.fromfile(path, dtype, last - first, offset=_SAC_HEADER_BYTES + 4 * first)]
