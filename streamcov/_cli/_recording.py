@@ -8,7 +8,7 @@ from typing import Any
 from .._io import Recording, open_recording
 from .._options import RULES
 
-_TRACKER_OPTIONS = ("shrinkage", "window", "halflife", "forgetting", "target", "center")
+_TRACKER_OPTIONS = ("shrinkage", "window", "halflife", "forgetting", "target", "center", "ddof", "circular")
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +54,7 @@ def add_tracker_arguments(parser: argparse.ArgumentParser, *, step: str = "sampl
     """`step` is what the memory is counted in."""
     group = parser.add_argument_group("estimation")
     group.add_argument(
-        "--shrinkage", type=_rule, metavar="R", help=f"{', '.join(RULES)}, or a fixed ρ from 0 to 1"
+        "--shrinkage", type=_rule, metavar="R", help=f"{', '.join(RULES)}, or a fixed rho from 0 to 1"
     )
     group.add_argument("--target", choices=("identity", "diagonal"), help="what to shrink towards")
     memory = group.add_mutually_exclusive_group()

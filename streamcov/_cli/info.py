@@ -40,11 +40,12 @@ def _describe(recording: Recording) -> dict[str, Any]:
 
 def _as_text(facts: dict[str, Any]) -> str:
     samples, rate, positions, gaps = (facts[key] for key in ("samples", "sample_rate", "positions", "gaps"))
-    extent = " × ".join(f"{max(axis) - min(axis):.5g}" for axis in zip(*positions or [], strict=True))
+    extent = " x ".join(f"{max(axis) - min(axis):.5g}" for axis in zip(*positions or [], strict=True))
     rows = {
         "format": facts["format"],
         "channels": f"{facts['channels']}, {'complex' if facts['complex'] else 'real'}",
-        "names": facts["names"] and listing(facts["names"], 64),
+        "names": facts["names"]
+        and listing([name if name.isprintable() else repr(name) for name in facts["names"]], 64),
         "samples": samples or "unknown until the stream ends",
         "sample rate": f"{rate:.10g} Hz" if rate else "unknown (give --sample-rate)",
         "duration": facts["duration"] and f"{facts['duration']:.10g} s",

@@ -92,7 +92,7 @@ def _name_column(table: Table, headings: list[str]) -> int | None:
 def _scale(table: Table, axis: str, column: int) -> float:
     assert table.header
     unit = split_unit(table.header[column])[1] or (
-        table.units[column].strip("()[] ").lower() if table.units else ""
+        table.units[column].strip("()[]- ").lower() if table.units else ""
     )
     known = _DEGREES if axis in _LIMITS else _METRES
     if unit not in known:

@@ -102,12 +102,15 @@ class Recording:
                     pieces = (piece[:, self._columns] for piece in pieces)
                 yield from _reblock(pieces, size, COMPLEX if self.is_complex else REAL)
 
-    def _fingerprint(self) -> str:
-        """Changes with the files' content and with the options, but not with the files' names."""
+    def _require_files(self) -> None:
         if not self._source.files:
             raise ValueError(
                 "a stream can be read only once, so it cannot be resumed or split; save it to a file"
             )
+
+    def _fingerprint(self) -> str:
+        """Changes with the files' content and with the options, but not with the files' names."""
+        self._require_files()
         positions = self.array and self.array.positions.round(9).tolist()
         digest = hashlib.sha256(
             repr((self._options, self._columns, self.names, self.sample_rate, positions)).encode()

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import require_memory
 from .._text import Row, Table, detect_encoding, read_batch, read_text
+from .channels import listing
 from .columns import counts_rows
 from .source import Hints, Source
 
@@ -64,6 +65,11 @@ def find_channels(table: Table, start: str) -> tuple[list[int], tuple[str, ...] 
         rows = list(islice(table.rows(start), 100))
         columns = [c for c in columns if not _is_axis(table, header[c], rows, c)]
         names = tuple(" ".join(header[column].split()) or str(column) for column in columns)
+    accounted_for = {*table.numeric, *table.dated}
+    if wordy := [name for c, name in enumerate(header or []) if name and c not in accounted_for]:
+        warnings.warn(
+            f"left out, since they hold no numbers: {listing(list(map(repr, wordy)))}", stacklevel=2
+        )
     if not columns:
         raise ValueError("there are no columns of numbers, besides dates and times")
     return columns, names

@@ -31,6 +31,8 @@ def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
     if not candidates:
         return [], _after_titles(rows, width)
     last = candidates[-1]
+    if last + 1 < len(rows) and set(rows[last + 1].cells) <= {"", "-"}:  # Units, where there are none.
+        return [rows[last], rows[last + 1]], last + 2
     if last - 1 in candidates and _are_units(rows[last], numeric):
         return [rows[last - 1], rows[last]], last + 1
     return [rows[last]], last + 1

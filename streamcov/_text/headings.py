@@ -18,7 +18,7 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 
 def is_unit(cell: str) -> bool:
-    return cell.lower() in _UNITS or cell[:1] + cell[-1:] in ("()", "[]")
+    return cell.lower() in _UNITS or cell == "-" or cell[:1] + cell[-1:] in ("()", "[]")
 
 
 def inert(name: str) -> str:

@@ -12,7 +12,7 @@ from .numbers import is_number
 SPACES = " "
 _ENOUGH = 1 << 16
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_COMMENT = re.compile(r"\s*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//)")  # But not a spreadsheet's #DIV/0!
+_COMMENT = re.compile(r"\s*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//|```)")  # But not a spreadsheet's #DIV/0!
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 _PADDING = " \t\r\x1a\ufeff\u200b\xa0"
 
@@ -63,6 +63,12 @@ def _digits_in_numbers(text: str, delimiter: str) -> float:
     digits = 0.0
     with suppress(ValueError):
         for row in islice(split_rows(text[:_ENOUGH], delimiter), 300):
+            numbers = [cell for cell in row.cells if is_number(cell)]
+            rest = "".join(set(row.cells).difference(numbers))
+            if delimiter == SPACES and any(other in rest for other in ";|,"):
+                continue  # In "1.5 V,2.5 V" the spaces separate nothing.
             if len(row.cells) > 1 or delimiter == ",":
-                digits += sum(sum(map(str.isdigit, cell)) for cell in row.cells if is_number(cell))
+                digits += sum(map(str.isdigit, "".join(numbers)))
+    if delimiter == "\t":
+        digits *= 2  # Tabs are spaces too, and must win also if some cells are spoilt.
     return digits or (0.5 if delimiter == "," else 0)

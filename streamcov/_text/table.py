@@ -26,14 +26,17 @@ class Table:
     """Built from the start of a file. Errors name the line.
 
     `header` and `units` have one entry for each column, or are None. `numeric` lists the columns of
-    numbers; the others hold dates, words or nothing.
+    numbers and `dated` those of dates or times; the others hold words or nothing.
     """
 
     def __init__(self, start: str) -> None:
         self._delimiter = find_delimiter(start)
         rows = self._first_rows(start)
+        if not rows:
+            raise ValueError("there is no data")
         if not any(is_number(cell) for row in rows for cell in row.cells):
-            raise ValueError("there are no rows of numbers" if rows else "there is no data")
+            line, cells = rows[:2][-1]
+            raise ValueError(f"there are no numbers: line {line} reads {self._delimiter.join(cells)[:60]!r}")
         self._width = usual_width(rows)
         headings, first = find_header(rows, self._width)
         if first == len(rows):
@@ -48,7 +51,8 @@ class Table:
             row for row in rows[first:] if len(row.cells) >= self._width and not self._repeats_header(row)
         ]
         columns = [[row.cells[column] for row in body] for column in range(self._width)]
-        self.numeric = [column for column, cells in enumerate(columns) if _holds_numbers(cells)]
+        self.dated = [column for column, cells in enumerate(columns) if _holds_dates(cells)]
+        self.numeric = [c for c, cells in enumerate(columns) if c not in self.dated and _holds_numbers(cells)]
         self._blank = [column for column, cells in enumerate(columns) if not any(cells)]
         self._decimal = decimal_mark(
             ((row.line, row.cells[column]) for row in body for column in self.numeric), self._delimiter
@@ -122,7 +126,8 @@ class Table:
         return [row] if row and fits else []
 
     def _repeats_header(self, row: Row) -> bool:
-        return row.cells in self._headings and not all(map(is_number, row.cells))
+        could_be_data = (is_number(cell) or is_missing(cell) for cell in row.cells)
+        return row.cells in self._headings and not all(could_be_data)
 
     def _checked(self, row: Row) -> Row:
         cells = row.cells
@@ -144,8 +149,12 @@ def _holds_numbers(cells: list[str]) -> bool:
     given = [cell for cell in cells if not is_missing(cell)]
     if not given:
         return any(cells)
-    dates = sum(bool(_DATE.search(cell[:60])) and not is_number(cell) for cell in given)
-    return 2 * dates < len(given) and any(is_number(cell) or _NEARLY_A_NUMBER.match(cell) for cell in given)
+    return any(is_number(cell) or _NEARLY_A_NUMBER.match(cell) for cell in given)
+
+
+def _holds_dates(cells: list[str]) -> bool:
+    dates = sum(bool(_DATE.search(cell[:60])) and not is_number(cell) for cell in cells)
+    return dates > sum(map(is_number, cells))
 
 
 def _expect_blank(cell: str) -> float:
