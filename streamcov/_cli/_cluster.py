@@ -68,7 +68,7 @@ def local_cluster(workers: int) -> Any:
 
 
 def map_in_order(client: Any, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`map(work, items)` on the cluster. `work` travels to each worker once, and few results wait at a time."""
+    """`map(work, items)` on the cluster. `work` travels to each worker once, and few results ever wait."""
     # As a task's result it can be made again if a worker dies, which scattered data cannot.
     shared = client.submit(_same, work, pure=False)
     waiting: deque[Any] = deque()

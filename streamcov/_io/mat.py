@@ -35,7 +35,10 @@ def open_mat(path: Path, hints: Hints) -> Source:
 def _load(path: Path, name: str) -> np.ndarray:
     from scipy.io import loadmat
 
-    return loadmat(str(path), appendmat=False, variable_names=[name])[name]
+    try:
+        return loadmat(str(path), appendmat=False, variable_names=[name])[name]
+    except ValueError as error:
+        raise ValueError(f"the file is truncated or damaged within {name!r}") from error
 
 
 @contextmanager

@@ -36,8 +36,12 @@ def open_parquet(path: Path, hints: Hints) -> Source:
 
 
 def _open(path: Path) -> Any:
-    # With a buffer, and no read-ahead, pyarrow does not load a whole row group at once.
-    return import_extra("pyarrow.parquet", "formats").ParquetFile(path, buffer_size=1 << 16, pre_buffer=False)
+    parquet = import_extra("pyarrow.parquet", "formats")
+    try:
+        # With a buffer, and no read-ahead, pyarrow does not load a whole row group at once.
+        return parquet.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False)
+    except ValueError as error:
+        raise ValueError("the file is truncated or damaged: it has no valid Parquet footer") from error
 
 
 def _read(path: Path, names: list[str], first: int, last: int, size: int) -> Iterator[np.ndarray]:

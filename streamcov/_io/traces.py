@@ -15,7 +15,7 @@ from .._errors import import_extra
 from .source import blaming, spans, truncated
 
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][\x20-\x7e\0]{12}")
-_SHORTEST_RECORD = 128
+_SHORTEST_RECORD, _LONGEST_RECORD = 128, 1 << 20
 _CHUNK_BYTES = 1 << 18
 _SAC_HEADER_BYTES = 632
 
@@ -68,9 +68,10 @@ def _chunks(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
     while more := file.read(_CHUNK_BYTES):
         content += more
         cut = _last_record(content)
-        if not cut:
+        if cut:
+            yield offset, content[:cut]
+        elif len(content) > _LONGEST_RECORD:
             raise ValueError(f"the file is damaged: no miniSEED record starts after byte {offset:,}")
-        yield offset, content[:cut]
         offset, content = offset + cut, content[cut:]
     _check_last_record(content, offset)
     yield offset, content

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 _MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "+nan", "null", "none", "-", "--", "?"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 _LOOKS_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_ORDINARY = re.compile(r"-?\d+([.,]\d+)?([eE][+-]?\d+)?")
 _SMALL_INTEGER = re.compile(r"[+-]?\d{1,3}")
 
 
@@ -50,6 +51,8 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
+    if _ORDINARY.fullmatch(cell):
+        return True
     return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in _GRAMMARS)
 
 

@@ -153,7 +153,7 @@ def _holds_numbers(cells: list[str]) -> bool:
 
 
 def _holds_dates(cells: list[str]) -> bool:
-    dates = sum(bool(_DATE.search(cell[:60])) and not is_number(cell) for cell in cells)
+    dates = sum(not is_number(cell) and bool(_DATE.search(cell[:60])) for cell in cells)
     return dates > sum(map(is_number, cells))
 
 
