@@ -1,0 +1,78 @@
+"""How kernels are compiled, cached and called."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+# Kernels never allocate, so they need no reference counts. Of fast-math only fused multiply-add is
+# allowed: reordering would undo the compensated mean, and the other flags let NaN through checks.
+_FLAGS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def piece(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only other compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `piece` so small or so hot that the call would cost as much as the work."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function)
+
+
+class Kernel:
+    """A function that Python calls, compiled on first use.
+
+    Arrays are typed by dtype and rank alone, so a strided or read-only one never compiles it again.
+    """
+
+    def __init__(self, function: Callable[..., Any], nogil: bool) -> None:
+        # numba's cache only notices edits to the function's own file, so the name covers its callees.
+        function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+        try:
+            self._dispatcher = numba.njit(cache=True, nogil=nogil, **_FLAGS)(function)
+        except RuntimeError:  # No cache folder is writable.
+            self._dispatcher = numba.njit(nogil=nogil, **_FLAGS)(function)
+        self._variants: dict[tuple[Any, ...], Callable[..., Any]] = {}
+
+    def bind(self, *examples: Any) -> Callable[..., Any]:
+        """The machine code for arguments like these. It checks no types: its caller must."""
+        key = tuple([(a.dtype, a.ndim) if isinstance(a, np.ndarray) else type(a) for a in examples])
+        variant = self._variants.get(key)
+        if variant is None:
+            variant = self._variants[key] = self._dispatcher.compile(tuple(map(_type_of, examples)))
+        return variant
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.bind(*arguments)(*arguments)
+
+
+def atomic_kernel(function: Callable[..., Any]) -> Kernel:
+    """A kernel that holds the interpreter lock, so that no other thread sees it half done."""
+    return Kernel(function, nogil=False)
+
+
+def block_kernel(function: Callable[..., Any]) -> Kernel:
+    """A kernel that lets other threads run."""
+    return Kernel(function, nogil=True)
+
+
+def _type_of(example: Any) -> Any:
+    if isinstance(example, np.ndarray):
+        return numba.types.Array(numba.from_dtype(example.dtype), example.ndim, "A")
+    return numba.typeof(example)
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    sources = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -1,0 +1,208 @@
+"""A numba type of eight doubles, and the operations that treat it and a plain double alike.
+
+Small matrices do not vectorise inside, but they do across independent problems, so each lane holds
+one: a frequency bin, or a stretch of time. LLVM lowers the type to whatever the CPU has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+
+Value = Any  # One double, or one in each lane.
+Mask = Any  # One truth value, or one in each lane.
+Cells = Any  # A pointer to values.
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+class _MaskType(types.Type):
+    pass
+
+
+_lanes, _mask = _LanesType("streamcov.lanes"), _MaskType("streamcov.mask")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+
+
+def allocate(groups: int, cells: int, wide: bool) -> np.ndarray:
+    """Zeroed memory of shape (groups, cells), or with `wide` (groups, cells, WIDTH), aligned for lanes."""
+    count = groups * cells * (WIDTH if wide else 1)
+    # Written now, so that no real-time update meets a page fault.
+    raw = np.full(count + WIDTH, 0.0)
+    start = -raw.ctypes.data // 8 % WIDTH
+    return raw[start : start + count].reshape((groups, cells, WIDTH) if wide else (groups, cells))
+
+
+def _convert(context: Any, builder: Any, value: Any, kind: Any, target: Any) -> Any:
+    if kind == target:
+        return value
+    value = context.cast(builder, value, kind, types.float64)
+    if target != _lanes:
+        return value
+    head = builder.insert_element(_DOUBLES(ir.Undefined), value, _INDEX(0))
+    return builder.shuffle_vector(head, head, ir.VectorType(_INDEX, WIDTH)(None))
+
+
+def _define(operations: list[Any], result: Any, emit: Callable[..., Any]) -> None:
+    """Give binary operators a meaning where either side has lanes; a number stands for eight copies."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if left != _mask:
+                pairs = zip(values, signature.args, strict=True)
+                values = [_convert(context, builder, value, kind, _lanes) for value, kind in pairs]
+            return emit(builder, *values)
+
+        return result(left, right), generate
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba wants the lambda's exact signature.
+        if {left, right} & {_lanes, _mask}:
+            return lambda left, right: apply(left, right)
+        return None
+
+    for operation in operations:
+        overload(operation, jit_options={"forceinline": True})(choose)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+_define([operator.add, operator.iadd], _lanes, _arithmetic("fadd"))
+_define([operator.sub, operator.isub], _lanes, _arithmetic("fsub"))
+_define([operator.mul, operator.imul], _lanes, _arithmetic("fmul"))
+_define([operator.truediv], _lanes, _arithmetic("fdiv"))
+_define([operator.lt], _mask, _comparison("<"))
+_define([operator.le], _mask, _comparison("<="))
+_define([operator.gt], _mask, _comparison(">"))
+_define([operator.ge], _mask, _comparison(">="))
+_define([operator.and_, operator.iand], _mask, lambda builder, a, b: builder.and_(a, b))
+_define([operator.or_, operator.ior], _mask, lambda builder, a, b: builder.or_(a, b))
+
+
+@intrinsic
+def cells_of(_: Any, memory: Any) -> Any:
+    """Point at one group from `allocate`: a 1-D array holds doubles, a 2-D one lanes."""
+    pointer = types.CPointer(_lanes if memory.ndim == 2 else types.float64)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(memory)(context, builder, values[0]).data
+        return builder.bitcast(data, context.get_value_type(pointer))
+
+    return pointer(memory), generate
+
+
+@intrinsic
+def at(_: Any, cells: Any, offset: Any) -> Any:
+    """The cells from `offset` on."""
+    return cells(cells, types.intp), lambda context, builder, _, values: builder.gep(values[0], [values[1]])
+
+
+@intrinsic
+def width(_: Any, cells: Any) -> Any:
+    count = WIDTH if cells.dtype == _lanes else 1
+    return types.intp(cells), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@intrinsic
+def constant(_: Any, cells: Any, number: Any) -> Any:
+    """`number` as the kind of value that `cells` holds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _convert(context, builder, values[1], signature.args[1], cells.dtype)
+
+    return cells.dtype(cells, number), generate
+
+
+@intrinsic
+def select(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    result = _lanes if mask == _mask or _lanes in (yes, no) else types.float64
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choices = [_convert(context, builder, values[i], signature.args[i], result) for i in (1, 2)]
+        return builder.select(values[0], *choices)
+
+    return result(mask, yes, no), generate
+
+
+@intrinsic
+def negate(_: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.xor(values[0], _BITS([1] * WIDTH) if mask == _mask else cgutils.true_bit)
+
+    return mask(mask), generate
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if mask != _mask:
+            return values[0]
+        return cgutils.is_not_null(builder, builder.bitcast(values[0], ir.IntType(WIDTH)))
+
+    return types.boolean(mask), generate
+
+
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        name = f"llvm.sqrt.v{WIDTH}f64" if value == _lanes else "llvm.sqrt.f64"
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(function, values)
+
+    return value(value), generate
+
+
+@intrinsic
+def lane_of(_: Any, value: Any, lane: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values) if value == _lanes else values[0]
+
+    return types.float64(value, types.intp), generate
+
+
+@intrinsic
+def gather(_: Any, cells: Any, array: Any, indices: Any) -> Any:
+    """`array[lane, *indices]` for each lane. Lanes past the array's end repeat its last entry."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source = context.make_array(array)(context, builder, values[1])
+        pairs = zip(cgutils.unpack_tuple(builder, values[2]), signature.args[2], strict=True)
+        rest = [context.cast(builder, index, kind, types.intp) for index, kind in pairs]
+        count = builder.extract_value(source.shape, 0)
+
+        def load(lane: int) -> Any:
+            index = count.type(lane)
+            if lane:
+                last = builder.sub(count, count.type(1))
+                index = builder.select(builder.icmp_signed("<", index, count), index, last)
+            return builder.load(cgutils.get_item_pointer(context, builder, array, source, [index, *rest]))
+
+        if cells.dtype != _lanes:
+            return load(0)
+        result = _DOUBLES(ir.Undefined)
+        for lane in range(WIDTH):
+            result = builder.insert_element(result, load(lane), _INDEX(lane))
+        return result
+
+    return cells.dtype(cells, array, indices), generate

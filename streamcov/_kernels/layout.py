@@ -1,0 +1,66 @@
+"""Where a tracker keeps each number. Kernels read the offsets from a plan, a one-record array.
+
+A complex sample is a real vector of twice the size, with real and imaginary parts interleaved, so one
+real scatter matrix holds both the covariance and the pseudo-covariance.
+
+Rules that need fourth moments split the coordinates into groups: one for the identity target, one for
+each channel for the diagonal. With q the squared length of a deviation d within each group, all the sums
+are then the lower triangle of Σ w·z·zᵀ for z = (d, q). That triangle is the `gram`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+Plan = Any
+
+FIXED, OAS, RBLW, LW, AUTO = range(5)
+
+# The first cells of a state. PENDING is the decay since the last sample that had weight, held back so
+# that a long idle spell cannot underflow the sums; FADE is the decay up to that sample, for merging.
+COUNT, LIVE, PENDING, FADE, CURSOR, DOUBTFUL, SUMS = range(7)
+
+# The first cells of a set of sums: Σw, Σw², and (Σw)² − Σw². The mean is ANCHOR plus `plan.offset`.
+WEIGHT, SQUARES, PAIRS, ANCHOR = range(4)
+
+
+def record(**fields: float) -> np.ndarray:
+    """A one-record array of the integer and float `fields`."""
+    kinds = [(name, "f8" if isinstance(value, float) else "i8") for name, value in fields.items()]
+    return np.array([tuple(fields.values())], dtype=np.dtype(kinds, align=True))
+
+
+def consecutive(start: int, end: str, **sizes: int) -> dict[str, int]:
+    """The offsets of regions laid one after another, with the offset past the last named `end`."""
+    offsets = {}
+    for name, size in sizes.items():
+        offsets[name] = start
+        start += size
+    return {**offsets, end: start}
+
+
+def lay_out(channels: int, parts: int, rule: int, diagonal: bool, window: int) -> dict[str, int]:
+    size = channels * parts
+    groups = 0 if rule not in (LW, AUTO) else channels if diagonal else 1
+    order = size + groups
+    sums = consecutive(ANCHOR + size, "sums_size", offset=size, gram=order * (order + 1) // 2)
+    state = consecutive(
+        SUMS + sums["sums_size"],
+        "cells",
+        peaks=ANCHOR + channels + groups,
+        doubts=channels,
+        shadow=sums["sums_size"] if window else 0,
+        ring=window * (size + 1),
+        # The rest is scratch.
+        sample=size,
+        zeros=size,
+        gap=size,
+        move=size,
+        joined=order,
+        scales=size,
+        pulls=groups * size,
+        traces=groups,
+        lengths=groups,
+    )
+    shape = {"channels": channels, "parts": parts, "size": size, "groups": groups, "order": order}
+    return {**shape, "group_size": parts if diagonal else size, **sums, **state}

@@ -1,0 +1,199 @@
+"""Weighted sums up to the fourth order: add a sample, take one out, merge two sets.
+
+These know nothing of windows or rules. `sums` is one set; `cells` is a state, used for its scratch.
+"""
+
+from .jit import inlined, piece
+from .lanes import Cells, Mask, Value, at, constant, select
+from .layout import ANCHOR, PAIRS, SQUARES, WEIGHT, Plan
+from .values import clear, dot, larger, reciprocal, smaller
+
+
+@inlined
+def row_of(gram: Cells, index: int) -> Cells:
+    return at(gram, (index * (index + 1)) >> 1)
+
+
+@inlined
+def energy(plan: Plan, gram: Cells, channel: int) -> Value:
+    """Σ w·|d|² of one channel."""
+    if plan.parts == 1:
+        return row_of(gram, channel)[channel]
+    real = at(row_of(gram, 2 * channel), 2 * channel)
+    return real[0] + real[2 * channel + 2]
+
+
+@inlined
+def scatter_entry(plan: Plan, gram: Cells, i: int, j: int) -> tuple[Value, Value]:
+    """The real and imaginary parts of Σ w·d_i·conj(d_j), for channels j < i."""
+    if plan.parts == 1:
+        return row_of(gram, i)[j], constant(gram, 0.0)
+    real = at(row_of(gram, 2 * i), 2 * j)
+    imaginary = at(real, 2 * i + 1)
+    return real[0] + imaginary[1], imaginary[0] - real[1]
+
+
+@inlined
+def total_energy(plan: Plan, gram: Cells) -> Value:
+    total = constant(gram, 0.0)
+    for channel in range(plan.channels):
+        total += energy(plan, gram, channel)
+    return total
+
+
+@inlined
+def divisor(plan: Plan, sums: Cells) -> Value:
+    """What the scatter is divided by to give the sample covariance: W − ddof·W2/W."""
+    return sums[PAIRS] * reciprocal(sums[WEIGHT]) if plan.ddof else sums[WEIGHT]
+
+
+@piece
+def add(plan: Plan, cells: Cells, sums: Cells, sample: Cells, weight: Value, keep: Value) -> None:
+    """Scale the past by `keep` and add a sample. A negative weight takes the sample out."""
+    past = keep * sums[WEIGHT]
+    squares = weight * larger(weight, 0.0 - weight)
+    pairs = 2.0 * weight * smaller(past, past + weight)
+    _include(plan, cells, sums, sample, at(cells, plan.zeros), weight, keep)
+    _tally(sums, keep, weight, squares, pairs)
+
+
+@piece
+def merge(plan: Plan, cells: Cells, sums: Cells, later: Cells, keep: Value) -> None:
+    """Scale the past by `keep` and add the sums `later`, which this spoils."""
+    weight = later[WEIGHT]
+    pairs = later[PAIRS] + 2.0 * keep * sums[WEIGHT] * weight
+    # First all of its weight at its mean, then its spread around that point.
+    _include(plan, cells, sums, at(later, ANCHOR), at(later, plan.offset), weight, keep)
+    _tally(sums, keep, weight, later[SQUARES], pairs)
+    if plan.center and plan.groups:
+        move, joined = at(cells, plan.move), at(cells, plan.joined)
+        for j in range(plan.size):
+            move[j] = 0.0 - joined[j]
+        _recentre(plan, cells, at(later, plan.gram), constant(cells, 0.0))
+    for index in range(plan.gram, plan.sums_size):
+        sums[index] += later[index]
+
+
+@inlined
+def _tally(sums: Cells, keep: Value, weight: Value, squares: Value, pairs: Value) -> None:
+    sums[WEIGHT] = keep * sums[WEIGHT] + weight
+    sums[SQUARES] = keep * (keep * sums[SQUARES]) + squares
+    sums[PAIRS] = keep * (keep * sums[PAIRS]) + pairs
+
+
+@inlined
+def _include(
+    plan: Plan, cells: Cells, sums: Cells, point: Cells, residue: Cells, weight: Value, keep: Value
+) -> None:
+    """Bring `weight` at `point + residue` into the mean and the gram."""
+    gram, gap, rest = at(sums, plan.gram), point, constant(cells, 1.0)
+    if plan.center:
+        gap, past = at(cells, plan.gap), keep * sums[WEIGHT]
+        inverse = reciprocal(past + weight)
+        share, rest = weight * inverse, past * inverse
+        _move_mean(plan, sums, point, residue, gap, share, rest)
+        if plan.groups:
+            move = at(cells, plan.move)
+            for j in range(plan.size):
+                move[j] = share * gap[j]
+            _recentre(plan, cells, gram, sums[WEIGHT])
+    _add_outer(gram, gap, 0, plan.size, weight * rest, keep)
+    if plan.groups:
+        joined = at(cells, plan.joined)
+        for j in range(plan.size):
+            joined[j] = rest * gap[j]
+        group_lengths(plan, joined, at(joined, plan.size))
+        _add_outer(gram, joined, plan.size, plan.order, weight, keep)
+
+
+@inlined
+def _move_mean(
+    plan: Plan, sums: Cells, point: Cells, residue: Cells, gap: Cells, share: Value, rest: Value
+) -> None:
+    """The mean is two doubles, so that a level of 1e9 costs the deviations no digits."""
+    anchor, offset = at(sums, ANCHOR), at(sums, plan.offset)
+    # Starting from the heavier side keeps the step, and so its rounding, small.
+    heavy = share > rest
+    for j in range(plan.size):
+        distance = (point[j] - anchor[j]) + (residue[j] - offset[j])
+        base = select(heavy, point[j], anchor[j])
+        step = select(heavy, residue[j] - rest * distance, offset[j] + share * distance)
+        mean = base + step
+        gap[j], anchor[j], offset[j] = distance, mean, step - (mean - base)
+
+
+@inlined
+def _add_outer(gram: Cells, z: Cells, start: int, stop: int, weight: Value, keep: Value) -> None:
+    row = row_of(gram, start)
+    for j in range(start, stop):
+        factor = weight * z[j]
+        for k in range(j + 1):
+            row[k] = keep * row[k] + factor * z[k]
+        row = at(row, j + 1)
+
+
+@inlined
+def group_lengths(plan: Plan, vector: Cells, lengths: Cells) -> None:
+    span = plan.group_size
+    for g in range(plan.groups):
+        lengths[g] = dot(vector, vector, g * span, (g + 1) * span)
+
+
+@piece
+def _recentre(plan: Plan, cells: Cells, gram: Cells, weight: Value) -> None:
+    """Rewrite the third and fourth sums for a mean that moves by the scratch vector `move`.
+
+    Every deviation d becomes d − move and every q becomes q − 2·move·d + |move|², within each group.
+    """
+    size, span = plan.size, plan.group_size
+    move, traces, lengths = at(cells, plan.move), at(cells, plan.traces), at(cells, plan.lengths)
+    group_lengths(plan, move, lengths)
+    _pull(plan, cells, gram)
+    for g in range(plan.groups):
+        row, pull = row_of(gram, size + g), at(cells, plan.pulls + g * size)
+        for h in range(g + 1):
+            first, last = h * span, (h + 1) * span
+            odd = dot(move, row, first, last) + dot(move, row_of(gram, size + h), g * span, (g + 1) * span)
+            even = lengths[g] * (traces[h] + weight * lengths[h]) + lengths[h] * traces[g]
+            row[size + h] += even - 2.0 * odd + 4.0 * dot(move, pull, first, last)
+    for g in range(plan.groups):
+        row, pull = row_of(gram, size + g), at(cells, plan.pulls + g * size)
+        drift = traces[g] + weight * lengths[g]
+        for j in range(size):
+            row[j] -= drift * move[j] + 2.0 * pull[j]
+
+
+@inlined
+def _pull(plan: Plan, cells: Cells, gram: Cells) -> None:
+    """For each group, the trace of its scatter and the scatter times its part of `move`."""
+    size, span = plan.size, plan.group_size
+    move, pulls = at(cells, plan.move), at(cells, plan.pulls)
+    clear(pulls, plan.groups * size)
+    for g in range(plan.groups):
+        own, trace = at(pulls, g * size), constant(cells, 0.0)
+        for j in range(g * span, (g + 1) * span):
+            row, factor = row_of(gram, j), move[j]
+            trace += row[j]
+            for k in range(j + 1):
+                own[k] += factor * row[k]
+            for h in range(g + 1):
+                pulls[h * size + j] += dot(row, move, h * span, min((h + 1) * span, j))
+        cells[plan.traces + g] = trace
+
+
+@piece
+def silence(plan: Plan, gram: Cells, channel: int, where: Mask) -> None:
+    """Zero every sum that a channel has a part in, as if it had always been constant."""
+    for j in range(channel * plan.parts, (channel + 1) * plan.parts):
+        _zero_line(plan, gram, j, where)
+    if plan.groups and plan.diagonal:
+        _zero_line(plan, gram, plan.size + channel, where)
+    elif plan.groups:
+        _zero_line(plan, gram, plan.size, where & (total_energy(plan, gram) <= 0.0))
+
+
+@piece
+def _zero_line(plan: Plan, gram: Cells, line: int, where: Mask) -> None:
+    for other in range(plan.order):
+        cell = at(row_of(gram, max(line, other)), min(line, other))
+        cell[0] = select(where, 0.0, cell[0])

@@ -1,0 +1,135 @@
+"""The shrinkage intensity ρ, from the sums.
+
+LW is by Ledoit and Wolf (2004); RBLW and OAS are by Chen, Wiesel, Eldar and Hero (2010). All work in
+units where the target is I, so no square of the data's scale appears and nothing overflows.
+"""
+
+from .jit import inlined, piece
+from .lanes import Cells, Value, at, constant, select
+from .layout import FIXED, LW, OAS, PAIRS, RBLW, SQUARES, SUMS, WEIGHT, Plan
+from .moments import divisor, energy, row_of, scatter_entry, total_energy
+from .values import larger, reciprocal, smaller
+
+_WHITE = 1e-12
+
+
+@piece
+def shrink(plan: Plan, cells: Cells) -> tuple[Value, Value]:
+    """Return ρ and the mean energy of a channel, which is 0 until the state is ready.
+
+    The scratch `scales` get the reciprocal of the target's energy, or 0 for a channel that takes no part.
+    """
+    sums = at(cells, SUMS)
+    level = total_energy(plan, at(sums, plan.gram)) * (1.0 / plan.channels)
+    if plan.ddof:
+        level = select(sums[PAIRS] > 0.0, level, 0.0)
+    t1 = _set_scales(plan, cells, level)
+    if plan.rule == FIXED:
+        return constant(cells, plan.rho), level
+
+    spread = _circular_spread(plan, cells) if plan.circular else _spread(plan, cells)
+    return intensity(plan, sums, t1, spread, _fourth_moment(plan, cells)), level
+
+
+@inlined
+def intensity(plan: Plan, sums: Cells, t1: Value, spread: Value, m4: Value) -> Value:
+    """An estimated rule's ρ from the trace, ‖S − target‖² and the fourth moment."""
+    parts = 1 if plan.circular else plan.parts
+    p, t2 = t1 * parts, spread + t1 * (1.0 / parts)
+    n = (sums[PAIRS] if plan.ddof else sums[WEIGHT] * sums[WEIGHT]) / sums[SQUARES]
+    if plan.rule == OAS:
+        rho = _oas(plan, n, p, t1, t2, spread)
+    elif plan.rule == RBLW:
+        rho = _rblw(plan, n, t1, t2, spread)
+    else:
+        rho = _ratio(m4 - t2, n * spread)
+        if plan.rule != LW:
+            heavy_tails = larger(rho - _rblw(plan, n, t1, t2, spread), 0.0)
+            rho = _oas(plan, n, p, t1, t2, spread) + heavy_tails
+    return select(spread > _WHITE * t2, smaller(larger(rho, 0.0), 1.0), 1.0)
+
+
+@inlined
+def _oas(plan: Plan, n: Value, p: Value, t1: Value, t2: Value, spread: Value) -> Value:
+    if plan.circular:
+        return _ratio(t1 * t1 - t2 / p, (n - 1.0 / p) * spread)
+    share = 1.0 - 2.0 / p
+    return _ratio(share * t2 + t1 * t1, (n + share) * spread)
+
+
+@inlined
+def _rblw(plan: Plan, n: Value, t1: Value, t2: Value, spread: Value) -> Value:
+    if plan.circular:
+        return _ratio(t1 * t1 - t2 / n, (n + 1.0) * spread)
+    return _ratio((n - 2.0) / n * t2 + t1 * t1, (n + 2.0) * spread)
+
+
+@inlined
+def _ratio(top: Value, bottom: Value) -> Value:
+    return select(bottom > 0.0, top / bottom, 1.0)
+
+
+@inlined
+def _set_scales(plan: Plan, cells: Cells, level: Value) -> Value:
+    """Fill `scales`, and count the channels that take part: that is the trace in the target's units."""
+    gram, scales = at(cells, SUMS + plan.gram), at(cells, plan.scales)
+    if not plan.diagonal:
+        scale = reciprocal(level)
+        for j in range(plan.size):
+            scales[j] = scale
+        return select(scale > 0.0, plan.channels, 0.0)
+    count = constant(cells, 0.0)
+    for channel in range(plan.channels):
+        scale = select(level > 0.0, reciprocal(energy(plan, gram, channel)), 0.0)
+        for j in range(channel * plan.parts, (channel + 1) * plan.parts):
+            scales[j] = scale
+        count += select(scale > 0.0, 1.0, 0.0)
+    return count
+
+
+@inlined
+def _spread(plan: Plan, cells: Cells) -> Value:
+    """‖S − target‖² of the real coordinates, summed directly: T2 − T1²/p would cancel on white data."""
+    row, scales = at(cells, SUMS + plan.gram), at(cells, plan.scales)
+    total, target = constant(cells, 0.0), 1.0 / plan.parts
+    for j in range(plan.size):
+        beside = constant(cells, 0.0)
+        for k in range(j):
+            beside += (row[k] * scales[k]) * row[k]
+        total += _row_spread(beside, row[j], scales[j], target)
+        row = at(row, j + 1)
+    return total
+
+
+@inlined
+def _circular_spread(plan: Plan, cells: Cells) -> Value:
+    """The same for the complex covariance alone, with the pseudo-covariance left out."""
+    gram, scales = at(cells, SUMS + plan.gram), at(cells, plan.scales)
+    total = constant(cells, 0.0)
+    for i in range(plan.channels):
+        beside = constant(cells, 0.0)
+        for j in range(i):
+            real, imaginary = scatter_entry(plan, gram, i, j)
+            beside += (real * scales[2 * j]) * real + (imaginary * scales[2 * j]) * imaginary
+        total += _row_spread(beside, energy(plan, gram, i), scales[2 * i], 1.0)
+    return total
+
+
+@inlined
+def _row_spread(beside: Value, diagonal: Value, scale: Value, target: float) -> Value:
+    excess = select(scale > 0.0, diagonal * scale - target, 0.0)
+    return 2.0 * (beside * scale) + excess * excess
+
+
+@inlined
+def _fourth_moment(plan: Plan, cells: Cells) -> Value:
+    sums, scales = at(cells, SUMS), at(cells, plan.scales)
+    total = constant(cells, 0.0)
+    for g in range(plan.groups):
+        row = at(row_of(at(sums, plan.gram), plan.size + g), plan.size)
+        own = scales[g * plan.group_size]
+        line = row[g] * own
+        for h in range(g):
+            line += 2.0 * row[h] * scales[h * plan.group_size]
+        total += line * (own * divisor(plan, sums))
+    return total
