@@ -11,6 +11,8 @@ import numpy as np
 LARGEST_VALUE = 1e65
 LARGEST_WEIGHT = 1e35
 SMALLEST_WEIGHT = 1e-100
+# A spectrum sums a frame of values, but always has weight 1.
+LARGEST_SPECTRUM = 1e73
 
 REAL = np.dtype(np.float64)
 COMPLEX = np.dtype(np.complex128)
@@ -127,6 +129,15 @@ def as_rows(X: Any, channels: int | None, name: str = "X") -> np.ndarray:
         raise ValueError(f"{name} must be 2-D, of shape (samples, channels), not shape {rows.shape}")
     check_channels(rows.shape[1], channels, name)
     return rows
+
+
+def as_vectors(values: Any, channels: int | None, name: str) -> np.ndarray:
+    """Return one finite vector, or rows of them."""
+    vectors = np.atleast_1d(as_finite(values, name))
+    if vectors.ndim > 2:
+        raise ValueError(f"{name} must be a vector or rows of vectors, not shape {vectors.shape}")
+    check_channels(vectors.shape[-1], channels, name)
+    return vectors
 
 
 def check_channels(found: int, expected: int | None, name: str) -> None:

@@ -1,7 +1,10 @@
 """The tracker's options, checked once."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ._errors import require_memory
 from ._inputs import as_count, as_flag, as_fraction, as_positive, as_real
@@ -28,9 +31,18 @@ class Options:
         return self.forgetting is not None or self.halflife is not None
 
     @property
+    def rate(self) -> float:
+        """Halvings of the past's weight in one step. Exact even where `decay` rounds to 0 or 1."""
+        return min(1 / self.halflife, 1e300) if self.halflife else -math.log2(self.forgetting or 1.0)
+
+    @property
     def decay(self) -> float:
         """The weight that the past keeps over one step."""
-        return 0.5 ** (1 / self.halflife) if self.halflife else self.forgetting or 1.0
+        return self.forgetting or 0.5**self.rate
+
+    def decay_over(self, dt: np.ndarray) -> np.ndarray:
+        with np.errstate(under="ignore", over="ignore"):
+            return np.where(dt == 1, self.decay, np.exp2(-self.rate * dt))
 
 
 def check_options(

@@ -1,0 +1,1 @@
+"""The tracker, and the two ways in which it stores a stream: as sums, or as a window's samples."""

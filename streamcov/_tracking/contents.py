@@ -1,0 +1,144 @@
+"""What states mean, as named arrays that do not depend on the kernels' layout.
+
+This is what checkpoints and pickles hold. Every array has one leading entry for each state.
+"""
+
+import numpy as np
+
+from .._inputs import COMPLEX, LARGEST_SPECTRUM, LARGEST_WEIGHT, REAL
+from .._kernels import tracking
+from .._kernels.layout import ANCHOR, COUNT, CURSOR, DOUBTFUL, FADE, LIVE, PENDING, SUMS
+from .states import States
+
+Contents = dict[str, np.ndarray]
+
+
+def export(states: States) -> Contents:
+    o = states.offsets
+    n = states.get(COUNT, COUNT + 1)[:, 0]
+    if window := states.options.window:
+        ring = states.get(o.ring, o.sample).reshape(states.count, window, o.size + 1)
+        cursor = int(states.get(CURSOR, CURSOR + 1)[0, 0])
+        ring = np.roll(ring, -cursor, axis=1)[:, window - min(states.n, window) :]
+        return {"n": n, "samples": ring[..., :-1].copy().view(states.dtype), "weights": ring[..., -1]}
+    contents = {name: states.get(start, start + size) for name, (start, size) in _vectors(states).items()}
+    gram = np.empty((states.count, o.order, o.order))
+    lower = np.tri(o.order, dtype=bool)
+    gram[:, lower] = gram.transpose(0, 2, 1)[:, lower] = states.get(SUMS + o.gram, SUMS + o.sums_size)
+    return {"n": n, **contents, **{name: gram[part] for name, part in _gram_parts(states).items()}}
+
+
+def restore(states: States, contents: Contents) -> None:
+    """Fill empty `states`. Contents that do not fit them are a ValueError."""
+    o, count = states.offsets, states.count
+    states.put(COUNT, sample_counts(contents, count)[:, None])
+    if window := states.options.window:
+        samples, weights = window_of(contents, count, window, states.channels, states.dtype)
+        ring = np.zeros((count, window, o.size + 1))
+        ring[:, window - weights.shape[1] :, :-1] = np.ascontiguousarray(samples).view(REAL)
+        ring[:, window - weights.shape[1] :, -1] = weights
+        states.put(o.ring, ring.reshape(count, -1))
+        tracking.sum_rings(states.plan, states.memory)
+        return
+    for name, (start, size) in _vectors(states).items():
+        states.put(start, _entry(contents, name, (count, size)))
+    states.put(DOUBTFUL, 1.0 * contents["revert_floors"].any(axis=1, keepdims=True))
+    gram = np.zeros((count, o.order, o.order))
+    for name, part in _gram_parts(states).items():
+        gram[part] = _entry(contents, name, gram[part].shape)
+    states.put(SUMS + o.gram, gram[:, np.tri(o.order, dtype=bool)])
+
+
+def sample_counts(contents: Contents, count: int) -> np.ndarray:
+    n = _entry(contents, "n", (count,))
+    if (n < 0).any() or (n % 1).any() or n.max() > 2**53:
+        raise ValueError("n is not a count")
+    return n
+
+
+def window_of(
+    contents: Contents, count: int, window: int, channels: int, dtype: np.dtype
+) -> tuple[np.ndarray, np.ndarray]:
+    """The checked samples and weights of a window, oldest first."""
+    held = min(int(contents["n"].max()), window)
+    samples = _entry(contents, "samples", (count, held, channels), dtype)
+    weights = _entry(contents, "weights", (count, held))
+    if (abs(samples) > 2 * LARGEST_SPECTRUM).any() or ((weights < 0) | (weights > LARGEST_WEIGHT)).any():
+        raise ValueError("the window's samples or weights are out of range")
+    return samples, weights
+
+
+def joined_windows(earlier: Contents, later: Contents, window: int) -> Contents:
+    joined = {"n": earlier["n"] + later["n"]}
+    for name in ("samples", "weights"):
+        joined[name] = np.concatenate([earlier[name], later[name]], axis=1)[:, -window:]
+    return joined
+
+
+def to_complex(contents: Contents) -> Contents:
+    """The contents of the same real stream with zeros as its imaginary parts."""
+    if "samples" in contents:
+        return {**contents, "samples": contents["samples"].astype(COMPLEX)}
+    wider = dict(contents)
+    for name in ("mean", "mean_correction", "third", "scatter"):
+        wider[name] = _interleave_zeros(contents[name])
+    wider["scatter"] = _interleave_zeros(wider["scatter"].transpose(0, 2, 1))
+    return wider
+
+
+def with_channels(contents: Contents, levels: np.ndarray, diagonal: bool) -> Contents:
+    """The contents of the same stream with more channels, which have always stood at `levels`."""
+    if "samples" in contents:
+        samples = contents["samples"]
+        added = np.broadcast_to(levels, (*samples.shape[:2], len(levels)))
+        return {**contents, "samples": np.concatenate([samples, added], axis=2)}
+    doubles = levels.view(REAL)
+    size, groups = len(doubles), len(levels) if diagonal and contents["fourth"].size else 0
+    growth = {
+        "mean": (size,),
+        "mean_correction": (size,),
+        "revert_peaks": (len(levels),),
+        "revert_floors": (len(levels),),
+        "scatter": (size, size),
+        "third": (groups, size),
+        "fourth": (groups, groups),
+    }
+    wider = dict(contents)
+    for name, extras in growth.items():
+        wider[name] = np.pad(contents[name], [(0, extra) for extra in (0, *extras)])
+    wider["mean"][:, -size:] = doubles
+    return wider
+
+
+def _vectors(states: States) -> dict[str, tuple[int, int]]:
+    o = states.offsets
+    return {
+        "weighted": (LIVE, 1),
+        "pending_decay": (PENDING, 1),
+        "applied_decay": (FADE, 1),
+        "weight_sums": (SUMS, ANCHOR),
+        "mean": (SUMS + ANCHOR, o.size),
+        "mean_correction": (SUMS + o.offset, o.size),
+        "revert_peaks": (o.peaks, o.channels),
+        "revert_floors": (o.doubts, o.channels),
+    }
+
+
+def _gram_parts(states: States) -> dict[str, tuple[slice, slice, slice]]:
+    size = states.offsets.size
+    return {
+        "scatter": np.s_[:, :size, :size],
+        "third": np.s_[:, size:, :size],
+        "fourth": np.s_[:, size:, size:],
+    }
+
+
+def _interleave_zeros(array: np.ndarray) -> np.ndarray:
+    return array.astype(COMPLEX, order="C").view(REAL)
+
+
+def _entry(contents: Contents, name: str, shape: tuple[int, ...], dtype: np.dtype = REAL) -> np.ndarray:
+    array = contents.get(name)
+    if array is None or array.shape != shape or array.dtype != dtype or not np.isfinite(array).all():
+        raise ValueError(f"{name} is not a finite {dtype} array of shape {shape}")
+    return array

@@ -1,0 +1,119 @@
+"""Memory for the kernels: any number of independent states with the same options."""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .. import _inputs
+from .._errors import require_memory
+from .._kernels import layout, tracking
+from .._kernels.jit import Kernel
+from .._kernels.lanes import WIDTH, allocate
+from .._options import Options
+from .readings import Outputs, empty_outputs
+
+_RULES = {"oas": layout.OAS, "rblw": layout.RBLW, "lw": layout.LW, "auto": layout.AUTO}
+
+
+@functools.lru_cache(maxsize=256)
+def make_plan(options: Options, channels: int, is_complex: bool) -> tuple[np.ndarray, SimpleNamespace]:
+    """The kernels' plan, and its offsets in a form that is quick to read from Python."""
+    rule = _RULES.get(str(options.shrinkage), layout.FIXED)
+    diagonal, window = options.target == "diagonal", options.window or 0
+    offsets = layout.lay_out(channels, 1 + is_complex, rule, diagonal, window)
+    plan = layout.record(
+        rule=rule,
+        rho=0.0 if isinstance(options.shrinkage, str) else options.shrinkage,
+        diagonal=int(diagonal),
+        circular=int(options.circular and is_complex),
+        center=int(options.center),
+        ddof=options.ddof,
+        window=window,
+        exponential=int(options.exponential),
+        rate=options.rate,
+        decay=options.decay,
+        largest_value=_inputs.LARGEST_VALUE,
+        largest_weight=_inputs.LARGEST_WEIGHT,
+        smallest_weight=_inputs.SMALLEST_WEIGHT,
+        **offsets,
+    )
+    return plan, SimpleNamespace(**offsets)
+
+
+class Pool:
+    """`count` runs of cells: one alone, or several side by side in lanes. Spare lanes copy the last."""
+
+    def __init__(self, count: int, cells: int, purpose: str) -> None:
+        self.count, self.width = count, WIDTH if count > 1 else 1
+        groups = -(-count // self.width)
+        require_memory(8 * cells * groups * self.width, purpose)
+        self.memory = allocate(groups, cells, count > 1)
+
+    def get(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """A copy of these cells, with one row for each run."""
+        part = self.memory[:, start:stop]
+        if self.count == 1:
+            return part.copy()
+        return part.transpose(0, 2, 1).copy().reshape(len(part) * WIDTH, -1)[: self.count]
+
+    def put(self, start: int, table: np.ndarray) -> None:
+        """The reverse of `get`. A single row goes to every run."""
+        if self.count > 1:
+            rows = np.minimum(np.arange(len(self.memory) * WIDTH), len(table) - 1)
+            table = table[rows].reshape(len(self.memory), WIDTH, -1).transpose(0, 2, 1)
+        self.memory[:, start : start + table.shape[1]] = table
+
+
+class States(Pool):
+    def __init__(self, options: Options, channels: int, is_complex: bool, count: int = 1) -> None:
+        self.options, self.channels, self.is_complex = options, channels, is_complex
+        self.dtype = _inputs.COMPLEX if is_complex else _inputs.REAL
+        purpose = f"tracking {channels:,} channels"
+        purpose += f" over a window of {options.window:,}" if options.window else ""
+        require_memory(4 * channels**2 + 8 * channels * (options.window or 0), purpose)
+        self.plan, self.offsets = make_plan(options, channels, is_complex)
+        super().__init__(count, self.offsets.cells, purpose)
+        self.memory[:, layout.PENDING : layout.FADE + 1] = 1
+
+    def sibling(self, count: int) -> "States":
+        """Empty states of the same kind."""
+        return States(self.options, self.channels, self.is_complex, count)
+
+    @property
+    def n(self) -> int:
+        return int(self.memory.item(0, layout.COUNT, 0) if self.count > 1 else self.memory[0, layout.COUNT])
+
+    def read(self, matrices: bool = True) -> Outputs:
+        outputs = empty_outputs(self.count, self.channels, self.dtype, matrices)
+        tracking.read(self.plan, self.memory, np.arange(self.count), *outputs)
+        return outputs
+
+    def run(self, kernel: Kernel, arguments: Callable[[slice, slice], tuple[Any, ...]], threads: int) -> None:
+        """Call a block kernel, sharing the groups among threads.
+
+        `arguments` gives those after the plan and the states, for a slice of groups and its slice of lanes.
+        """
+        groups = len(self.memory)
+        threads = min(threads, groups)
+        calls = []
+        for thread in range(threads):
+            own = slice(groups * thread // threads, groups * (thread + 1) // threads)
+            lanes = slice(own.start * self.width, own.stop * self.width)
+            calls.append((self.plan, self.memory[own], *arguments(own, lanes)))
+        function = kernel.bind(*calls[0])
+        if threads == 1:
+            function(*calls[0])
+            return
+        with ThreadPoolExecutor(threads - 1) as pool:
+            others = [pool.submit(function, *call) for call in calls[1:]]
+            function(*calls[0])
+            for other in others:
+                other.result()
+
+    def learn(self, inputs: tuple[np.ndarray, ...], threads: int = 1) -> None:
+        """Learn rows, weights and decays that have an entry for each state."""
+        self.run(tracking.learn_rows, lambda _, lanes: tuple(array[lanes] for array in inputs), threads)

@@ -1,0 +1,67 @@
+"""Runs a kernel over a long block with a stretch of time in each lane.
+
+Moments merge, so a first pass that only sums gives each stretch its exact start. A window needs no
+such pass: its start is the rows just before.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._kernels import tracking
+from .._kernels.lanes import WIDTH
+from . import contents
+from .block import Block
+from .states import States
+
+# Under these counts of rows, setting up lanes, or a thread, costs more than it saves.
+_LEAST_FOR_LANES = 256
+_LEAST_FOR_THREAD = 4096
+_MOST_BYTES = 1 << 28
+
+
+def run_in_stretches(
+    state: States, block: Block, threads: int, run: Callable[[States, Block, slice], None]
+) -> None:
+    """Advance one `state` over `block`.
+
+    `run(states, part, span)` must learn `part.fold(states.count)`, which is the rows `span` of the block.
+    """
+    threads = max(1, min(threads, block.length // _LEAST_FOR_THREAD))
+    lanes, done = threads * WIDTH, 0
+    long_enough = block.length >= max(_LEAST_FOR_LANES, threads * (state.options.window or 0))
+    if long_enough and lanes * state.memory.nbytes <= _MOST_BYTES:
+        # An odd length keeps the lanes' rows from competing for the same cache sets.
+        done = lanes * ((block.length // lanes - 1) | 1)
+        head, states = block.part(0, done), state.sibling(lanes)
+        if state.options.window:
+            _start_windows(state, states, head)
+        else:
+            _start_sums(state, states, head, threads)
+        run(states, head, slice(0, done))
+        state.memory[0] = states.memory[-1, :, -1]
+    if done < block.length:
+        run(state, block.part(done), slice(done, None))
+
+
+def _start_sums(state: States, states: States, block: Block, threads: int) -> None:
+    states.learn(block.fold(states.count), threads)
+    table, running = states.get(), state.memory.copy()
+    for stretch in table:
+        start = running[0].copy()
+        tracking.join(state.plan, running, stretch[None])
+        stretch[:] = start
+    states.put(0, table)
+
+
+def _start_windows(state: States, states: States, block: Block) -> None:
+    held = contents.export(state)
+    starts = np.arange(states.count) * (block.length // states.count)
+    size = min(state.n + starts[-1], state.options.window or 0)
+    earlier = {"n": state.n + starts.astype(float)}
+    for name, new in (("samples", block.rows), ("weights", block.weights)):
+        earlier[name] = np.zeros((states.count, size, *new.shape[1:]), new.dtype)
+        for lane, start in enumerate(starts):
+            recent = np.concatenate([held[name][0], new[max(0, start - size) : start]])[-size:]
+            earlier[name][lane, size - len(recent) :] = recent
+    contents.restore(states, earlier)
