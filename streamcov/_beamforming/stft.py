@@ -1,0 +1,41 @@
+"""Streaming short-time Fourier transform, and its inverse by overlap-add.
+
+Frames overlap by half. Both directions use the root of a Hann window, whose squares sum to one.
+"""
+
+import numpy as np
+
+
+def root_hann(frame: int) -> np.ndarray:
+    return np.sin(np.pi * np.arange(frame) / frame)
+
+
+class Framer:
+    """Cuts blocks of any size into frames. `pending` holds the samples that later frames need."""
+
+    def __init__(self, frame: int, hop: int, pending: np.ndarray) -> None:
+        self.frame, self.hop, self.pending = frame, hop, pending
+
+    def push(self, block: np.ndarray) -> np.ndarray:
+        """The frames that `block` completes, as a view of shape (frames, frame, channels)."""
+        samples = np.ascontiguousarray(np.concatenate([self.pending, block]))
+        count = max(0, (len(samples) - self.frame) // self.hop + 1)
+        self.pending = samples[count * self.hop :].copy()
+        strides = (self.hop * samples.strides[0], *samples.strides)
+        return np.ndarray((count, self.frame, samples.shape[1]), samples.dtype, samples, strides=strides)
+
+
+class OverlapAdd:
+    """Joins half-overlapping frames. `pending` is finished samples, then half a frame of unfinished."""
+
+    def __init__(self, hop: int, pending: np.ndarray) -> None:
+        self.hop, self.pending = hop, pending
+
+    def push(self, frames: np.ndarray, count: int) -> np.ndarray:
+        """Add frames of shape (frames, 2·hop), and take `count` finished samples."""
+        hop, samples = self.hop, self.pending
+        if len(frames):
+            samples = np.concatenate([samples, frames[:, hop:].ravel()])
+            samples[len(self.pending) - hop : -hop] += frames[:, :hop].ravel()
+        self.pending = samples[count:].copy()
+        return samples[:count]

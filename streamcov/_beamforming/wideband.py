@@ -1,0 +1,262 @@
+"""The wideband beamformer: frames in, a beam for each frequency bin, overlap-add out."""
+
+import dataclasses
+import itertools
+import math
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, as_points, centred
+from .._checkpoint import Saveable, Saved, nest, unnest
+from .._errors import require_memory
+from .._inputs import COMPLEX, as_count, as_finite, as_flag, as_positive, as_real, as_rows
+from .._options import check_options
+from .._tracking.block import check_block
+from .base import DEFAULTS
+from .bins import CaponBins
+from .constraints import check_safeguards, delay_and_sum, share_outside
+from .stft import Framer, OverlapAdd, root_hann
+
+_AUDIO_FRAME_SECONDS = 0.032
+# A delay is only a phase shift in a frame that is long beside it.
+_CROSSINGS_PER_FRAME = 8
+_SHORTEST_DEFAULT_FRAME = 32
+# A bin goes without nulls if they would cost it 30 dB of white-noise gain, as they do near 0 Hz.
+_LEAST_GAIN_WITH_NULLS = 1e-3
+_CHUNK_DOUBLES = 1 << 17
+
+
+class WidebandBeamformer(Saveable):
+    """Beamforms real signals. The output refers to the array's centroid, and lags by `latency` samples.
+
+    `options` are the tracker's, with memory in frames, and Capon's. `nulls` are directions here: azimuths,
+    or rows of azimuth and elevation. Bins outside `band` (Hz) are delay-and-sum.
+    """
+
+    _kind = "wideband"
+
+    def __init__(
+        self,
+        array: Array,
+        azimuth: float,
+        elevation: float = 0,
+        *,
+        sample_rate: float,
+        speed: float,
+        frame: int | None = None,
+        band: ArrayLike | None = None,
+        robust: bool = False,
+        threads: int = 1,
+        **options: Any,
+    ) -> None:
+        self._set_up(array, sample_rate, speed, frame, band, robust, threads, **options)
+        self.steer(azimuth, elevation)
+
+    def _set_up(
+        self,
+        array: Any,
+        sample_rate: Any,
+        speed: Any,
+        frame: Any,
+        band: Any,
+        robust: Any,
+        threads: Any,
+        **options: Any,
+    ) -> None:
+        if not isinstance(array, Array):
+            raise TypeError(f"array must be a streamcov.Array, not {type(array).__name__}")
+        self._positions, self._array, self._lock = array.positions, centred(array), threading.RLock()
+        self._sample_rate, self._speed = as_positive(sample_rate, "sample_rate"), as_positive(speed, "speed")
+        self._threads, self._robust = as_count(threads, "threads"), as_flag(robust, "robust")
+        self._frame = self._default_frame() if frame is None else as_count(frame, "frame", 4)
+        if self._frame % 2:
+            raise ValueError(f"frame must be even, not {frame}")
+        require_memory(64 * self._frame * len(array), f"a frame of {self._frame:,} samples")
+        self._frequencies, self._taper = (
+            np.fft.rfftfreq(self._frame, 1 / self._sample_rate),
+            root_hann(self._frame),
+        )
+        self._band, self._adaptive = _check_band(band, self._frequencies)
+        self._null_directions = _check_directions(options.pop("nulls", None))
+        self._safeguards = check_safeguards(
+            options.pop("min_white_noise_gain", None),
+            options.pop("dead_below", 1e-6),
+            options.pop("a_priori", False),
+        )
+        self._options = check_options(**DEFAULTS | {"circular": True} | options)
+        count = self._adaptive.stop - self._adaptive.start
+        self._bins = CaponBins(count, len(array), self._options, self._safeguards)
+        self._restart()
+
+    def _default_frame(self) -> int:
+        aperture = 2 * np.linalg.norm(self._array.positions, axis=1).max()
+        seconds = max(_AUDIO_FRAME_SECONDS, _CROSSINGS_PER_FRAME * aperture / self._speed)
+        return 2 ** round(math.log2(max(seconds * self._sample_rate, _SHORTEST_DEFAULT_FRAME)))
+
+    def _restart(self) -> None:
+        hop = self._frame // 2
+        self._framer = Framer(self._frame, hop, np.zeros((hop, len(self._array))))
+        self._adder = OverlapAdd(hop, np.zeros(self._frame))
+
+    @property
+    def latency(self) -> int:
+        """How many samples the output lags the input: one frame."""
+        return self._frame
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Each bin's frequency in Hz."""
+        return self._frequencies.copy()
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The present weights, of shape (bins, p)."""
+        with self._lock:
+            weights = self._fixed.copy()
+            weights[self._adaptive] = self._bins.weights
+            return weights
+
+    def steer(self, azimuth: float, elevation: float = 0) -> None:
+        """Look in another direction from the next frame on. What was learned stays."""
+        direction = [as_real(azimuth, "azimuth"), as_real(elevation, "elevation")]
+        steering = self._array.steering(*direction, frequency=self._frequencies, speed=self._speed)
+        self._aim(steering, {"direction": direction})
+
+    def steer_to(self, point: ArrayLike) -> None:
+        """Focus on a point near the array, in the coordinates of its positions."""
+        place = as_points(point, "point")
+        if place.ndim != 1:
+            raise ValueError(f"point must be one point, not shape {np.shape(point)}")
+        relative = place - self._positions.mean(axis=0)
+        steering = self._array.steering_to(relative, frequency=self._frequencies, speed=self._speed)
+        self._aim(steering, {"point": place.tolist()})
+
+    def _aim(self, steering: np.ndarray, look: dict[str, list[float]]) -> None:
+        azimuths, elevations = self._null_directions.T
+        nulls = self._array.steering(
+            azimuths, elevations, frequency=self._frequencies[:, None], speed=self._speed
+        )
+        separable = share_outside(steering[:, None], nulls)[:, 0] >= _LEAST_GAIN_WITH_NULLS
+        if not separable[self._adaptive].any():
+            raise ValueError("a null lies on the look direction, or too near it for every bin of the band")
+        with self._lock:
+            self._bins.aim(steering[self._adaptive], (nulls * separable[:, None, None])[self._adaptive])
+            self._fixed, self._look = delay_and_sum(steering, nulls[0, :0]), look
+
+    def process(self, block: ArrayLike, learn: bool = True) -> np.ndarray:
+        """Take (samples, p) and return as many samples. With `learn=False` the weights stay as they are."""
+        learn, rows = as_flag(learn, "learn"), as_rows(block, len(self._array), "block")
+        if rows.dtype == COMPLEX:
+            raise TypeError("block is complex; wideband input is real, and CaponBeamformer takes baseband")
+        _, kept = check_block(rows, None, 1.0, self._options, len(self._array), "block")
+        if kept is not None:
+            rows = np.where(kept[:, None], rows, np.nan)
+        output = np.empty(len(rows))
+        step = max(self._frame, _CHUNK_DOUBLES // len(self._array))
+        with self._lock:
+            for start in range(0, len(rows), step):
+                part = rows[start : start + step]
+                output[start : start + step] = self._adder.push(
+                    self._beam(self._framer.push(part), learn), len(part)
+                )
+        return output
+
+    def flush(self) -> np.ndarray:
+        """Return the last `latency` samples. The next block starts a new signal, with the weights kept."""
+        with self._lock:
+            tail = self.process(np.zeros((self._frame, len(self._array))), learn=False)
+            self._restart()
+            return tail
+
+    def _beam(self, frames: np.ndarray, learn: bool) -> np.ndarray:
+        """Tapered output frames. One that holds skipped samples is filtered, but not learned."""
+        if not len(frames):
+            return np.empty((0, self._frame))
+        missing = np.isnan(frames[..., 0])
+        tapered = frames * self._taper[:, None]
+        learnable = ~missing.any(axis=1)
+        if has_gaps := not learnable.all():
+            tapered[missing] = 0
+        spectra = np.fft.rfft(tapered, axis=1)
+        beam, band = np.empty(spectra.shape[:2], COMPLEX), self._adaptive
+        for outside in (slice(band.start), slice(band.stop, None)):
+            beam[:, outside] = np.vecdot(self._fixed[outside], spectra[:, outside])
+        changes = np.flatnonzero(np.diff(learnable)) + 1 if has_gaps else ()
+        for start, stop in itertools.pairwise([0, *changes, len(frames)]):
+            own = spectra[start:stop, band]
+            if learn and learnable[start]:
+                beam[start:stop, band] = self._bins.update_many(own, self._threads)
+            else:
+                beam[start:stop, band] = np.vecdot(self._bins.weights, own)
+        output = np.fft.irfft(beam, self._frame) * self._taper
+        if has_gaps:
+            output[missing] = np.nan
+        return output
+
+    def _export(self) -> Saved:
+        with self._lock:
+            settings = {
+                "sample_rate": self._sample_rate,
+                "speed": self._speed,
+                "frame": self._frame,
+                "band": self._band,
+                "robust": self._robust,
+                "threads": self._threads,
+                "nulls": self._null_directions.tolist(),
+                **dataclasses.asdict(self._safeguards),
+                **dataclasses.asdict(self._options),
+            }
+            arrays = {
+                "positions": self._positions,
+                "pending_input": self._framer.pending,
+                "pending_output": self._adder.pending,
+            }
+            return {"settings": settings, "look": self._look}, arrays | nest("bins", self._bins.export())
+
+    def _restore(self, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        array, look, frame = Array(arrays["positions"]), meta["look"], meta["settings"]["frame"]
+        inputs, outputs = arrays["pending_input"], arrays["pending_output"]
+        # Whatever the block sizes were, one and a half frames are pending in all.
+        shapes = (len(inputs), len(array)), (3 * frame // 2 - len(inputs),)
+        if (inputs.shape, outputs.shape) != shapes or not frame // 2 <= len(inputs) < frame:
+            raise ValueError("the pending samples do not fit the frame")
+        self._set_up(array, **meta["settings"])
+        self._framer.pending, self._adder.pending = (
+            a.astype(float, casting="safe") for a in (inputs, outputs)
+        )
+        self._bins.restore(unnest("bins", arrays))
+        if "point" in look:
+            self.steer_to(look["point"])
+        else:
+            self.steer(*look["direction"])
+
+
+def _check_band(band: ArrayLike | None, frequencies: np.ndarray) -> tuple[list[float] | None, slice]:
+    """The band as numbers, and its bins."""
+    if band is None:
+        return None, slice(0, len(frequencies))
+    edges = as_finite(band, "band", real=True)
+    if edges.shape != (2,) or not 0 <= edges[0] < edges[1]:
+        raise ValueError(f"band must be (low, high) in Hz with 0 <= low < high, not {band}")
+    inside = np.flatnonzero((frequencies >= edges[0]) & (frequencies <= edges[1]))
+    if not len(inside):
+        raise ValueError(
+            f"band {edges[0]:g} to {edges[1]:g} Hz holds no bin: they are {frequencies[1]:g} Hz apart, "
+            f"up to {frequencies[-1]:g} Hz"
+        )
+    return edges.tolist(), slice(int(inside[0]), int(inside[-1]) + 1)
+
+
+def _check_directions(nulls: ArrayLike | None) -> np.ndarray:
+    """Rows of azimuth and elevation."""
+    angles = as_finite([] if nulls is None else nulls, "nulls, which are directions here,", real=True)
+    if angles.ndim < 2:
+        return np.column_stack([angles.ravel(), np.zeros(angles.size)])
+    if angles.ndim > 2 or angles.shape[1] != 2:
+        raise ValueError(
+            f"nulls must be azimuths, or rows of azimuth and elevation, not shape {angles.shape}"
+        )
+    return angles.copy()

@@ -1,0 +1,43 @@
+"""Drives the compiled Capon kernels: their constraints go in, weights and outputs come out."""
+
+import numpy as np
+
+from .._inputs import COMPLEX, REAL
+from .._kernels import beamforming
+from .._kernels.capon import beam_plan
+from .._tracking.states import Pool, States
+from .constraints import Safeguards, delay_and_sum
+
+
+class Workspace(Pool):
+    """For `count` states. `steering` is (1 or count, beams, p), and `nulls` (1 or count, m, p)."""
+
+    def __init__(self, count: int, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards) -> None:
+        _, self.beams, self.channels = steering.shape
+        self.plan, self._offsets = beam_plan(
+            self.channels,
+            self.beams,
+            nulls.shape[1],
+            safeguards.min_white_noise_gain,
+            safeguards.dead_below,
+            safeguards.a_priori,
+        )
+        super().__init__(count, self._offsets["cells"], f"{self.beams:,} beams of {self.channels:,} channels")
+        vectors = np.concatenate([nulls, steering, delay_and_sum(steering, nulls)], axis=1, dtype=COMPLEX)
+        self.put(self._offsets["constraints"], vectors.reshape(len(vectors), -1).view(REAL))
+
+    def weights(self, states: States) -> np.ndarray:
+        """The weights of the present states, of shape (count, beams, p)."""
+        beamforming.renew_all(states.plan, states.memory, self.plan, self.memory)
+        table = self.get(self._offsets["weights"], self._offsets["quiescent"])
+        return table.view(COMPLEX).reshape(self.count, self.beams, self.channels)
+
+    def update(
+        self, states: States, inputs: tuple[np.ndarray, ...], outputs: np.ndarray, threads: int
+    ) -> None:
+        """Learn each state's rows, and write `outputs` of shape (count, steps, beams)."""
+
+        def arguments(groups: slice, lanes: slice) -> tuple[np.ndarray, ...]:
+            return (*(array[lanes] for array in inputs), self.plan, self.memory[groups], outputs[lanes])
+
+        states.run(beamforming.update_rows, arguments, threads)
