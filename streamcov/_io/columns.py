@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from .._inputs import LARGEST_VALUE
 from .._text import split_unit
 
 _CLOCKS = {"time", "date", "datetime", "timestamp", "times", "zeit", "datum", "unixtime", "elapsedtime"}
@@ -17,5 +18,7 @@ def counts_rows(heading: str, first_values: np.ndarray) -> bool:
     name = re.sub(r"[\W_]", "", split_unit(heading)[0])
     if name in _CLOCKS:
         return True
+    if name not in _COUNTERS or not np.all(abs(first_values) <= LARGEST_VALUE):
+        return False
     steps = np.diff(first_values.real)
-    return name in _COUNTERS and bool(np.all(steps > 0) and np.allclose(steps, steps[:1], rtol=0.1, atol=0))
+    return bool(np.all(steps > 0) and np.allclose(steps, steps[:1], rtol=0.1, atol=0))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -18,6 +19,7 @@ _DATE = re.compile(
     r"|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\b",
     re.IGNORECASE,
 )
+_DIGIT = re.compile(r"\d")
 _NEARLY_A_NUMBER = re.compile(r"\W{0,3}\d|#[A-Z]")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
@@ -101,9 +103,7 @@ class Table:
         values = np.loadtxt(
             text.split("\n"),
             delimiter=None if self._delimiter == SPACES else self._delimiter,
-            converters={
-                column: _expect_blank if column in self._blank else _expect_label for column in others
-            },
+            converters={column: partial(self._pass_over, column) for column in others},
             comments=None,
             ndmin=2,
         )
@@ -136,12 +136,25 @@ class Table:
                 f"line {row.line} has {len(cells)} cells, but the table has {self._width} columns"
             )
         row = Row(row.line, cells + [""] * (self._width - len(cells)))
-        if _SUMMARY.fullmatch(cells[0]):
-            raise ValueError(f"line {row.line}: {cells[0]!r} starts a summary, not data; remove the line")
-        for column in self._blank:
-            if is_number(row.cells[column]):
-                raise ValueError(f"{self.place(row, column)}: a number in a column that was empty until here")
+        for column in (0, *self._blank, *self.dated):
+            if fault := self._fault(column, row.cells[column]):
+                raise ValueError(f"{self.place(row, column)}: {row.cells[column][:40]!r} {fault}")
         return row
+
+    def _fault(self, column: int, cell: str) -> str | None:
+        """What a cell outside the channels says against its row."""
+        if column == 0 and _SUMMARY.fullmatch(cell):
+            return "starts a summary, not data; remove the line"
+        if column in self._blank and is_number(cell):
+            return "is a number in a column that was empty until here"
+        if column in self.dated and not (_DIGIT.search(cell) or _DATE.search(cell) or is_missing(cell)):
+            return "is not a date; if this line is the header, give each column a name with a letter"
+        return None
+
+    def _pass_over(self, column: int, cell: str) -> float:
+        if self._fault(column, cell.strip()):
+            raise ValueError
+        return 0.0
 
 
 def _holds_numbers(cells: list[str]) -> bool:
@@ -155,15 +168,3 @@ def _holds_numbers(cells: list[str]) -> bool:
 def _holds_dates(cells: list[str]) -> bool:
     dates = sum(not is_number(cell) and bool(_DATE.search(cell[:60])) for cell in cells)
     return dates > sum(map(is_number, cells))
-
-
-def _expect_blank(cell: str) -> float:
-    if cell.strip():
-        raise ValueError
-    return 0.0
-
-
-def _expect_label(cell: str) -> float:
-    if _SUMMARY.fullmatch(cell.strip()):
-        raise ValueError
-    return 0.0

@@ -108,6 +108,11 @@ def test_missing_values_are_gaps(missing):
         assert_array_equal(read_all(text_file(f"a,b\n1,2\n{missing},4\n")), [[1, 2], [np.nan, 4]])
 
 
+def test_infinite_row_numbers():
+    with pytest.warns(UserWarning, match="line 2"):
+        assert read_all(text_file("t,a\ninf,1\ninf,2\n")).shape == (2, 2)
+
+
 def test_words_are_left_out_with_a_warning():
     with pytest.warns(UserWarning, match="left out.*'note'"):
         assert_array_equal(read_all(text_file('a,note\n1,"two\nlines"\n2,fine\n')), [[1], [2]])
@@ -140,10 +145,11 @@ def test_channels_in_rows():
         ("a;b\n1,5;2\n2.5;3\n", "line 3, column 'a': '2.5' does not have the decimal mark ','"),
         ("a\tb\n1,234\t5\n", "line 2: in '1,234' the ',' may mark decimals or thousands"),
         ("a;b\n1.234;5\n", "line 2: in '1.234'"),
-        ("day,a\n2024-01-01,1\nTotal,1\n", "line 3: 'Total'"),
+        ("day,a\n2024-01-01,1\nTotal,1\n", "line 3, column 'day': 'Total' starts a summary"),
+        ("day,101,205\n2024-01-01,1,2\n", "line 1, column 1: 'day' is not a date"),
         ('a,b\n1,2\n3,4\n5,"6\n7,8\n', "line 4"),
         ("a,b\n", "no numbers: line 1"),
-        ("1,2,\n" * 400 + "1,2,3\n", "line 401, column 3: a number in a column that was empty"),
+        ("1,2,\n" * 400 + "1,2,3\n", "line 401, column 3: '3' is a number in a column that was empty"),
     ],
     ids=lambda value: value[:30],
 )
