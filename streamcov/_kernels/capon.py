@@ -66,10 +66,10 @@ def renew(plan: Plan, cells: Cells, beam: Plan, work: Cells) -> None:
     _find_alive(plan, cells, beam, work, unit)
     # With nothing learned R is I, which gives delay-and-sum.
     recipe = (unit, rho, zero, select(unit > 0.0, 0.0, 1.0))
-    singular = _solve(plan, cells, beam, work, recipe, np.int64(0), beam.beams)
+    singular = _solve(plan, cells, beam, work, recipe, 0, beam.beams)
     if any_lane(singular):
         recipe = (unit, rho, select(singular, SINGULAR, 0.0), recipe[3])
-        _solve(plan, cells, beam, work, recipe, np.int64(0), beam.beams)
+        _solve(plan, cells, beam, work, recipe, 0, beam.beams)
     if beam.floor > 0:
         for index in range(beam.beams):
             _limit_norm(plan, cells, beam, work, recipe, index)
@@ -82,7 +82,7 @@ def _find_alive(plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value) 
     if plan.diagonal:
         floor = constant(cells, 0.0)
     elif beam.dead_below >= 0:
-        least = most = energy(plan, gram, np.int64(0))
+        least = most = energy(plan, gram, 0)
         for channel in range(1, plan.channels):
             own = energy(plan, gram, channel)
             least, most = smaller(least, own), larger(most, own)
@@ -179,7 +179,7 @@ def _limit_norm(
     The weights are their limit for an endless load plus an orthogonal part whose reciprocal length is
     concave in the load, so Newton's method climbs to the answer (as in Moré and Sorensen's trust region).
     """
-    p, zero, one = beam.channels, constant(cells, 0.0), np.int64(1)
+    p, zero = beam.channels, constant(cells, 0.0)
     weights, quiescent = weights_of(beam, work, index), at(work, beam.quiescent)
     steering, gain = at(work, beam.constraints + 2 * p * (beam.nulls + index)), zero
     for j in range(p):
@@ -189,14 +189,14 @@ def _limit_norm(
     if not any_lane(over):
         return
 
-    _solve(plan, cells, beam, work, (zero, zero, zero, zero + 1.0), index, one)
+    _solve(plan, cells, beam, work, (zero, zero, zero, zero + 1.0), index, 1)
     copy(weights, quiescent, 2 * p)
     room = limit - squared_length(quiescent, 2 * p)
     reachable = room > 1e-14 * limit
     unit, rho, rescue, load = recipe
     probe = matrix_row(beam, work, p + beam.nulls + 1)
     for _ in range(_NEWTON_STEPS):
-        _solve(plan, cells, beam, work, (unit, rho, rescue, load), index, one)
+        _solve(plan, cells, beam, work, (unit, rho, rescue, load), index, 1)
         for j in range(2 * p):
             probe[j] = weights[j] - quiescent[j]
         excess = squared_length(probe, 2 * p)

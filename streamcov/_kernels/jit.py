@@ -9,24 +9,9 @@ from typing import Any
 import numba
 import numpy as np
 
-# Kernels never allocate, so they need no reference counts. Of fast-math only fused multiply-add is
-# allowed: reordering would undo the compensated mean, and the other flags let NaN through checks.
-_FLAGS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
+from .pieces import OPTIONS, inlined, piece
 
-
-def piece(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only other compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
-
-
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A `piece` so small or so hot that the call would cost as much as the work."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function)
+__all__ = ["Kernel", "atomic_kernel", "block_kernel", "inlined", "piece"]
 
 
 class Kernel:
@@ -39,9 +24,9 @@ class Kernel:
         # numba's cache only notices edits to the function's own file, so the name covers its callees.
         function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
         try:
-            self._dispatcher = numba.njit(cache=True, nogil=nogil, **_FLAGS)(function)
+            self._dispatcher = numba.jit(cache=True, nogil=nogil, **OPTIONS)(function)
         except RuntimeError:  # No cache folder is writable.
-            self._dispatcher = numba.njit(nogil=nogil, **_FLAGS)(function)
+            self._dispatcher = numba.jit(nogil=nogil, **OPTIONS)(function)
         self._variants: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def bind(self, *examples: Any) -> Callable[..., Any]:

@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 
@@ -60,23 +60,19 @@ def _convert(context: Any, builder: Any, value: Any, kind: Any, target: Any) -> 
 def _define(operations: list[Any], result: Any, emit: Callable[..., Any]) -> None:
     """Give binary operators a meaning where either side has lanes; a number stands for eight copies."""
 
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            if left != _mask:
-                pairs = zip(values, signature.args, strict=True)
-                values = [_convert(context, builder, value, kind, _lanes) for value, kind in pairs]
-            return emit(builder, *values)
+    def typer(left: Any, right: Any) -> Any:
+        return result if {left, right} & {_lanes, _mask} else None
 
-        return result(left, right), generate
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba wants the lambda's exact signature.
-        if {left, right} & {_lanes, _mask}:
-            return lambda left, right: apply(left, right)
-        return None
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if _mask not in signature.args:
+            pairs = zip(values, signature.args, strict=True)
+            values = [_convert(context, builder, value, kind, _lanes) for value, kind in pairs]
+        return emit(builder, *values)
 
     for operation in operations:
-        overload(operation, jit_options={"forceinline": True})(choose)
+        type_callable(operation)(lambda _: typer)
+        for pair in ((_mask, _mask), (_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+            lower_builtin(operation, *pair)(generate)
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:

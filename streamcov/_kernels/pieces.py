@@ -1,0 +1,70 @@
+"""Functions that only compiled code calls.
+
+`numba.njit` optimises each function and turns it into machine code, then does both again for every caller
+up the chain. A piece stays LLVM text until a kernel links it, which makes a cold start several times quicker.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.extending import lower_builtin, type_callable
+
+# Kernels never allocate, so they need no reference counts. Of fast-math only fused multiply-add is
+# allowed: reordering would undo the compensated mean, and the other flags let NaN through checks.
+OPTIONS: dict[str, Any] = {
+    "nopython": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+class _TextLibrary(JITCodeLibrary):
+    """Should numba rename these steps, they run again: slower, but still right."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def piece(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
+    """Let kernels and other pieces call `function`, with every argument given."""
+
+    @functools.cache
+    def compiled(kinds: tuple[Any, ...]) -> Any:
+        flags, target = compiler.Flags(), cpu_target.target_context
+        cpu_target.options.parse_as_flags(
+            flags, OPTIONS | {"forceinline": inline, "no_cpython_wrapper": True}
+        )
+        flags.no_compile = True
+        library = _TextLibrary(target.codegen(), function.__name__)
+        return compiler.compile_extra(
+            cpu_target.typing_context, target, function, kinds, None, flags, {}, library
+        )
+
+    def typer(*kinds: Any) -> Any:
+        return compiled(tuple(map(types.unliteral, kinds))).signature
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = compiled(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, values)
+
+    typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
+    type_callable(function)(lambda _: typer)
+    lower_builtin(function, types.VarArg(types.Any))(call)
+    return function
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A piece so small or so hot that the call would cost as much as the work."""
+    return piece(function, inline=True)
