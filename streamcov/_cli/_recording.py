@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import argparse
+import os
 import sys
 import warnings
 from typing import Any
@@ -50,8 +51,21 @@ def open_from(args: argparse.Namespace) -> Recording:
     return recording
 
 
-def add_tracker_arguments(parser: argparse.ArgumentParser, *, step: str = "sample") -> None:
-    """`step` is what the memory is counted in."""
+def check_outputs(args: argparse.Namespace, recording: Recording, *flags: str) -> None:
+    """Refuse to write over the input, or to write two results to one file."""
+    inputs = [*recording._source.files, *([args.geometry] if args.geometry else [])]
+    uses = {os.path.realpath(path): "an input" for path in inputs}
+    for flag in flags:
+        if (path := getattr(args, flag)) is not None:
+            if use := uses.get(os.path.realpath(path)):
+                raise ValueError(f"--{flag} {path} would overwrite {use}")
+            uses[os.path.realpath(path)] = f"the file of --{flag}"
+
+
+def add_tracker_arguments(
+    parser: argparse.ArgumentParser, *, step: str = "sample"
+) -> argparse._ArgumentGroup:
+    """`step` is what the memory is counted in. Returns the group, for a command's own additions."""
     group = parser.add_argument_group("estimation")
     group.add_argument(
         "--shrinkage", type=_rule, metavar="R", help=f"{', '.join(RULES)}, or a fixed rho from 0 to 1"
@@ -65,6 +79,7 @@ def add_tracker_arguments(parser: argparse.ArgumentParser, *, step: str = "sampl
     memory.add_argument(
         "--forgetting", type=float, metavar="L", help=f"the weight that the past keeps per {step}"
     )
+    return group
 
 
 def tracker_options(args: argparse.Namespace) -> dict[str, Any]:
