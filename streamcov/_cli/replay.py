@@ -1,0 +1,134 @@
+"""`streamcov replay`: find the sources in an array recording, and listen to one."""
+
+import argparse
+import dataclasses
+import json
+import sys
+
+from .._replay.advice import about_plan
+from .._replay.job import Job
+from .._replay.live import follow
+from .._replay.output import open_output, refuse_overwriting
+from .._replay.plan import Plan
+from .._replay.request import Request
+from .._replay.result import Replay, Source
+from ._progress import progress_bar
+from ._recording import add_recording_arguments, add_tracker_arguments, open_from, tracker_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+
+    add = parser.add_argument_group("signal").add_argument
+    add("--speed", type=float, metavar="C", help="in m/s (343; for complex samples, that of light)")
+    add("--frequency", type=float, metavar="HZ", help="the carrier of complex samples")
+    add("--band", type=float, nargs=2, metavar=("LO", "HI"), help="in Hz (from the array's size)")
+    add("--start", type=float, metavar="S", help="seconds into the recording")
+    add("--end", type=float, metavar="S", help="seconds into the recording")
+    add("--frame", type=int, metavar="N", help="samples in one Fourier transform")
+    add("--step", type=float, metavar="S", help="seconds for each point of the track")
+
+    add = parser.add_argument_group(
+        "search (over azimuth, unless one of the first three is given)"
+    ).add_argument
+    add("--sky", action="store_true", help="azimuth and elevation")
+    add("--slowness", type=float, metavar="MAX", help="back-azimuth, and slowness up to MAX s/km")
+    add("--plane", type=float, metavar="Z", help="x and y on the plane at height Z m, in the near field")
+    add("--extent", type=float, nargs=4, metavar=("XMIN", "XMAX", "YMIN", "YMAX"), help="of that plane, in m")
+    add("--resolution", type=float, metavar="D", help="the grid's spacing, in degrees, s/km or m")
+    add("--max-sources", type=int, default=Request.max_sources, metavar="N", help="to report (%(default)s)")
+
+    add = parser.add_argument_group("beam (at the strongest source, unless told otherwise)").add_argument
+    add("--output", metavar="F", help="write it as .wav, .sigmf-meta, .mseed or .npy")
+    add("--azimuth", type=float, metavar="A", help="degrees counter-clockwise from +x")
+    add("--elevation", type=float, metavar="E", help="degrees up; also that of the azimuth search (0)")
+    add("--point", type=float, nargs=3, metavar=("X", "Y", "Z"), help="in the near field, in m")
+    add("--robust", action="store_true", help="keep the wanted signal when the aim is a few degrees off")
+    add_tracker_arguments(parser, step="beam frame")
+
+    add = parser.add_argument_group("results").add_argument
+    add("--plot", metavar="F", help="draw the map, the track, the beam pattern and ρ")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> None:
+    names = [field.name for field in dataclasses.fields(Request) if field.name != "tracker_options"]
+    request = Request(**{name: getattr(args, name) for name in names}, tracker_options=tracker_options(args))
+    plan = Plan(open_from(args), request)
+    if args.plot:
+        from .._plot.files import check_picture_path
+
+        check_picture_path(args.plot)
+        refuse_overwriting(plan, args.plot)
+
+    early = about_plan(plan) if plan.live and not args.json else []
+    result = _follow(plan, args, early) if plan.live else _work(plan, args)
+    if args.plot:
+        result.plot(args.plot)
+    if args.json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        _warn([warning for warning in result.warnings if warning not in early])
+        _print(result, args)
+
+
+def _follow(plan: Plan, args: argparse.Namespace, warnings: list[str]) -> Replay:
+    def announce(source: Source) -> None:
+        if not args.json:
+            print(f"{source.time:10.2f} {plan.time_unit}  {_in_words(source)}", flush=True)
+
+    with open_output(plan, args.output) as write:
+        _warn(warnings)
+        return follow(plan, write, announce)
+
+
+def _work(plan: Plan, args: argparse.Namespace) -> Replay:
+    job = Job(plan)
+    with open_output(plan, args.output) as write:
+        with progress_bar("searching", plan.length) as advance:
+            for arrays in job.survey():
+                before = job.surveyed
+                job.absorb(arrays)
+                advance(job.surveyed - before)
+        result = job.result()
+        if write:
+            with progress_bar("beamforming", plan.length) as advance:
+                for samples in job.render(result):
+                    write(samples)
+                    advance(len(samples))
+    return result
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"streamcov: warning: {warning}", file=sys.stderr)
+
+
+def _print(result: Replay, args: argparse.Namespace) -> None:
+    picture = result._picture
+    start, end = picture.span
+    print(f"{picture.title}, from {start:g} to {end:g} {picture.time_unit}")
+    for number, source in enumerate(result.sources, 1):
+        print(f"source {number}: {_in_words(source)}")
+    if not result.sources:
+        print("no source: nothing in this band stands out from noise")
+    print(f"track: a source in {len(result.track):,} of {len(picture.times):,} steps")
+    for path in filter(None, (args.output, args.plot)):
+        print(f"wrote {path}")
+
+
+def _in_words(source: Source) -> str:
+    parts = []
+    if source.point is not None:
+        parts.append("x {:.3f} m, y {:.3f} m, z {:.3f} m".format(*source.point))
+    elif source.azimuth is None or source.back_azimuth is None:
+        parts.append("no bearing (it reaches all sensors at once)")
+    else:
+        azimuth, back_azimuth = (round(angle, 1) % 360 for angle in (source.azimuth, source.back_azimuth))
+        parts.append(f"azimuth {azimuth:.1f}°, back-azimuth {back_azimuth:.1f}°")
+    if source.elevation is not None and source.point is None:
+        parts.append(f"elevation {source.elevation:.1f}°")
+    if source.slowness is not None:
+        speed = f" ({1000 / source.slowness:,.0f} m/s)" if source.slowness else ""
+        parts.append(f"slowness {source.slowness:.4g} s/km{speed}")
+    return ", ".join([*parts, f"power {source.power_db:.1f} dB"])

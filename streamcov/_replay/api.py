@@ -1,0 +1,60 @@
+"""`streamcov.replay`."""
+
+import os
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._io import Recording
+from .job import Job
+from .live import follow
+from .output import open_output
+from .plan import Plan
+from .request import Request
+from .result import Replay
+
+
+def replay(
+    recording: Recording,
+    *,
+    speed: float | None = None,
+    frequency: float | None = None,
+    band: ArrayLike | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    sky: bool = False,
+    slowness: float | None = None,
+    plane: float | None = None,
+    extent: ArrayLike | None = None,
+    resolution: float | None = None,
+    max_sources: int = 4,
+    frame: int | None = None,
+    step: float | None = None,
+    output: str | os.PathLike[str] | None = None,
+    azimuth: float | None = None,
+    elevation: float | None = None,
+    point: ArrayLike | None = None,
+    robust: bool = False,
+    **tracker_options: Any,
+) -> Replay:
+    """Find the sources in `recording`, and with `output` write the signal from one of them.
+
+    The search is over azimuth; with `sky`, over azimuth and elevation; with `slowness`, over back-azimuth
+    and slowness up to that many s/km; with `plane`, over x and y at that height. The beam points at the
+    strongest source, unless `azimuth` or `point` is given. Every argument is the flag of `streamcov replay`
+    with the same name.
+    """
+    arguments = dict(locals())
+    del arguments["recording"], arguments["output"]
+    plan = Plan(recording, Request(**arguments))
+    with open_output(plan, output) as write:
+        if plan.live:
+            return follow(plan, write, announce=lambda source: None)
+        job = Job(plan)
+        for arrays in job.survey():
+            job.absorb(arrays)
+        result = job.result()
+        if write:
+            for samples in job.render(result):
+                write(samples)
+        return result

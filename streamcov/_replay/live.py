@@ -1,0 +1,40 @@
+"""A stream, which can be read only once: the track and the beam come as the samples do."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from .beam import Beam, look_at
+from .plan import Plan
+from .report import report, sightings
+from .result import Replay, Source, describe
+from .summary import Summary
+from .survey import survey
+from .track import Track
+
+
+def follow(
+    plan: Plan, write: Callable[[np.ndarray], object] | None, announce: Callable[[Source], object]
+) -> Replay:
+    """Run until the stream ends or Ctrl-C. A beam with no given direction turns to each new sighting."""
+    total, track = Summary(plan), Track()
+    beam = Beam(plan, look_at(plan, None)) if write else None
+
+    def blocks() -> Iterator[np.ndarray]:
+        with suppress(KeyboardInterrupt):  # Mostly it comes here, while waiting: the last step is then kept.
+            for block in plan.recording._read(plan.block, plan.first, plan.last):
+                yield block
+                if beam and write:  # After the survey has seen it, and has perhaps turned the beam.
+                    write(beam.process(block))
+
+    with suppress(KeyboardInterrupt):
+        for rows in survey(plan, blocks(), plan.first, total, batch=1):
+            track.extend(rows)
+            for found, time in sightings(rows):
+                announce(describe(found, plan.search, time))
+                if beam:
+                    beam.steer(look_at(plan, found))
+    if beam and write:
+        write(beam.flush())
+    return report(plan, total, track)

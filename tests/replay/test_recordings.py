@@ -1,0 +1,75 @@
+"""The known answers of real recordings, with the default rule."""
+
+import numpy as np
+import pytest
+import soundfile
+
+from .scenes import apart, towards
+
+
+@pytest.mark.parametrize("band", [[], ["--band", 500, 3500]])
+@pytest.mark.parametrize("distance", [50, 150, 250])
+def test_one_talker(command, recordings, distance, band):
+    folder = recordings / "mic_respeaker"
+    found = command(folder / f"one_source_{distance}cm.wav", "--geometry", folder / "geometry.csv", *band)
+    (source,) = found["sources"]
+    assert apart(source["azimuth"], 180) < 5
+    assert np.median(apart([step["azimuth"] for step in found["track"]], 180)) < 5
+
+
+def test_two_talkers(command, recordings, tmp_path):
+    folder = recordings / "mic_respeaker"
+    near, rate = soundfile.read(folder / "one_source_50cm.wav")
+    far = soundfile.read(folder / "one_source_150cm.wav")[0][: len(near)]
+    soundfile.write(tmp_path / "mix.wav", near + 2 * np.roll(far, (rate, 1), (0, 1)), rate, "FLOAT")
+    found = command(tmp_path / "mix.wav", "--geometry", folder / "geometry.csv")
+    assert [source["azimuth"] for source in found["sources"]] == pytest.approx([270, 180], abs=5)
+
+
+@pytest.mark.parametrize("options", [[], ["--band", 1, 5, "--speed", 340], ["--band", 1, 5, "--slowness", 4]])
+@pytest.mark.parametrize(
+    ("start", "end", "published"), [(415, 435, -41.8), (662, 727, -112.5), (745, 770, -114), (810, 850, -39)]
+)
+def test_infrasound(command, recordings, start, end, published, options):
+    files = sorted((recordings / "infrasound_brp").glob("*.SAC"))
+    found = command(*files, "--start", start, "--end", end, *options)
+    assert apart(found["sources"][0]["back_azimuth"], published) < 5
+
+
+@pytest.mark.parametrize("limit", [0.11, 0.2, 0.5])
+def test_earthquakes(command, recordings, limit):
+    def strongest(name, *options):
+        folder = recordings / f"seismic_{name}"
+        files = folder / f"{name}.mseed", "--geometry", folder / "stations.xml"
+        return command(*files, "--slowness", limit, *options)["sources"][0]
+
+    yka = strongest("yka", "--band", 0.5, 2, "--start", 2268, "--end", 2298)
+    assert apart(yka["back_azimuth"], 305.6) < 3
+    assert yka["slowness"] == pytest.approx(7.2 / 111.195, rel=0.1)
+    grf = strongest("grf", "--band", 0.3, 1, "--start", 712, "--end", 742)
+    assert apart(grf["back_azimuth"], 26.5) < 3
+
+
+@pytest.mark.parametrize("band", [(1782, 2245), (3564, 4490), (7127, 8980)])
+def test_airfoil(command, recordings, band):
+    folder = recordings / "mic_acoular_airfoil"
+    files = folder / "example_data.h5", "--geometry", folder / "array_56.xml"
+    found = command(*files, "--speed", 346.04, "--band", *band, "--plane", -0.68)
+    assert -0.30 < found["sources"][0]["point"][0] < -0.20
+
+
+def test_satellites(command, recordings):
+    folder = recordings / "rf_tart_gps"
+    truth, errors = np.load(folder / "despread_snapshots.npz"), []
+    files = folder / "despread_snapshots.npz", "--geometry", folder / "geometry.csv"
+    for index, (bearing, elevation) in enumerate(
+        zip(truth["azimuth_deg"], truth["elevation_deg"], strict=True)
+    ):
+        found = command(*files, "--variable", f"snapshots[{index}]", "--frequency", 1575.42e6, "--sky")
+        (source,) = found["sources"]
+        assert apart(source["back_azimuth"], bearing) < 1
+        assert elevation < 20 or abs(source["elevation"] - elevation) < 1
+        errors.append(
+            np.arccos(towards(source["azimuth"], source["elevation"]) @ towards(90 - bearing, elevation))
+        )
+    assert np.degrees(np.median(errors)) < 1
