@@ -9,9 +9,6 @@ from .._tracking.contents import Contents
 from .constraints import Safeguards
 from .workspace import Workspace
 
-# Under this many bin-frames times channels squared, starting a thread costs more than it saves.
-_LEAST_FOR_THREAD = 200_000
-
 
 class CaponBins:
     def __init__(self, count: int, channels: int, options: Options, safeguards: Safeguards) -> None:
@@ -29,10 +26,10 @@ class CaponBins:
         return self._weights
 
     def update_many(self, spectra: np.ndarray, threads: int) -> np.ndarray:
-        """Learn spectra of shape (frames, bins, p), and return the outputs, of shape (frames, bins)."""
+        """Learn finite spectra of shape (frames, bins, p), and return the outputs, of shape (frames, bins)."""
         outputs = np.empty(spectra.shape[:2], COMPLEX)
-        threads = max(1, min(threads, spectra.size * spectra.shape[2] // _LEAST_FOR_THREAD))
-        self._work.update(self._bank.states, self._bank.inputs(spectra), outputs.T[..., None], threads)
+        inputs = self._bank.inputs(spectra, check=False)
+        self._work.update(self._bank.states, inputs, outputs.T[..., None], threads)
         self._weights = None
         return outputs
 

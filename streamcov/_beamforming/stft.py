@@ -5,9 +5,38 @@ Frames overlap by half. Both directions use the root of a Hann window, whose squ
 
 import numpy as np
 
+from .._threads import share
+
+_PIECE_DOUBLES = 1 << 15
+
 
 def root_hann(frame: int) -> np.ndarray:
     return np.sin(np.pi * np.arange(frame) / frame)
+
+
+class Transform:
+    """The tapered transforms, in pieces that stay in the cache."""
+
+    def __init__(self, frame: int, channels: int) -> None:
+        self._taper = root_hann(frame)
+        self._tapers = np.repeat(self._taper[:, None], channels, axis=1)
+        self._step = max(1, _PIECE_DOUBLES // self._tapers.size)
+
+    def analyse(self, frames: np.ndarray, out: np.ndarray, threads: int) -> None:
+        """From (frames, frame, channels) to (frames, bins, channels)."""
+
+        def work(part: slice) -> None:
+            for start in range(part.start, part.stop, self._step):
+                piece = slice(start, min(start + self._step, part.stop))
+                np.fft.rfft(frames[piece] * self._tapers, axis=1, out=out[piece])
+
+        share(work, len(frames), threads)
+
+    def synthesise(self, spectra: np.ndarray) -> np.ndarray:
+        """From (frames, bins) to (frames, frame)."""
+        frames = np.fft.irfft(spectra, len(self._taper))
+        frames *= self._taper
+        return frames
 
 
 class Framer:

@@ -18,7 +18,7 @@ from .._tracking.block import check_block
 from .base import DEFAULTS
 from .bins import CaponBins
 from .constraints import check_safeguards, delay_and_sum, share_outside
-from .stft import Framer, OverlapAdd, root_hann
+from .stft import Framer, OverlapAdd, Transform
 
 _AUDIO_FRAME_SECONDS = 0.032
 # A delay is only a phase shift in a frame that is long beside it.
@@ -27,6 +27,8 @@ _SHORTEST_DEFAULT_FRAME = 32
 # A bin goes without nulls if they would cost it 30 dB of white-noise gain, as they do near 0 Hz.
 _LEAST_GAIN_WITH_NULLS = 1e-3
 _CHUNK_DOUBLES = 1 << 17
+# Under this many doubles, starting a thread costs more than it saves.
+_LEAST_FOR_THREAD = 1 << 16
 
 
 class WidebandBeamformer(Saveable):
@@ -75,10 +77,8 @@ class WidebandBeamformer(Saveable):
         if self._frame % 2:
             raise ValueError(f"frame must be even, not {frame}")
         require_memory(64 * self._frame * len(array), f"a frame of {self._frame:,} samples")
-        self._frequencies, self._taper = (
-            np.fft.rfftfreq(self._frame, 1 / self._sample_rate),
-            root_hann(self._frame),
-        )
+        self._frequencies = np.fft.rfftfreq(self._frame, 1 / self._sample_rate)
+        self._transform = Transform(self._frame, len(array))
         self._band, self._adaptive = _check_band(band, self._frequencies)
         self._null_directions = _check_directions(options.pop("nulls", None))
         self._safeguards = check_safeguards(
@@ -154,14 +154,15 @@ class WidebandBeamformer(Saveable):
         _, kept = check_block(rows, None, 1.0, self._options, len(self._array), "block")
         if kept is not None:
             rows = np.where(kept[:, None], rows, np.nan)
-        output = np.empty(len(rows))
-        step = max(self._frame, _CHUNK_DOUBLES // len(self._array))
+        output, p = np.empty(len(rows)), len(self._array)
+        step = max(self._frame, self._threads * _CHUNK_DOUBLES // p)
+        spectra = np.empty((2 * min(step, len(rows)) // self._frame + 1, len(self._frequencies), p), COMPLEX)
         with self._lock:
             for start in range(0, len(rows), step):
                 part = rows[start : start + step]
-                output[start : start + step] = self._adder.push(
-                    self._beam(self._framer.push(part), learn), len(part)
-                )
+                frames = self._framer.push(part)
+                beam = self._beam(frames, spectra[: len(frames)], learn)
+                output[start : start + step] = self._adder.push(beam, len(part))
         return output
 
     def flush(self) -> np.ndarray:
@@ -171,28 +172,28 @@ class WidebandBeamformer(Saveable):
             self._restart()
             return tail
 
-    def _beam(self, frames: np.ndarray, learn: bool) -> np.ndarray:
+    def _beam(self, frames: np.ndarray, spectra: np.ndarray, learn: bool) -> np.ndarray:
         """Tapered output frames. One that holds skipped samples is filtered, but not learned."""
         if not len(frames):
             return np.empty((0, self._frame))
-        missing = np.isnan(frames[..., 0])
-        tapered = frames * self._taper[:, None]
-        learnable = ~missing.any(axis=1)
-        if has_gaps := not learnable.all():
-            tapered[missing] = 0
-        spectra = np.fft.rfft(tapered, axis=1)
+        threads = max(1, min(self._threads, frames.size // _LEAST_FOR_THREAD))
+        missing, runs = None, [(0, len(frames), learn)]
+        if self._options.on_invalid == "skip" and np.isnan(frames[..., 0]).any():
+            missing = np.isnan(frames[..., 0])
+            frames, whole = np.where(missing[..., None], 0, frames), ~missing.any(axis=1)
+            edges = [0, *np.flatnonzero(np.diff(whole)) + 1, len(frames)]
+            runs = [(start, stop, learn and whole[start]) for start, stop in itertools.pairwise(edges)]
+        self._transform.analyse(frames, spectra, threads)
         beam, band = np.empty(spectra.shape[:2], COMPLEX), self._adaptive
         for outside in (slice(band.start), slice(band.stop, None)):
             beam[:, outside] = np.vecdot(self._fixed[outside], spectra[:, outside])
-        changes = np.flatnonzero(np.diff(learnable)) + 1 if has_gaps else ()
-        for start, stop in itertools.pairwise([0, *changes, len(frames)]):
+        for start, stop, adapt in runs:
             own = spectra[start:stop, band]
-            if learn and learnable[start]:
-                beam[start:stop, band] = self._bins.update_many(own, self._threads)
-            else:
-                beam[start:stop, band] = np.vecdot(self._bins.weights, own)
-        output = np.fft.irfft(beam, self._frame) * self._taper
-        if has_gaps:
+            beam[start:stop, band] = (
+                self._bins.update_many(own, threads) if adapt else np.vecdot(self._bins.weights, own)
+            )
+        output = self._transform.synthesise(beam)
+        if missing is not None:
             output[missing] = np.nan
         return output
 

@@ -114,6 +114,27 @@ def at(_: Any, cells: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def doubles(_: Any, cells: Any) -> Any:
+    """The same memory, one double at a time."""
+    pointer = types.CPointer(types.float64)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(pointer))
+
+    return pointer(cells), generate
+
+
+@intrinsic
+def accumulate(_: Any, total: Any, term: Any) -> Any:
+    """total + term, in a sum whose order does not matter, so that LLVM may vectorise its loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fadd(*values, flags=("contract", "reassoc", "nsz"))
+
+    return total(total, total), generate
+
+
+@intrinsic
 def width(_: Any, cells: Any) -> Any:
     count = WIDTH if cells.dtype == _lanes else 1
     return types.intp(cells), lambda context, *_: context.get_constant(types.intp, count)

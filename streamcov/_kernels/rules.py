@@ -5,7 +5,7 @@ units where the target is I, so no square of the data's scale appears and nothin
 """
 
 from .jit import inlined, piece
-from .lanes import Cells, Value, at, constant, select
+from .lanes import Cells, Value, accumulate, at, constant, select
 from .layout import FIXED, LW, OAS, PAIRS, RBLW, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, row_of, scatter_entry, total_energy
 from .values import larger, reciprocal, smaller
@@ -95,7 +95,7 @@ def _spread(plan: Plan, cells: Cells) -> Value:
     for j in range(plan.size):
         beside = constant(cells, 0.0)
         for k in range(j):
-            beside += (row[k] * scales[k]) * row[k]
+            beside = accumulate(beside, (row[k] * scales[k]) * row[k])
         total += _row_spread(beside, row[j], scales[j], target)
         row = at(row, j + 1)
     return total

@@ -7,17 +7,13 @@ one entry on their first axis for each lane of each group, and time on their sec
 import numpy as np
 
 from .intake import learn_row, take_row, take_sample
-from .jit import atomic_kernel, block_kernel, inlined, piece
-from .lanes import Cells, Value, at, cells_of, lane_of, select, width
-from .layout import ANCHOR, COUNT, SQUARES, SUMS, WEIGHT, Plan
+from .jit import atomic_kernel, block_kernel
+from .lanes import at, cells_of, width
+from .layout import SUMS
 from .memory import append, learn, unlearn
-from .moments import divisor, energy, scatter_entry
-from .rules import intensity, shrink
-from .values import reciprocal
+from .report import report
+from .rules import intensity
 from .window import rebuild
-
-# The columns of `summaries`.
-RHO, N, N_EFFECTIVE, LEVEL = range(4)
 
 
 @atomic_kernel
@@ -90,7 +86,7 @@ def scan_rows(
             for lane in range(len(own_slots)):
                 wanted |= own_slots[lane, step] >= 0
             if wanted:
-                _report(plan, cells, own_slots[:, step], matrices, means, summaries)
+                report(plan, cells, own_slots[:, step], matrices, means, summaries)
 
 
 @atomic_kernel
@@ -106,63 +102,10 @@ def read(
     for group in range(len(states)):
         cells = cells_of(states[group])
         own = slice(group * width(cells), (group + 1) * width(cells))
-        _report(plans[0], cells, slots[own], matrices, means, summaries)
+        report(plans[0], cells, slots[own], matrices, means, summaries)
 
 
 @atomic_kernel
 def rho_from(plans: np.ndarray, state: np.ndarray, t1: float, spread: float, m4: float) -> float:
     """ρ for a caller that has no gram. Of `state`, only the sums of weights are read."""
     return intensity(plans[0], at(cells_of(state), SUMS), t1, spread, m4)
-
-
-@piece
-def _report(
-    plan: Plan,
-    cells: Cells,
-    slots: np.ndarray,
-    matrices: np.ndarray,
-    means: np.ndarray,
-    summaries: np.ndarray,
-) -> None:
-    sums = at(cells, SUMS)
-    rho, level = shrink(plan, cells)
-    # A state with no weight has no estimate, and NaN says so.
-    blank = select(sums[WEIGHT] > 0.0, 0.0, np.nan)
-    scale = reciprocal(divisor(plan, sums)) + blank
-    _put(summaries, slots, RHO, rho + blank)
-    _put(summaries, slots, N, cells[COUNT])
-    _put(summaries, slots, N_EFFECTIVE, sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES]))
-    _put(summaries, slots, LEVEL, level * scale)
-    for j in range(plan.size):
-        _put(means, slots, j, sums[ANCHOR + j] + sums[plan.offset + j] + blank)
-    if len(matrices):
-        _put_matrix(plan, at(sums, plan.gram), matrices[0], slots, scale, rho, level)
-        _put_matrix(plan, at(sums, plan.gram), matrices[1], slots, scale, 0.0 * rho, level)
-
-
-@piece
-def _put_matrix(
-    plan: Plan, gram: Cells, out: np.ndarray, slots: np.ndarray, scale: Value, rho: Value, level: Value
-) -> None:
-    """Write (1 − ρ)·S + ρ·target as flat rows of doubles."""
-    parts, size, kept = plan.parts, plan.size, (1.0 - rho) * scale
-    for i in range(plan.channels):
-        for j in range(i):
-            real, imaginary = scatter_entry(plan, gram, i, j)
-            _put(out, slots, i * size + j * parts, kept * real)
-            _put(out, slots, j * size + i * parts, kept * real)
-            if parts == 2:
-                _put(out, slots, i * size + 2 * j + 1, kept * imaginary)
-                _put(out, slots, j * size + 2 * i + 1, 0.0 - kept * imaginary)
-        own = energy(plan, gram, i)
-        target = own if plan.diagonal else level
-        _put(out, slots, i * (size + parts), kept * own + rho * (scale * target))
-        if parts == 2:
-            _put(out, slots, i * (size + 2) + 1, 0.0 * scale)
-
-
-@inlined
-def _put(out: np.ndarray, slots: np.ndarray, column: int, value: Value) -> None:
-    for lane in range(len(slots)):
-        if slots[lane] >= 0:
-            out[slots[lane], column] = lane_of(value, lane)

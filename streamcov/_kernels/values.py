@@ -1,7 +1,7 @@
 """Small helpers on values and runs of cells."""
 
 from .jit import inlined
-from .lanes import Cells, Value, constant, select
+from .lanes import Cells, Value, accumulate, constant, select
 
 # The smallest sum whose reciprocal is safely finite.
 TINY = 1e-300
@@ -40,7 +40,7 @@ def copy(source: Cells, target: Cells, count: int) -> None:
 def dot(a: Cells, b: Cells, start: int, stop: int) -> Value:
     total = constant(a, 0.0)
     for index in range(start, stop):
-        total += a[index] * b[index]
+        total = accumulate(total, a[index] * b[index])
     return total
 
 

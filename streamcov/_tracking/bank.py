@@ -26,13 +26,13 @@ class TrackerBank:
     def reset(self) -> None:
         self.states = self.states.sibling(self.states.count)
 
-    def inputs(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def inputs(self, spectra: np.ndarray, check: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows, weights and decays that the kernels take for `spectra`."""
         count = self.states.count
         if spectra.shape[1:] != (count, self.states.channels):
             raise ValueError(f"spectra of shape {spectra.shape} do not fit this bank of trackers")
         doubles = np.ascontiguousarray(spectra, COMPLEX).view(REAL)
-        if not all_within(doubles.reshape(-1), LARGEST_SPECTRUM):
+        if check and not all_within(doubles.reshape(-1), LARGEST_SPECTRUM):
             raise ValueError("the spectra hold NaN, infinity or values too large to square twice")
         shape = (count, len(spectra))
         return doubles.transpose(1, 0, 2), repeated(1.0, *shape), repeated(self.states.options.decay, *shape)

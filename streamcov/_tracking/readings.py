@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import require_memory
 from .._estimate import Estimate
-from .._kernels.tracking import LEVEL, N_EFFECTIVE, RHO, N
+from .._kernels.report import LEVEL, N_EFFECTIVE, RHO, N
 
 Outputs = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import require_memory
 from .._inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT
-from .._kernels import blocks, tracking
+from .._kernels import blocks, report, tracking
 from .._kernels.intake import all_within
 from .._kernels.layout import ANCHOR, SUMS
 from .._matrices import LowRankCovariance
@@ -67,8 +67,8 @@ class SampleStore:
     def read(self) -> Outputs:
         summary, matrix = self._analyse()
         numbers = np.empty((1, 4))
-        numbers[0, [tracking.RHO, tracking.N]] = summary.rho, self.n
-        numbers[0, [tracking.N_EFFECTIVE, tracking.LEVEL]] = summary.n_effective, summary.level
+        numbers[0, [report.RHO, report.N]] = summary.rho, self.n
+        numbers[0, [report.N_EFFECTIVE, report.LEVEL]] = summary.n_effective, summary.level
         return matrix.expand().view(REAL).reshape(2, 1, -1), summary.mean.view(REAL)[None].copy(), numbers
 
     def summary(self) -> Summary:

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,6 +13,7 @@ from .._kernels import layout, tracking
 from .._kernels.jit import Kernel
 from .._kernels.lanes import WIDTH, allocate
 from .._options import Options
+from .._threads import share
 from .readings import Outputs, empty_outputs
 
 _RULES = {"oas": layout.OAS, "rblw": layout.RBLW, "lw": layout.LW, "auto": layout.AUTO}
@@ -77,6 +77,7 @@ class States(Pool):
         require_memory(4 * channels**2 + 8 * channels * (options.window or 0), purpose)
         self.plan, self.offsets = make_plan(options, channels, is_complex)
         super().__init__(count, self.offsets.cells, purpose)
+        self._slots = np.arange(count)
         self.memory[:, layout.PENDING : layout.FADE + 1] = 1
 
     def sibling(self, count: int) -> "States":
@@ -89,7 +90,7 @@ class States(Pool):
 
     def read(self, matrices: bool = True) -> Outputs:
         outputs = empty_outputs(self.count, self.channels, self.dtype, matrices)
-        tracking.read(self.plan, self.memory, np.arange(self.count), *outputs)
+        tracking.read(self.plan, self.memory, self._slots, *outputs)
         return outputs
 
     def run(self, kernel: Kernel, arguments: Callable[[slice, slice], tuple[Any, ...]], threads: int) -> None:
@@ -97,22 +98,12 @@ class States(Pool):
 
         `arguments` gives those after the plan and the states, for a slice of groups and its slice of lanes.
         """
-        groups = len(self.memory)
-        threads = min(threads, groups)
-        calls = []
-        for thread in range(threads):
-            own = slice(groups * thread // threads, groups * (thread + 1) // threads)
-            lanes = slice(own.start * self.width, own.stop * self.width)
-            calls.append((self.plan, self.memory[own], *arguments(own, lanes)))
-        function = kernel.bind(*calls[0])
-        if threads == 1:
-            function(*calls[0])
-            return
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = [pool.submit(function, *call) for call in calls[1:]]
-            function(*calls[0])
-            for other in others:
-                other.result()
+
+        def work(groups: slice) -> None:
+            lanes = slice(groups.start * self.width, groups.stop * self.width)
+            kernel(self.plan, self.memory[groups], *arguments(groups, lanes))
+
+        share(work, len(self.memory), threads)
 
     def learn(self, inputs: tuple[np.ndarray, ...], threads: int = 1) -> None:
         """Learn rows, weights and decays that have an entry for each state."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._errors import NotEnoughData
 from .._estimate import Estimate
 from .._inputs import COMPLEX, as_count, as_vectors
-from .._kernels.tracking import N_EFFECTIVE, N
+from .._kernels.report import N_EFFECTIVE, N
 from .._matrices import Covariance, Solver
 from .._options import check_options
 from .block import check_block
