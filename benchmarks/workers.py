@@ -33,7 +33,7 @@ def timed(client: Client, paths: list[Path]) -> tuple[float, np.ndarray]:
         return time.perf_counter() - began, tracker.covariance
 
 
-def main(files: int = 32, rounds: int = 3) -> float:
+def main(files: int = 16, rounds: int = 3) -> float:
     """One file is read `files` times, so the disk plays no part. Starting the workers is not timed."""
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -54,6 +54,6 @@ def main(files: int = 32, rounds: int = 3) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=32, help="the job's length, in files of 67 MB")
+    parser.add_argument("--files", type=int, default=16, help="the job's length, in files of 67 MB")
     parser.add_argument("--rounds", type=int, default=3)
     main(**vars(parser.parse_args()))

@@ -1,5 +1,6 @@
 """Writes a file whole or not at all."""
 
+import hashlib
 import os
 import secrets
 import shutil
@@ -16,7 +17,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     target = Path(os.path.realpath(path))  # Write through a link rather than replace it.
     check_writable(path)
-    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}.tmp{Path(path).suffix}")
+    temporary = target.with_name(f"{_prefix(target)}{secrets.token_hex(4)}{Path(path).suffix}")
     temporary.touch(exist_ok=False)
     try:
         yield temporary
@@ -41,6 +42,18 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
     if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise PermissionError(f"cannot write {path}: permission denied")
+
+
+def remove_leftovers(path: str | os.PathLike[str]) -> None:
+    """Delete the temporary files of killed writers. Only for a path that nobody else is writing."""
+    target = Path(os.path.realpath(path))
+    for leftover in target.parent.glob(_prefix(target) + "*"):
+        leftover.unlink(missing_ok=True)
+
+
+def _prefix(target: Path) -> str:
+    # A hash, since the name itself may be as long as the system allows.
+    return f".streamcov-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}-"
 
 
 def _sync(path: Path, mode: int) -> None:

@@ -19,7 +19,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from . import _checkpoint
-from ._atomic import check_writable
+from ._atomic import check_writable, remove_leftovers
 from ._checkpoint import Saved
 
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -84,7 +84,8 @@ def resumable(
         return
     check_writable(path)
     run = Run(path, {"input": fingerprint(), "options": json.loads(json.dumps(dict(options)))})
-    with _handling_signals(run._on_signal):
+    remove_leftovers(path)
+    with handling_signals(run._on_signal, signal.SIGINT, signal.SIGTERM):
         try:
             yield run
         finally:
@@ -111,9 +112,10 @@ def _read(path: str | os.PathLike[str], job: dict[str, Any]) -> Saved:
 
 
 @contextmanager
-def _handling_signals(handler: Callable[[int, Any], None]) -> Iterator[None]:
+def handling_signals(handler: Any, *numbers: int) -> Iterator[None]:
+    """Set a handler for a while. Python allows that only in the main thread; elsewhere do nothing."""
     allowed = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM) if allowed}
+    before = {number: signal.signal(number, handler) for number in numbers if allowed}
     try:
         yield
     finally:

@@ -79,6 +79,10 @@ def test_bad_data_leaves_the_tracker_as_it_was(client, x, paths):
     assert_one_pass(tracker, x[:9])
 
 
+def test_workers_leave_ctrl_c_to_the_command(client):
+    assert list(client.run(signal.getsignal, signal.SIGINT).values()) == [signal.SIG_IGN] * 2
+
+
 def die_once(value, due, mark):
     if due and not mark.exists():
         mark.write_text(str(os.getpid()))

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 from .._errors import import_extra
 from .._inputs import as_count
+from .._resume import handling_signals
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -57,14 +59,17 @@ def cluster_client(args: argparse.Namespace) -> Iterator[Any]:
 
 def local_cluster(workers: int) -> Any:
     """Worker processes of one thread each, which listen only on loopback."""
-    return import_extra("distributed", "dask").LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        silence_logs=logging.CRITICAL + 1,
-    )
+    distributed = import_extra("distributed", "dask")
+    # Ctrl-C reaches the workers too. They inherit this deafness to it, and we close them in good order.
+    with handling_signals(signal.SIG_IGN, signal.SIGINT):
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            silence_logs=logging.CRITICAL + 1,
+        )
 
 
 def map_in_order(client: Any, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -65,6 +65,7 @@ def test_sigkill_at_any_point_of_the_work_or_of_a_save(command):
         )
         assert dying.returncode == -signal.SIGKILL and saved_position() == position
     assert_same(command(*SAVING, *flags), command(*TRACK, *flags))
+    assert sorted(os.listdir()) == ["saved", "x.npy"]
 
 
 @pytest.mark.parametrize("flags", [[], ["--halflife", "300"], ["--window", "900"]])
