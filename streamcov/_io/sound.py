@@ -50,8 +50,9 @@ def _check_last_sample(file: soundfile.SoundFile) -> None:
 def _read(path: Path, first: int, last: int, size: int) -> Iterator[np.ndarray]:
     with soundfile.SoundFile(path) as file:
         file.seek(first)
+        short = file.subtype == "PCM_16"  # The commonest kind, which numpy scales faster than libsndfile.
         for start, end in spans(first, last, size):
-            block = file.read(end - start, dtype="float64", always_2d=True)
+            block = file.read(end - start, dtype="int16" if short else "float64", always_2d=True)
             if len(block) < end - start:
                 raise truncated(last, start + len(block), "samples")
-            yield block
+            yield block * 2.0**-15 if short else block
