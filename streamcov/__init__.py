@@ -24,9 +24,37 @@ _HOMES = {
     "warm_up": "._warm_up",
 }
 
-__all__ = ["Array", "Estimate", "NotEnoughData", "estimate"]
+__all__ = [
+    "Array",
+    "CaponBeamformer",
+    "CovarianceTracker",
+    "Estimate",
+    "NotEnoughData",
+    "RobustBeamformer",
+    "WidebandBeamformer",
+    "capon_spectrum",
+    "capon_weights",
+    "estimate",
+    "load",
+    "open_recording",
+    "replay",
+    "warm_up",
+]
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from ._beamforming.capon import CaponBeamformer
+    from ._beamforming.robust import RobustBeamformer
+    from ._beamforming.weights import capon_spectrum, capon_weights
+    from ._beamforming.wideband import WidebandBeamformer
+    from ._io import open_recording
+    from ._load import load
+    from ._replay import replay
+    from ._tracking.tracker import CovarianceTracker
+    from ._warm_up import warm_up
+else:
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:

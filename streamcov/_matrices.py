@@ -176,9 +176,11 @@ class _Woodbury(Solver):
         self._small = _Cholesky(np.ones(len(factor), bool), factor)
 
     def _whiten(self, rows: np.ndarray) -> np.ndarray:
-        rows = rows / self._roots
-        fit = self._small.solve((rows.conj() @ self._scaled.T).conj())
-        return np.hstack([rows - fit @ self._scaled, fit])
+        residual, fit = rows / self._roots, np.zeros((len(rows), len(self._scaled)))
+        for _ in range(2):  # The second pass refines the first, which matters when ρ is near 0.
+            step = self._small.solve((residual.conj() @ self._scaled.T).conj() - fit)
+            residual, fit = residual - step @ self._scaled, fit + step
+        return np.hstack([residual, fit])
 
     def _finish(self, whitened: np.ndarray) -> np.ndarray:
         return whitened[:, : self.rank] / self._roots

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -25,6 +26,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack ρ, ° or a channel's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = _parser(arguments[0]).parse_args(arguments)
         return args.run(args) or 0

@@ -10,15 +10,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 
 Value = Any  # One double, or one in each lane.
 Mask = Any  # One truth value, or one in each lane.
 Cells = Any  # A pointer to values.
+
+# Callers leave out an intrinsic's first argument, which numba's own annotations do not allow for.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)

@@ -41,7 +41,8 @@ def piece(function: Callable[..., Any], inline: bool = False) -> Callable[..., A
 
     @functools.cache
     def compiled(kinds: tuple[Any, ...]) -> Any:
-        flags, target = compiler.Flags(), cpu_target.target_context
+        flags: Any = compiler.Flags()
+        target = cpu_target.target_context
         cpu_target.options.parse_as_flags(
             flags, OPTIONS | {"forceinline": inline, "no_cpython_wrapper": True}
         )

@@ -42,7 +42,7 @@ def restore(states: States, contents: Contents) -> None:
         return
     for name, (start, size) in _vectors(states).items():
         states.put(start, _entry(contents, name, (count, size)))
-    states.put(DOUBTFUL, 1.0 * contents["revert_floors"].any(axis=1, keepdims=True))
+    states.put(DOUBTFUL, np.sign(contents["revert_floors"].max(axis=1))[:, None])
     gram = np.zeros((count, o.order, o.order))
     for name, part in _gram_parts(states).items():
         gram[part] = _entry(contents, name, gram[part].shape)

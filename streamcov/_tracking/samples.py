@@ -57,7 +57,7 @@ class SampleStore:
 
     def scan(self, block: Block, slots: np.ndarray, outputs: Outputs) -> None:
         done = 0
-        for row in np.flatnonzero(slots >= 0):
+        for row in np.flatnonzero(slots >= 0).tolist():
             self.extend(block.part(done, row + 1))
             done = row + 1
             for output, values in zip(outputs, self.read(), strict=True):

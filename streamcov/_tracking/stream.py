@@ -31,6 +31,11 @@ T = TypeVar("T")
 
 
 class Stream(Saveable):
+    _store: Store | None
+    _cache: dict[Any, Any] | None
+    _step: Any
+    _step_dtype: Any
+
     def __init__(self, options: Options) -> None:
         self._options = options
         self._lock = threading.RLock()
@@ -156,7 +161,8 @@ class Stream(Saveable):
         """The store, about to change, made or widened to hold such samples."""
         store = self._store
         if store is None or (is_complex and store.dtype == REAL):
-            store = self._new_store(channels, is_complex, store and contents.to_complex(store.export()))
+            held = contents.to_complex(store.export()) if store else None
+            store = self._new_store(channels, is_complex, held)
             self._adopt(store)
         self._cache = None
         return store
@@ -172,10 +178,9 @@ class Stream(Saveable):
         self._store = store
         self._channels = store.channels if store else None
         self._is_complex = store is not None and store.dtype == COMPLEX
-        self._cache: dict[Any, Any] | None = None
+        self._cache = None
         # `update` binds its kernel on first use, so that a stream of blocks never compiles it.
-        self._step_dtype: Any = None
-        self._step: Any = None
+        self._step = self._step_dtype = None
 
     def _cached(self, key: Any, compute: Callable[[], T]) -> T:
         """`compute()`, kept until the state next changes."""

@@ -89,7 +89,7 @@ class SumStore:
         live, total = cells.item(LIVE), cells.item(SUMS + WEIGHT)
         if weight == 0 and self.n == live:
             raise ValueError("cannot revert a sample of weight 0: the tracker holds none")
-        if weight > 0 and (live == 0 or weight > total * (1 + 1e-6)):
+        if weight > 0 and weight >= total * (1 + 1e-6 * (live == 1)):
             raise ValueError(f"cannot revert a weight of {weight:g}: the tracker holds only {total:g}")
         return bool(tracking.revert(self.state.plan, cells, sample, weight))
 

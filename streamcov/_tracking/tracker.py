@@ -29,8 +29,8 @@ class CovarianceTracker(Stream):
     >>> tracker.mean
     array([2.5, 2.5])
     >>> tracker.covariance.round(2)
-    array([[16.35,  5.09],
-           [ 5.09, 14.98]])
+    array([[16.24,  4.28],
+           [ 4.28, 15.1 ]])
     """
 
     _kind = "tracker"
