@@ -1,0 +1,66 @@
+"""Runs the benchmarks. The races also write a table and a plot to benchmarks/results."""
+
+import argparse
+import importlib
+import os
+import platform
+from pathlib import Path
+
+# Before numpy loads, and inherited by the parts that start new processes.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+PARTS = ("races", "latency", "scaling", "startup", "seismic", "workers", "river_models")
+RESULTS = Path(__file__).parent / "results"
+
+
+def races(rounds):
+    from . import race, speed
+
+    lines = ["| work | against | µs | peer's µs | ratio | goal |", "|---|---|---|---|---|---|"]
+    print(*lines, sep="\n")
+    results = []
+    for build, *arguments in speed.RACES:
+        r = race.run(build(*arguments), rounds)
+        results.append(r)
+        lines.append(
+            f"| {r.work} | {r.against} | {r.ours:.3g} | {r.peer:.4g} | {r.ratio:.3g}× | {r.target}× |"
+        )
+        print(lines[-1], flush=True)
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / "races.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    plot(results, RESULTS / "races.png")
+
+
+def plot(results, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 7), layout="constrained")
+    axes, rows = figure.subplots(), range(len(results))
+    bars = axes.barh(rows, [r.ratio for r in results], color="tab:blue", label="measured")
+    axes.bar_label(bars, [f"{r.ratio:.3g}×" for r in results], padding=8)
+    axes.plot([r.target for r in results], rows, "|", color="black", markersize=14, label="goal")
+    axes.set_yticks(rows, [f"{r.work}\nagainst {r.against}" for r in results], fontsize=8)
+    axes.set(xscale="log", xlim=(0.5, 2000), xlabel="times as fast as the peer")
+    axes.invert_yaxis()
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=100)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--rounds", type=int, default=11, help="of each race")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"no part is called {', '.join(unknown)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for part in args.parts or PARTS:
+        print(f"\n## {part}\n", flush=True)
+        if part == "races":
+            races(args.rounds)
+        else:
+            importlib.import_module(f".{part}", __package__).main()
+
+
+if __name__ == "__main__":
+    main()
