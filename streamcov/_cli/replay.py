@@ -4,16 +4,24 @@ import argparse
 import dataclasses
 import json
 import sys
+from functools import partial
 
 from .._replay.advice import about_plan
 from .._replay.job import Job
 from .._replay.live import follow
-from .._replay.output import open_output, refuse_overwriting
+from .._replay.output import check_output
 from .._replay.plan import Plan
 from .._replay.request import Request
 from .._replay.result import Replay, Source
+from ._cluster import add_cluster_arguments, cluster_client, map_in_order, wants_cluster
 from ._progress import progress_bar
-from ._recording import add_recording_arguments, add_tracker_arguments, open_from, tracker_options
+from ._recording import (
+    add_recording_arguments,
+    add_tracker_arguments,
+    check_outputs,
+    open_from,
+    tracker_options,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,54 +57,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--plot", metavar="F", help="draw the map, the track, the beam pattern and ρ")
     add("--json", action="store_true", help="print one JSON object")
+    add("--checkpoint", metavar="F", help="save to F on the way, and resume from it")
+    add_cluster_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     names = [field.name for field in dataclasses.fields(Request) if field.name != "tracker_options"]
     request = Request(**{name: getattr(args, name) for name in names}, tracker_options=tracker_options(args))
     plan = Plan(open_from(args), request)
+    check_outputs(args, plan.recording, "output", "plot", "checkpoint")
     if args.plot:
-        from .._plot.files import check_picture_path
+        from .._plot.files import check_picture_path  # matplotlib is slow to import.
 
         check_picture_path(args.plot)
-        refuse_overwriting(plan, args.plot)
 
-    early = about_plan(plan) if plan.live and not args.json else []
-    result = _follow(plan, args, early) if plan.live else _work(plan, args)
+    told: list[str] = []
+    if plan.live:
+        if args.checkpoint is not None or wants_cluster(args):
+            raise ValueError(
+                "a stream can be read only once, so it cannot be resumed or split; save it first"
+            )
+        check_output(plan, args.output)
+        if not args.json:
+            _warn(told := about_plan(plan))
+        result = follow(plan, args.output, None if args.json else partial(_announce, plan.time_unit))
+    else:
+        with cluster_client(args) as client:
+            job = Job(plan, map if client is None else partial(map_in_order, client), progress_bar)
+            result = job.run(args.output, args.checkpoint)
+
     if args.plot:
         result.plot(args.plot)
     if args.json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
-        _warn([warning for warning in result.warnings if warning not in early])
+        _warn([warning for warning in result.warnings if warning not in told])
         _print(result, args)
 
 
-def _follow(plan: Plan, args: argparse.Namespace, warnings: list[str]) -> Replay:
-    def announce(source: Source) -> None:
-        if not args.json:
-            print(f"{source.time:10.2f} {plan.time_unit}  {_in_words(source)}", flush=True)
-
-    with open_output(plan, args.output) as write:
-        _warn(warnings)
-        return follow(plan, write, announce)
-
-
-def _work(plan: Plan, args: argparse.Namespace) -> Replay:
-    job = Job(plan)
-    with open_output(plan, args.output) as write:
-        with progress_bar("searching", plan.length) as advance:
-            for arrays in job.survey():
-                before = job.surveyed
-                job.absorb(arrays)
-                advance(job.surveyed - before)
-        result = job.result()
-        if write:
-            with progress_bar("beamforming", plan.length) as advance:
-                for samples in job.render(result):
-                    write(samples)
-                    advance(len(samples))
-    return result
+def _announce(unit: str, source: Source) -> None:
+    print(f"{source.time:10.2f} {unit}  {_in_words(source)}", flush=True)
 
 
 def _warn(warnings: list[str]) -> None:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from .._io import Recording
 from .job import Job
 from .live import follow
-from .output import open_output
 from .plan import Plan
 from .request import Request
 from .result import Replay
@@ -41,20 +40,10 @@ def replay(
 
     The search is over azimuth; with `sky`, over azimuth and elevation; with `slowness`, over back-azimuth
     and slowness up to that many s/km; with `plane`, over x and y at that height. The beam points at the
-    strongest source, unless `azimuth` or `point` is given. Every argument is the flag of `streamcov replay`
+    strongest source, unless `azimuth` or `point` is given. Each argument is the flag of `streamcov replay`
     with the same name.
     """
     arguments = dict(locals())
     del arguments["recording"], arguments["output"]
     plan = Plan(recording, Request(**arguments))
-    with open_output(plan, output) as write:
-        if plan.live:
-            return follow(plan, write, announce=lambda source: None)
-        job = Job(plan)
-        for arrays in job.survey():
-            job.absorb(arrays)
-        result = job.result()
-        if write:
-            for samples in job.render(result):
-                write(samples)
-        return result
+    return follow(plan, output) if plan.live else Job(plan).run(output)

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array
 from .._beamforming.capon import CaponBeamformer
 from .._beamforming.wideband import WidebandBeamformer
+from .._io.source import rows_per_read
 from .._options import check_options
 from .plan import Plan
 from .result import describe
@@ -120,10 +121,24 @@ class Renderer:
         options = check_options(**beam_options(plan))
         halflife = -1 / math.log2(options.decay) if options.decay < 1 else math.inf
         frames = math.ceil(min(options.window or _HALFLIVES_TO_FORGET * halflife, 1 << 60))
-        self._hop = _hop(plan)
-        self._past = (frames + 4) * self._hop
-        self.stretch = min(max(plan.stretch, 8 * self._past), _LONGEST_STRETCH)
+        self._hop, self._remembered = _hop(plan), frames + 4
+        self.stretch = min(max(plan.stretch, 8 * self._remembered * self._hop), _LONGEST_STRETCH)
+        self._block = max(rows_per_read(plan.recording.channels) // self._hop, 1) * self._hop
         self._ready: dict[int, Beam] = {}  # The last beam, by the sample that it gives next.
+
+    def _origin(self, sample: int) -> int:
+        """Where to begin, on a frame's edge. Frames in gaps age nothing, so the memory reaches past them."""
+        plan, hop, lacking = self._plan, self._hop, self._remembered
+        origin = sample - (sample - plan.first) % hop
+        while lacking > 0:
+            hops = max(lacking, self._remembered // 4) + 1
+            if origin - hops * hop <= plan.first:
+                return plan.first
+            blocks = plan.recording._read(self._block, origin - hops * hop, origin)
+            whole = np.concatenate([np.isfinite(x).reshape(len(x) // hop, -1).all(axis=1) for x in blocks])
+            lacking -= int((whole[1:] if plan.carrier else whole[1:] & whole[:-1]).sum())
+            origin -= hops * hop
+        return origin
 
     def __call__(self, stretch: range) -> np.ndarray:
         plan, pieces = self._plan, []
@@ -132,13 +147,11 @@ class Renderer:
             read, written = stretch.start + beam.latency, stretch.start
         else:
             beam = Beam(plan, self._look)
-            read = written = (
-                plan.first + max(stretch.start - plan.first - self._past, 0) // self._hop * self._hop
-            )
+            read = written = self._origin(stretch.start)
         stop = min(stretch.stop + beam.latency, plan.last)
 
         def outputs() -> Iterator[np.ndarray]:
-            yield from map(beam.process, plan.recording._read(max(plan.block, 1 << 14), read, stop))
+            yield from map(beam.process, plan.recording._read(self._block, read, stop))
             if stop == plan.last:
                 yield beam.flush()
 

@@ -1,11 +1,13 @@
 """A stream, which can be read only once: the track and the beam come as the samples do."""
 
+import os
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numpy as np
 
 from .beam import Beam, look_at
+from .output import open_output
 from .plan import Plan
 from .report import report, sightings
 from .result import Replay, Source, describe
@@ -15,9 +17,16 @@ from .track import Track
 
 
 def follow(
-    plan: Plan, write: Callable[[np.ndarray], object] | None, announce: Callable[[Source], object]
+    plan: Plan, output: str | os.PathLike[str] | None, announce: Callable[[Source], object] | None = None
 ) -> Replay:
     """Run until the stream ends or Ctrl-C. A beam with no given direction turns to each new sighting."""
+    with nullcontext() if output is None else open_output(plan, output) as write:
+        return _follow(plan, write, announce)
+
+
+def _follow(
+    plan: Plan, write: Callable[[np.ndarray], object] | None, announce: Callable[[Source], object] | None
+) -> Replay:
     total, track = Summary(plan), Track()
     beam = Beam(plan, look_at(plan, None)) if write else None
 
@@ -32,7 +41,8 @@ def follow(
         for rows in survey(plan, blocks(), plan.first, total, batch=1):
             track.extend(rows)
             for found, time in sightings(rows):
-                announce(describe(found, plan.search, time))
+                if announce:
+                    announce(describe(found, plan.search, time))
                 if beam:
                     beam.steer(look_at(plan, found))
     if beam and write:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 
 import numpy as np
@@ -11,17 +11,9 @@ from .._io.writers import open_writer
 from .beam import Beam, look_at
 from .plan import Plan
 
-Write = Callable[[np.ndarray], object]
-
 
 @contextmanager
-def open_output(plan: Plan, path: str | os.PathLike[str] | None) -> Iterator[Write | None]:
-    """A format or an option that cannot work fails on entry, before the long part."""
-    if path is None:
-        yield None
-        return
-    refuse_overwriting(plan, path)
-    Beam(plan, look_at(plan, None))
+def open_output(plan: Plan, path: str | os.PathLike[str]) -> Iterator[Callable[[np.ndarray], object]]:
     recording = plan.recording
     with open_writer(
         path,
@@ -33,8 +25,18 @@ def open_output(plan: Plan, path: str | os.PathLike[str] | None) -> Iterator[Wri
         yield writer.write
 
 
-def refuse_overwriting(plan: Plan, path: str | os.PathLike[str]) -> None:
+class _Rehearsed(Exception):
+    """Leaves the writer without a file."""
+
+
+def check_output(plan: Plan, path: str | os.PathLike[str] | None) -> None:
+    """Raise now what would otherwise come only after the long part."""
+    if path is None:
+        return
     stem, extension = os.path.splitext(path)
     written = f"{stem}.sigmf-data" if extension.lower().startswith(".sigmf") else path
     if os.path.exists(written) and any(file.samefile(written) for file in plan.recording._source.files):
-        raise ValueError(f"cannot write {path}: it is the recording itself")
+        raise ValueError(f"cannot write {path}: that would overwrite an input")
+    with suppress(_Rehearsed), open_output(plan, path):
+        Beam(plan, look_at(plan, None))
+        raise _Rehearsed

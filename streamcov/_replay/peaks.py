@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -78,21 +79,27 @@ def climb(field: Field, search: Search, runs: np.ndarray, points: np.ndarray) ->
         gained = found[best] > heights[moving] * (1 + 1e-12)
         heights[moving[gained]], best_points[moving[gained]] = found[best][gained], trials[best][gained]
 
-        shift = _parabola_bottom(1 / found, stencil)
+        shift = _parabola_bottom(1 / found, points.shape[1])
         trusted = (
             gained & (abs(shift).max(axis=1) <= 1) & np.isclose(trials, wanted, 1e-12, 0).all(axis=(1, 2))
         )
         jumped = search.confine(points[moving] + shift * reach)
         points[moving] = np.where(trusted[:, None], jumped, best_points[moving])
-        steps[moving] /= np.where(trusted, _SHRINK, np.where(gained & (best[1] != centre), 1, 2))
+        steps[moving] /= np.where(trusted, _SHRINK, np.where(gained & (best[1] != centre), 1, _SHRINK / 2))
     return best_points, heights
 
 
-def _parabola_bottom(values: np.ndarray, stencil: np.ndarray) -> np.ndarray:
-    """The lowest point of the parabola fitted to each row, in steps; far away where it has none."""
-    d = stencil.shape[1]
+@cache
+def _parabola_fitter(d: int) -> np.ndarray:
+    """Least squares from values on the stencil to the slope, the curvature and a constant."""
+    stencil = _stencil(d)
     squares = (stencil[:, :, None] * stencil[:, None, :]).reshape(len(stencil), -1) / 2
-    fit = values @ np.linalg.pinv(np.column_stack([stencil, squares, np.ones(len(stencil))])).T
+    return np.linalg.pinv(np.column_stack([stencil, squares, np.ones(len(stencil))])).T
+
+
+def _parabola_bottom(values: np.ndarray, d: int) -> np.ndarray:
+    """The lowest point of the parabola fitted to each row, in steps; far away where it has none."""
+    fit = values @ _parabola_fitter(d)
     slope, curvature = fit[:, :d], fit[:, d:-1].reshape(-1, d, d)
     bowl = np.linalg.eigvalsh(curvature)[:, 0] > 1e-14 * values.max(axis=1)
     shift = np.full_like(slope, 2.0)

@@ -271,7 +271,7 @@ class Plane(Search):
         self.speed, self.z = speed, z
         self.linear = len(spanned_axes(self.positions[:, :2])) < 2
         size, distance = aperture(self.positions), abs(z - self.centroid[2])
-        (x, y), reach = self.centroid[:2], max(size, distance)
+        (x, y), reach = self.centroid[:2], max(size / 2, distance) if distance > size / 10 else size
         left, right, bottom, upper = extent or (x - reach, x + reach, y - reach, y + reach)
         cycles = top / speed * size / math.hypot(size / 2, distance)
         self._lay_grid([(left, right), (bottom, upper)], cycles, resolution)

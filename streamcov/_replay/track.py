@@ -68,5 +68,10 @@ class Track:
         self._parts, self._count = [rows], len(rows)
         return rows
 
+    def absorb(self, arrays: dict[str, np.ndarray]) -> None:
+        """Continue with what a later track exported."""
+        self.stride = max(self.stride, int(arrays["stride"][0]))
+        self.extend(arrays["track"])
+
     def export(self) -> dict[str, np.ndarray]:
         return {"track": self.rows(), "stride": np.array([self.stride])}

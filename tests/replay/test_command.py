@@ -94,7 +94,7 @@ def test_the_drawn_pattern_passes_the_source_and_nulls_the_jammer(record, rng):
         ("--plot picture.doc", "extension"),
         ("--plot absent/picture.png", "no folder"),
         ("--output beam.mp3", "extension"),
-        ("--output scene0.npy", "the recording itself"),
+        ("--output scene0.npy", "would overwrite an input"),
         ("--point 0 0 0", "centroid"),
     ],
 )

@@ -84,13 +84,14 @@ def test_stretches_in_any_order_give_the_unbroken_beam(
     record, rng, tmp_path, monkeypatch, memory, narrowband
 ):
     samples = radio(rng, {(10, 0): 10}, RING, 3001) if narrowband else sound(rng, {30: 1, 99: 2}, seconds=3.1)
+    samples[len(samples) // 4 : len(samples) // 2 + 250] = np.nan
     recording, options = record(samples), memory | ({"frequency": LIGHT} if narrowband else {})
     unbroken = beam_of(recording, tmp_path, **options)
 
     monkeypatch.setattr(beam_module, "_LONGEST_STRETCH", len(samples) // 5 - 9)
-    assert beam_of(recording, tmp_path, **options) == pytest.approx(unbroken, abs=1e-9)
+    assert beam_of(recording, tmp_path, **options) == pytest.approx(unbroken, abs=1e-9, nan_ok=True)
     render = beam_module.Renderer.__call__
     monkeypatch.setattr(
         beam_module.Renderer, "__call__", lambda self, part: self._ready.clear() or render(self, part)
     )
-    assert beam_of(recording, tmp_path, **options) == pytest.approx(unbroken, abs=1e-9)
+    assert beam_of(recording, tmp_path, **options) == pytest.approx(unbroken, abs=1e-9, nan_ok=True)
