@@ -5,11 +5,12 @@ from typing import Any
 
 from . import _checkpoint
 from ._beamforming.capon import CaponBeamformer
+from ._beamforming.robust import RobustBeamformer
 from ._beamforming.wideband import WidebandBeamformer
 from ._errors import TooLarge
 from ._tracking.tracker import CovarianceTracker
 
-_CLASSES = (CovarianceTracker, CaponBeamformer, WidebandBeamformer)
+_CLASSES = (CovarianceTracker, CaponBeamformer, RobustBeamformer, WidebandBeamformer)
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_points, centred
+from .._arrays import Array, as_points, centred, unit_vector
 from .._checkpoint import Saveable, Saved, nest, unnest
 from .._errors import require_memory
 from .._inputs import COMPLEX, as_count, as_finite, as_flag, as_positive, as_real, as_rows
@@ -18,6 +18,8 @@ from .._tracking.block import check_block
 from .base import DEFAULTS
 from .bins import CaponBins
 from .constraints import check_safeguards, delay_and_sum, share_outside
+from .robust_bins import RobustBins
+from .scene_models import check_search
 from .stft import Framer, OverlapAdd, Transform
 
 _AUDIO_FRAME_SECONDS = 0.032
@@ -35,7 +37,8 @@ class WidebandBeamformer(Saveable):
     """Beamforms real signals. The output refers to the array's centroid, and lags by `latency` samples.
 
     `options` are the tracker's, with memory in frames, and Capon's. `nulls` are directions here: azimuths,
-    or rows of azimuth and elevation. Bins outside `band` (Hz) are delay-and-sum.
+    or rows of azimuth and elevation. Bins outside `band` (Hz) are delay-and-sum. With `robust`, each bin is a
+    `RobustBeamformer`, whose `tolerance` and `refresh` take the place of `nulls` and `min_white_noise_gain`.
     """
 
     _kind = "wideband"
@@ -86,10 +89,20 @@ class WidebandBeamformer(Saveable):
             options.pop("dead_below", 1e-6),
             options.pop("a_priori", False),
         )
+        search = {name: options.pop(name) for name in ["tolerance", "refresh"] if name in options}
         self._options = check_options(**DEFAULTS | {"circular": True} | options)
-        count = self._adaptive.stop - self._adaptive.start
-        self._bins = CaponBins(count, len(array), self._options, self._safeguards)
+        self._bins = self._make_bins(search)
         self._restart()
+
+    def _make_bins(self, search: dict[str, Any]) -> CaponBins | RobustBins:
+        wavenumbers = 2 * np.pi * self._frequencies[self._adaptive] / self._speed
+        if not self._robust:
+            if search:
+                raise ValueError(f"{' and '.join(search)} can only be given with robust=True")
+            return CaponBins(len(wavenumbers), len(self._array), self._options, self._safeguards)
+        if len(self._null_directions) or self._safeguards.min_white_noise_gain is not None:
+            raise ValueError("nulls and min_white_noise_gain cannot be given with robust=True")
+        return RobustBins(self._array, wavenumbers, check_search(**search), self._options, self._safeguards)
 
     def _default_frame(self) -> int:
         aperture = 2 * np.linalg.norm(self._array.positions, axis=1).max()
@@ -123,7 +136,7 @@ class WidebandBeamformer(Saveable):
         """Look in another direction from the next frame on. What was learned stays."""
         direction = [as_real(azimuth, "azimuth"), as_real(elevation, "elevation")]
         steering = self._array.steering(*direction, frequency=self._frequencies, speed=self._speed)
-        self._aim(steering, {"direction": direction})
+        self._aim(steering, unit_vector(*direction), {"direction": direction})
 
     def steer_to(self, point: ArrayLike) -> None:
         """Focus on a point near the array, in the coordinates of its positions."""
@@ -132,9 +145,9 @@ class WidebandBeamformer(Saveable):
             raise ValueError(f"point must be one point, not shape {np.shape(point)}")
         relative = place - self._positions.mean(axis=0)
         steering = self._array.steering_to(relative, frequency=self._frequencies, speed=self._speed)
-        self._aim(steering, {"point": place.tolist()})
+        self._aim(steering, relative / np.linalg.norm(relative), {"point": place.tolist()})
 
-    def _aim(self, steering: np.ndarray, look: dict[str, list[float]]) -> None:
+    def _aim(self, steering: np.ndarray, towards: np.ndarray, look: dict[str, list[float]]) -> None:
         azimuths, elevations = self._null_directions.T
         nulls = self._array.steering(
             azimuths, elevations, frequency=self._frequencies[:, None], speed=self._speed
@@ -143,7 +156,10 @@ class WidebandBeamformer(Saveable):
         if not separable[self._adaptive].any():
             raise ValueError("a null lies on the look direction, or too near it for every bin of the band")
         with self._lock:
-            self._bins.aim(steering[self._adaptive], (nulls * separable[:, None, None])[self._adaptive])
+            if isinstance(self._bins, RobustBins):
+                self._bins.aim(steering[self._adaptive], towards)
+            else:
+                self._bins.aim(steering[self._adaptive], (nulls * separable[:, None, None])[self._adaptive])
             self._fixed, self._look = delay_and_sum(steering, nulls[0, :0]), look
 
     def process(self, block: ArrayLike, learn: bool = True) -> np.ndarray:
@@ -210,6 +226,8 @@ class WidebandBeamformer(Saveable):
                 **dataclasses.asdict(self._safeguards),
                 **dataclasses.asdict(self._options),
             }
+            if isinstance(self._bins, RobustBins):
+                settings |= dataclasses.asdict(self._bins.search)
             arrays = {
                 "positions": self._positions,
                 "pending_input": self._framer.pending,
@@ -228,11 +246,11 @@ class WidebandBeamformer(Saveable):
         self._framer.pending, self._adder.pending = (
             a.astype(float, casting="safe") for a in (inputs, outputs)
         )
-        self._bins.restore(unnest("bins", arrays))
         if "point" in look:
             self.steer_to(look["point"])
         else:
             self.steer(*look["direction"])
+        self._bins.restore(unnest("bins", arrays))
 
 
 def _check_band(band: ArrayLike | None, frequencies: np.ndarray) -> tuple[list[float] | None, slice]:

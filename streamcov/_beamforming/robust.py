@@ -1,0 +1,169 @@
+"""The narrowband beamformer that does not cancel its own signal."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, unit_vector
+from .._checkpoint import Saved, nest, unnest
+from .._estimate import Estimate
+from .._inputs import COMPLEX, as_positive, as_real
+from .._kernels import tracking
+from .._tracking.block import Block
+from .._tracking.readings import as_estimates, empty_outputs
+from .._tracking.stream import Store
+from .._tracking.sums import SumStore
+from .._tracking.tracker import CovarianceTracker
+from .base import Beamformer, tracker_for
+from .scene_models import DEFAULT_REFRESH, DEFAULT_TOLERANCE, SceneModels, Source, check_search
+
+_DEAD_BELOW = 1e-6
+
+
+class RobustBeamformer(Beamformer):
+    """Keeps the source within `tolerance` degrees of the look direction, and nulls the others.
+
+    It finds the directions and the sensors' errors in the data, every `refresh` snapshots and at once when
+    something loud arrives. Where plane waves do not explain the data, it is shrunk Capon.
+
+    >>> from streamcov.simulate import paper_scene
+    >>> scene = paper_scene()  # The signal is at 20°.
+    >>> robust = RobustBeamformer(Array.linear(10, 0.5), 17, frequency=1, speed=1)
+    >>> outputs = robust.update_many(scene.snapshots(200, rng=0))
+    >>> sorted((round(source.azimuth), source.wanted) for source in robust.sources)
+    [(-30, False), (20, True), (31, False)]
+    >>> bool(scene.optimum - scene.sinr(robust.weights) < 0.1)
+    True
+    """
+
+    _kind = "robust"
+    _is_complex = True
+    _epoch: object  # The tracker's, when the weights were last set.
+
+    def __init__(
+        self,
+        array: Array,
+        azimuth: float,
+        elevation: float = 0,
+        *,
+        frequency: float,
+        speed: float,
+        tolerance: float = DEFAULT_TOLERANCE,
+        refresh: int = DEFAULT_REFRESH,
+        **tracker_options: Any,
+    ) -> None:
+        self._set_up(array, tracker_for(None, tracker_options), frequency, speed, tolerance, refresh)
+        self.steer(azimuth, elevation)
+
+    def _set_up(
+        self, array: Any, tracker: CovarianceTracker, frequency: Any, speed: Any, tolerance: Any, refresh: Any
+    ) -> None:
+        if not isinstance(array, Array):
+            raise TypeError(f"array must be a streamcov.Array, not {type(array).__name__}")
+        self._array, self._tracker, self._shape = array, tracker, (len(array),)
+        self._wave = {"frequency": as_positive(frequency, "frequency"), "speed": as_positive(speed, "speed")}
+        self._search = check_search(tolerance, refresh)
+        wavenumber = np.array([2 * np.pi * self._wave["frequency"] / self._wave["speed"]])
+        self._models = SceneModels(array, wavenumber, self._search, tracker._options, _DEAD_BELOW)
+        # `update` binds its kernels to the tracker's store on first use.
+        self._bound: object = self
+
+    def __repr__(self) -> str:
+        azimuth, elevation = self._look
+        return f"<RobustBeamformer at azimuth {azimuth:g}, elevation {elevation:g} on {self._tracker!r}>"
+
+    def steer(self, azimuth: float, elevation: float = 0) -> None:
+        """Look in another direction. What was learned stays."""
+        look = as_real(azimuth, "azimuth"), as_real(elevation, "elevation")
+        with self._tracker._lock:
+            self._models.aim(self._array.steering(*look, **self._wave), unit_vector(*look))
+            self._look, self._epoch = look, None
+
+    @property
+    def sources(self) -> list[Source]:
+        """The plane waves of the last search, strongest first: azimuth, elevation, power_db and wanted."""
+        with self._tracker._lock:
+            self._catch_up()
+            return self._models.sources(0)
+
+    def update(self, x: ArrayLike, *, out: np.ndarray | None = None) -> Any:
+        """Learn one snapshot, renew the weights, and return wᴴx."""
+        tracker = self._tracker
+        with tracker._lock:
+            if not (out is None and type(x) is np.ndarray and x.dtype is COMPLEX and x.ndim == 1):
+                return super().update(x, out=out)
+            if tracker._store is not self._bound and not self._bind(tracker._store):
+                return super().update(x)
+            self._catch_up()
+            if not self._learn(x, 1.0, 1.0):
+                return super().update(x)
+            self._read()
+            self._renew()
+            tracker._cache = None
+            self._epoch = tracker._cached("epoch", object)
+            return complex(np.vdot(self._models.weights, x))
+
+    def _bind(self, store: Store | None) -> bool:
+        if not isinstance(store, SumStore) or store.dtype != COMPLEX:
+            return False
+        self._check_tracker()
+        outputs = empty_outputs(1, store.channels, COMPLEX)
+        arguments = (store.state.plan, store.state.memory, np.arange(1), *outputs)
+        self._learn, self._read = (
+            store.stepper(),
+            functools.partial(tracking.read.bind(*arguments), *arguments),
+        )
+        self._read()
+        views = as_estimates(outputs, COMPLEX, 1, 1)
+        self._renew = self._models.stepper(views.covariance, views.sample_covariance, views.n_effective)
+        self._bound = store
+        return True
+
+    def _update(self, X: Any, shape: tuple[int, ...] | None, out: Any, threads: int, name: str) -> Any:
+        with self._tracker._lock:
+            self._catch_up()
+            return super()._update(X, shape, out, threads, name)
+
+    def _filter(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
+        for start in range(0, block.length, self._models.part_length):
+            span = slice(start, start + self._models.part_length)
+            rows = block.rows[span]
+            outputs[span] = np.vecdot(self._models.follow(self._tracker.scan(rows)), rows[:, None])
+        self._epoch = self._tracker._cached("epoch", object)
+
+    def _present_weights(self) -> np.ndarray:
+        self._catch_up()
+        return self._models.weights[0]
+
+    def _catch_up(self) -> None:
+        """Fit again if the look direction has changed, or someone else has changed the tracker."""
+        epoch = self._tracker._cached("epoch", object)
+        if epoch is not self._epoch:
+            self._check_tracker()
+            self._models.refit(self._estimate(), self._tracker.n)
+            self._epoch = epoch
+
+    def _estimate(self) -> Estimate | None:
+        return self._tracker.estimate() if self._tracker.ready else None
+
+    def _export(self) -> Saved:
+        with self._tracker._lock:
+            self._catch_up()
+            tracker, held = self._tracker._export()
+            settings = self._wave | dataclasses.asdict(self._search)
+            arrays = {"positions": self._array.positions, **nest("fit", self._models.export())}
+            return {"settings": settings, "direction": self._look, "tracker": tracker}, arrays | nest(
+                "tracker", held
+            )
+
+    def _restore(self, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        tracker = CovarianceTracker()
+        tracker._restore(meta["tracker"], unnest("tracker", arrays))
+        self._set_up(Array(arrays["positions"]), tracker, **meta["settings"])
+        self._check_tracker()
+        self.steer(*meta["direction"])
+        self._models.restore(unnest("fit", arrays), self._estimate(), tracker.n)
+        self._epoch = tracker._cached("epoch", object)

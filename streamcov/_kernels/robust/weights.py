@@ -1,0 +1,176 @@
+"""The entry point: weights for each estimate in turn, from a model that is fitted again when it is stale."""
+
+import numpy as np
+
+from ..jit import block_kernel
+from .algebra import allocating, copy, form, inner, sandwich, solve
+from .model import LOOK, POWER, QUIESCENT, STEERING, UNEXPLAINED, Aim, Model, fit
+
+# The entries of `settings`, after the three of the look direction.
+TOLERANCE, REFRESH, DEAD_BELOW, DDOF = range(3, 7)
+# The columns of `counters`. DUE counts the estimates left until the next fit.
+DUE, SEEN, FITTED_N, FITTED_POWER, LAST_POWER, INTERFERERS, SOURCES = COUNTERS = range(7)
+
+# A young stream changes quickly, so a fit lasts at most this share of its age.
+_YOUTH = 8
+# The output power has grown by this many snapshots' worth only if something new has arrived.
+_SURPRISE = 12.0
+_SINGULAR = 1e-12
+
+
+def adapt(
+    settings: np.ndarray,
+    axes: np.ndarray,
+    extents: np.ndarray,
+    counters: np.ndarray,
+    fitted: np.ndarray,
+    vectors: np.ndarray,
+    ridges: np.ndarray,
+    sources: np.ndarray,
+    shrunk: np.ndarray,
+    sample: np.ndarray,
+    n_effective: np.ndarray,
+    weights: np.ndarray,
+    tick: float,
+) -> None:
+    """Fill weights[step, beam] from the estimates at [step, beam], each of which is `tick` snapshots on.
+
+    The arrays from `extents` to `sources` have an entry for each beam.
+    """
+    for beam in range(len(counters)):
+        counter, model = counters[beam], Model(vectors[beam], ridges[beam], sources[beam])
+        for step in range(len(weights)):
+            R, S, n = shrunk[step, beam], sample[step, beam], n_effective[step, beam] - settings[DDOF]
+            counter[SEEN] += tick
+            counter[DUE] -= tick
+            if counter[DUE] <= 0 or not _follow(R, S, n, counter, model, weights[step, beam]):
+                counter[FITTED_N] = n_effective[step, beam]
+                _refit(S, n, settings, axes, extents[beam], counter, fitted[beam], model)
+                _follow(R, S, n, counter, model, weights[step, beam])
+
+
+compiled_adapt = block_kernel(adapt)
+
+
+@allocating
+def _follow(
+    shrunk: np.ndarray, S: np.ndarray, n: float, counter: np.ndarray, model: Model, weights: np.ndarray
+) -> bool:
+    """Set the weights from the model and the present estimate. Returns whether the model still holds."""
+    p, count = len(S), int(counter[INTERFERERS])
+    if count == UNEXPLAINED:
+        _capon(shrunk, model.vectors[STEERING], weights)
+        return True
+    beams, present = np.empty((1 + count, p), np.complex128), np.empty((p, p), np.complex128)
+    for j in range(p):
+        for i in range(1 + count):
+            beams[i, j] = model.vectors[QUIESCENT + i, j]
+        for i in range(p):
+            present[j, i] = S[j, i]
+    outputs = sandwich(present, beams)
+    normal, leaks = np.empty((count, count), np.complex128), np.empty(count, np.complex128)
+    for i in range(count):
+        leaks[i] = outputs[1 + i, 0]
+        copy(outputs[1 + i, 1:], normal[i])
+        normal[i, i] += model.ridges[i] + _SINGULAR * normal[i, i]
+    solve(normal, leaks)
+    for j in range(p):
+        weights[j] = beams[0, j]
+        for i in range(count):
+            weights[j] -= leaks[i] * beams[1 + i, j]
+    expected, counter[LAST_POWER] = min(counter[FITTED_POWER], counter[LAST_POWER]), outputs[0, 0].real
+    return 0 < counter[LAST_POWER] <= expected * (1 + _SURPRISE / n)
+
+
+@allocating
+def _capon(R: np.ndarray, steering: np.ndarray, weights: np.ndarray) -> None:
+    """Capon weights over the channels where `steering` is not zero; delay-and-sum if R is zero or NaN."""
+    p, level = len(R), 0.0
+    for i in range(p):
+        level += R[i, i].real / p
+    loaded, target, solution = (
+        np.empty((p, p), np.complex128),
+        np.empty(p, np.complex128),
+        np.empty(p, np.complex128),
+    )
+    for i in range(p):
+        target[i] = solution[i] = steering[i]
+        for j in range(i, p):
+            coupled = level > 0 and steering[i] != 0 and steering[j] != 0
+            loaded[i, j] = R[i, j] * (1 / level) if coupled else 0j
+        loaded[i, i] += _SINGULAR
+    gain = inner(target, solve(loaded, solution)).real
+    for i in range(p):
+        weights[i] = solution[i] * (1 / gain)
+
+
+@allocating
+def _refit(
+    S: np.ndarray,
+    n: float,
+    settings: np.ndarray,
+    axes: np.ndarray,
+    extents: np.ndarray,
+    counter: np.ndarray,
+    fitted: np.ndarray,
+    model: Model,
+) -> None:
+    """Fit the live channels, scaled to a trace of 1, and keep the S that the model came from."""
+    p = len(S)
+    for i in range(p):
+        model.vectors[STEERING, i] = model.vectors[LOOK, i]
+        for j in range(p):
+            fitted[i, j] = S[i, j]
+    counter[DUE], counter[INTERFERERS], counter[SOURCES] = 0, UNEXPLAINED, 0
+    live, trace = _live_channels(S, settings[DEAD_BELOW])
+    if not trace > 0:
+        return
+    counter[DUE] = min(settings[REFRESH], counter[SEEN] // _YOUTH)
+
+    q, d = len(live), 0
+    while d < 3 and extents[d] > 0:
+        d += 1
+    scaled, spanned = np.empty((q, q), np.complex128), np.empty((d, q))
+    aim = Aim(np.empty(3), np.empty(3), settings[TOLERANCE])
+    own = Model(np.zeros((len(model.vectors), q), np.complex128), np.zeros(p), np.zeros(model.sources.shape))
+    for axis in range(3):
+        aim.extents[axis], aim.direction[axis] = extents[axis], settings[axis]
+    for i in range(q):
+        own.vectors[LOOK, i] = own.vectors[STEERING, i] = model.vectors[LOOK, live[i]]
+        for axis in range(d):
+            spanned[axis, i] = axes[axis, live[i]]
+        for j in range(q):
+            scaled[i, j] = S[live[i], live[j]] * (1 / trace)
+    if d > 0:
+        counter[INTERFERERS], counter[SOURCES] = fit(scaled, n, spanned, aim, own)
+    counter[FITTED_POWER] = counter[LAST_POWER] = trace * form(scaled, own.vectors[QUIESCENT])
+
+    for row in range(STEERING, len(own.vectors)):
+        for i in range(p):
+            model.vectors[row, i] = 0
+        for i in range(q):
+            model.vectors[row, live[i]] = own.vectors[row, i]
+    for i in range(p):
+        model.ridges[i] = trace * own.ridges[i]
+        own.sources[i, POWER] *= trace
+        for column in range(own.sources.shape[1]):
+            model.sources[i, column] = own.sources[i, column]
+
+
+@allocating
+def _live_channels(S: np.ndarray, dead_below: float) -> tuple[np.ndarray, float]:
+    """The channels with at least `dead_below` of the median of the positive powers, and their total power."""
+    p, lower, upper = len(S), np.inf, np.inf
+    for i in range(p):
+        own, lead = S[i, i].real, 0
+        for j in range(p):
+            if S[j, j].real > 0:
+                lead += 1 if S[j, j].real <= own else -1
+        if own > 0 and lead >= 0:
+            lower = min(lower, own)
+            upper = min(upper, own) if lead > 0 else upper
+    live, count, trace = np.empty(p, np.int64), 0, 0.0
+    for i in range(p):
+        if S[i, i].real > 0 and S[i, i].real >= dead_below * (lower + upper) / 2:
+            live[count], count, trace = i, count + 1, trace + S[i, i].real
+    return live[:count], trace
