@@ -50,9 +50,9 @@ def test_each_bin_is_a_robust_beamformer(scene, memory):
 
 @pytest.mark.parametrize("options", [{}, {"a_priori": True, "band": (300, 2000)}])
 def test_block_sizes_and_threads_change_nothing(scene, rng, options):
-    X, pieces = scene[1][:5000], wide(threads=2, **options)
-    outputs = [pieces.process(block) for block in np.split(X, np.sort(rng.integers(0, 5000, 40)))]
-    np.testing.assert_allclose(np.concatenate(outputs), wide(**options).process(X), atol=1e-9)
+    X, pieces = scene[1], wide(**options)
+    outputs = [pieces.process(block) for block in np.split(X, np.sort(rng.integers(0, len(X), 40)))]
+    np.testing.assert_allclose(np.concatenate(outputs), wide(threads=2, **options).process(X), atol=1e-9)
 
 
 def test_a_priori_uses_the_weights_from_before_the_frame(scene):
