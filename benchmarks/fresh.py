@@ -10,7 +10,7 @@ PEAK = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1e
 
 
 def run(code, **environment):
-    """The seconds that `code` takes, and the numbers that it prints. `PEAK` in it is its peak memory in MB."""
+    """The seconds that `code` takes, and the numbers it prints. `PEAK` in it is its peak memory in MB."""
     command = [sys.executable, "-c", code.replace("PEAK", PEAK if sys.platform == "linux" else "'nan'")]
     start = time.perf_counter()
     output = subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, check=True).stdout

@@ -26,7 +26,7 @@ class CaponBins:
         return self._weights
 
     def update_many(self, spectra: np.ndarray, threads: int) -> np.ndarray:
-        """Learn finite spectra of shape (frames, bins, p), and return the outputs, of shape (frames, bins)."""
+        """Learn finite spectra of shape (frames, bins, p), and return outputs of shape (frames, bins)."""
         outputs = np.empty(spectra.shape[:2], COMPLEX)
         inputs = self._bank.inputs(spectra, check=False)
         self._work.update(self._bank.states, inputs, outputs.T[..., None], threads)

@@ -1,0 +1,101 @@
+"""What shows only in a new process: imports, the compiler, other CPUs, and an installed copy."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(*arguments, cwd=ROOT, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_import_is_light():
+    modules = python("-c", "import sys, streamcov; print(*sys.modules)").split()
+    assert not {"numba", "scipy", "matplotlib", "river", "soundfile"} & set(modules)
+
+
+AFTER_WARM_UP = """
+import numpy as np, streamcov as sc
+from numba.core import event
+
+X, array = np.random.rand(3000, 5), sc.Array.circular(5, 0.1)
+trackers = [sc.CovarianceTracker("lw", target="diagonal"), sc.CovarianceTracker(window=99)]
+beams = [
+    sc.CaponBeamformer(np.eye(5)[:2], halflife=9, min_white_noise_gain=0.5),
+    sc.RobustBeamformer(array, 0, frequency=1000, speed=343),
+]
+wides = [sc.WidebandBeamformer(array, 0, sample_rate=8000, speed=343, robust=robust) for robust in (False, True)]
+sc.warm_up(*trackers, *beams, *wides)
+assert not any(tracker.n for tracker in [*trackers, *(beam.tracker for beam in beams)])
+
+# Loading from the cache takes this lock too.
+with event.install_recorder("numba:compiler_lock") as recorder:
+    for rows in (X, X[::2].astype("f4"), 1j * X):
+        for tracker in trackers:
+            tracker.update(rows[0], 2), tracker.update_many(rows), tracker.scan(rows), tracker.precision
+        for beam in beams:
+            beam.update(rows[0]), beam.update_many(rows), beam.update_many(rows[:3]), beam.power
+    for wide in wides:
+        wide.process(X), wide.process(X, learn=False)
+print(len(recorder.buffer))
+"""
+
+
+def test_nothing_compiles_after_warm_up():
+    assert python("-c", AFTER_WARM_UP).strip() == "0"
+
+
+def test_lanes_are_right_on_a_cpu_without_wide_vectors():
+    chosen = (
+        "(auto and (scan or capon_weights)) or each_bin or block_loop or test_ldl or test_lane_arithmetic"
+    )
+    assert " passed" in python("-m", "pytest", "-q", "tests/core", "-k", chosen, NUMBA_CPU_NAME="generic")
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
+    if source == "git" and not (ROOT / ".git").exists():
+        pytest.skip("this copy is not a git checkout")
+    requirement, site = f"git+{ROOT.as_uri()}", tmp_path / "site"
+    if source == "wheel":
+        python("-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, ROOT)
+        (requirement,) = tmp_path.glob("*.whl")
+    python(
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-compile",
+        "--target",
+        site,
+        requirement,
+    )
+    assert (site / "streamcov" / "py.typed").exists()
+
+    environment = {"PYTHONPATH": str(site)}
+    if source == "wheel":
+        # A file in place of each cache folder stops even root from writing there.
+        for package in site.rglob("__init__.py"):
+            (package.parent / "__pycache__").touch()
+        nowhere = str(site / "streamcov" / "py.typed" / "folder")
+        environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
+    home = python("-c", "import streamcov; print(streamcov.__file__)", cwd=tmp_path, **environment)
+    assert Path(home).is_relative_to(site)
+    assert json.loads(python(site / "bin" / "streamcov", "demo", "--json", cwd=tmp_path, **environment))
+    assert (tmp_path / "streamcov-demo.png").read_bytes().startswith(b"\x89PNG")
+    assert any(site.rglob("*.nbi")) == (source == "git" and "NUMBA_CACHE_DIR" not in os.environ)
