@@ -3,6 +3,8 @@
 This is what checkpoints and pickles hold. Every array has one leading entry for each state.
 """
 
+from typing import TypeVar
+
 import numpy as np
 
 from .._inputs import COMPLEX, LARGEST_SPECTRUM, LARGEST_WEIGHT, REAL
@@ -11,6 +13,7 @@ from .._kernels.layout import ANCHOR, COUNT, CURSOR, DOUBTFUL, FADE, LIVE, PENDI
 from .states import States
 
 Contents = dict[str, np.ndarray]
+T = TypeVar("T")
 
 
 def export(states: States) -> Contents:
@@ -94,20 +97,36 @@ def with_channels(contents: Contents, levels: np.ndarray, diagonal: bool) -> Con
         return {**contents, "samples": np.concatenate([samples, added], axis=2)}
     doubles = levels.view(REAL)
     size, groups = len(doubles), len(levels) if diagonal and contents["fourth"].size else 0
-    growth = {
-        "mean": (size,),
-        "mean_correction": (size,),
-        "revert_peaks": (len(levels),),
-        "revert_floors": (len(levels),),
-        "scatter": (size, size),
-        "third": (groups, size),
-        "fourth": (groups, groups),
-    }
     wider = dict(contents)
-    for name, extras in growth.items():
+    for name, extras in _channel_axes(len(levels), size, groups).items():
         wider[name] = np.pad(contents[name], [(0, extra) for extra in (0, *extras)])
     wider["mean"][:, -size:] = doubles
     return wider
+
+
+def only_channels(contents: Contents, kept: np.ndarray, diagonal: bool) -> Contents:
+    """The reverse of `with_channels`: the channels that the mask `kept` leaves out must be constant."""
+    if "samples" in contents:
+        return {**contents, "samples": contents["samples"][..., kept]}
+    doubles = np.repeat(kept, contents["mean"].shape[1] // len(kept))
+    groups = kept if diagonal and contents["fourth"].size else np.ones(contents["fourth"].shape[1], bool)
+    narrower = dict(contents)
+    for name, masks in _channel_axes(kept, doubles, groups).items():
+        narrower[name] = contents[name][np.ix_(np.arange(len(contents[name])), *masks)]
+    return narrower
+
+
+def _channel_axes(channels: T, doubles: T, groups: T) -> dict[str, tuple[T, ...]]:
+    """What each axis runs over, for the sums whose shape depends on the channels."""
+    return {
+        "mean": (doubles,),
+        "mean_correction": (doubles,),
+        "revert_peaks": (channels,),
+        "revert_floors": (channels,),
+        "scatter": (doubles, doubles),
+        "third": (groups, doubles),
+        "fourth": (groups, groups),
+    }
 
 
 def _vectors(states: States) -> dict[str, tuple[int, int]]:

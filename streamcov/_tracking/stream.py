@@ -150,6 +150,13 @@ class Stream(Saveable):
                 held = contents.with_channels(store.export(), values, self._options.target == "diagonal")
                 self._adopt(self._new_store(store.channels + len(values), store.dtype == COMPLEX, held))
 
+    def _keep_channels(self, kept: np.ndarray) -> None:
+        """Undo `_add_channels`: drop the constant channels that the mask `kept` leaves out."""
+        with self._lock:
+            if store := self._store:
+                held = contents.only_channels(store.export(), kept, self._options.target == "diagonal")
+                self._adopt(self._new_store(int(kept.sum()), store.dtype == COMPLEX, held))
+
     def _accept(self, block: Block, kept: np.ndarray | None) -> Store | None:
         """Count a checked block's skipped rows, and return the store for the rest, if there is any."""
         store = self._store_for(block.rows.shape[1], block.rows.dtype == COMPLEX) if block.length else None
