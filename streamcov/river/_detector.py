@@ -1,0 +1,102 @@
+"""Anomaly scores: the distance of a sample from all that came before."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from river import base, utils
+
+from .._inputs import as_count
+from ._distance import QuickDistance
+from ._estimator import UnsupervisedEstimator
+from ._stream import NamedStream
+
+
+class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
+    """Scores a sample by its squared Mahalanobis distance, so an ordinary one scores about 1 a feature.
+
+    Scores are 0 for the first `grace_period` samples, so that a filter which keeps anomalies from the
+    detector cannot starve it. The other options are those of `Covariance`.
+
+    >>> detector = MahalanobisDetector()
+    >>> for hour in range(100):
+    ...     load = hour % 10
+    ...     detector.learn_one({"load": load, "heat": 20 + 3 * load + hour % 3, "fan": hour % 2})
+    >>> round(detector.score_one({"load": 8, "heat": 45, "fan": 1}), 1)
+    2.1
+    >>> odd = {"load": 5, "heat": 55, "fan": 1}
+    >>> detector.score_one(odd) > 30
+    True
+    >>> next(iter(detector.explain_one(odd)))
+    'heat'
+    """
+
+    def __init__(
+        self,
+        shrinkage: str | float = "oas",
+        *,
+        grace_period: int = 10,
+        window: int | None = None,
+        forgetting: float | None = None,
+        halflife: float | None = None,
+        fading_factor: float | None = None,
+        center: bool = True,
+        ddof: int | None = None,
+        circular: bool = False,
+        target: str = "diagonal",
+        on_invalid: str = "raise",
+    ) -> None:
+        self._learner = NamedStream(self._take_parameters(locals()))
+        self.grace_period = as_count(grace_period, "grace_period", 0)
+        self._quick_distance = QuickDistance()
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return super()._mutable_attributes | {"grace_period"}
+
+    def score_one(self, x: dict[Any, Any]) -> float:
+        """The squared distance over the features that `x` has and that have been learned."""
+        row, present = self._learner.observe(x)
+        if present is None and self._learner.n >= self.grace_period:
+            score = self._quick_distance(self._learner.tracker, row)
+            if score <= sys.float_info.max:
+                return score
+        return max(float(self._contributions(row, present).sum()), 0.0)
+
+    def explain_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        """Each feature's part of the score, largest first. A negative part makes the others less odd."""
+        row, present = self._learner.observe(x)
+        parts = self._contributions(row, present)
+        order = np.argsort(-parts, kind="stable")
+        names = self._learner.features.names
+        return {names[i]: parts.item(i) for i in order if present is None or present[i]}
+
+    def debug_one(self, x: dict[Any, Any]) -> str:
+        """`explain_one` as a table."""
+        parts = self.explain_one(x)
+        if not parts:
+            return "No feature of this sample has been learned."
+        columns = [
+            [str(name) for name in parts],
+            [f"{x[name]:.6g}" for name in parts],
+            [f"{part:,.3f}" for part in parts.values()],
+        ]
+        return utils.pretty.print_table(["Name", "Value", "Contribution"], columns)
+
+    def _contributions(self, row: np.ndarray, present: np.ndarray | None) -> np.ndarray:
+        """d_i·(R⁻¹d)_i for the deviation d, with R cut down to the features that are present."""
+        tracker, parts = self._learner.tracker, np.zeros(len(row))
+        if self._learner.n < self.grace_period or not tracker.n_effective:
+            return parts
+        deviation, matrix = row - tracker.mean, tracker._matrix()
+        active = matrix.target > 0
+        if present is not None:
+            deviation, active = deviation * present, active & present
+        if active.any():
+            solver = tracker._solver() if present is None else matrix.solver(active)
+            with np.errstate(over="ignore", invalid="ignore"):
+                parts = (deviation.conj() * solver.solve(deviation)).real
+        # A constant has no spread to measure a change by. The longer it has held, the greater the surprise.
+        parts[(matrix.variances == 0) & (deviation != 0)] += len(row) * tracker.n_effective**2
+        most = sys.float_info.max / (2 * len(row))
+        return np.nan_to_num(parts, nan=most, posinf=most, neginf=0).clip(-most, most)

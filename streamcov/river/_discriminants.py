@@ -1,0 +1,120 @@
+"""Linear and quadratic discriminant analysis."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from river import base
+
+from ._batches import Batch
+from ._classes import Classes
+from ._estimator import TrackingEstimator
+from ._gaussians import Gaussians
+
+
+class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
+    _learner: Classes
+    _shares_covariance: bool
+
+    def __init__(
+        self,
+        shrinkage: str | float = "oas",
+        *,
+        window: int | None = None,
+        forgetting: float | None = None,
+        halflife: float | None = None,
+        fading_factor: float | None = None,
+        center: bool = True,
+        ddof: int | None = None,
+        circular: bool = False,
+        target: str = "diagonal",
+        on_invalid: str = "raise",
+    ) -> None:
+        self._learner = Classes(self._take_parameters(locals()))
+
+    @property
+    def _multiclass(self) -> bool:
+        return True
+
+    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0, *, dt: float = 1.0) -> None:
+        """Learn one sample with weight `w`. The past first decays by `forgetting ** dt`."""
+        self._learner.learn(x, w, dt, _check_label(y))
+
+    def learn_many(self, X: Any, y: Any, w: Any = None, *, dt: Any = 1.0) -> None:
+        """Learn the rows of a data frame, with the result of a loop over `learn_one`."""
+        if isinstance(y, str | Mapping) or not isinstance(y, Iterable) or getattr(y, "ndim", 1) != 1:
+            raise TypeError(f"y must be a series with one label for each row, not this {type(y).__name__}")
+        labels = y.to_pylist() if hasattr(y, "to_pylist") else y
+        self._learner.learn_batch(self._learner.batch(X), w, dt, [_check_label(label) for label in labels])
+
+    def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[Any, float]:
+        """The probability of every label learned so far, from the features that `x` has."""
+        row, present = self._learner.observe(x)
+        return dict(
+            zip(self._learner.trackers, self._probabilities(row[None], present)[0].tolist(), strict=True)
+        )
+
+    def predict_proba_many(self, X: Any) -> Any:
+        """A data frame with a column for each label."""
+        batch = self._learner.batch(X)
+        return batch.frame_of(self._table(batch), list(self._learner.trackers))
+
+    def predict_many(self, X: Any) -> Any:
+        """A series of the likeliest labels, which are None until one has been learned."""
+        batch, labels = self._learner.batch(X), list(self._learner.trackers)
+        if not labels:
+            return batch.series_of([None] * batch.length)
+        return batch.series_of([labels[column] for column in self._table(batch).argmax(axis=1)])
+
+    def _table(self, batch: Batch) -> np.ndarray:
+        blocks = [self._probabilities(*seen) for seen in self._learner.features.observe_many(batch)]
+        return np.vstack([np.empty((0, len(self._learner.trackers))), *blocks])
+
+    def _probabilities(self, rows: np.ndarray, present: np.ndarray | None) -> np.ndarray:
+        classes = self._learner
+        table = np.zeros((len(rows), len(classes.trackers)))
+        if not classes.labels.n_effective:
+            return table + 1 / max(len(classes.trackers), 1)
+        # Every sample changes the labels' tracker, so its cache lasts exactly as long as the model holds.
+        model = classes.labels._cached("model", lambda: Gaussians(classes, self._shares_covariance))
+        live = set(model.labels)
+        table[:, [label in live for label in classes.trackers]] = model.probabilities(rows, present)
+        return table
+
+
+class LinearDiscriminant(_Discriminant):
+    """Gaussian classes that share one shrunk covariance. It needs no scaler and has no learning rate.
+
+    The options are those of `Covariance`. Memory counts the samples of all classes together.
+
+    >>> from river import datasets, evaluate, metrics
+    >>> evaluate.progressive_val_score(datasets.Phishing(), LinearDiscriminant(), metrics.Accuracy())
+    Accuracy: 89.27%
+    """
+
+    _shares_covariance = True
+
+
+class QuadraticDiscriminant(_Discriminant):
+    """Gaussian classes with a covariance each, so that classes may differ in spread or shape alone.
+
+    Features are divided by their pooled deviations within classes, and each class is shrunk towards a
+    multiple of the identity. The options are those of `LinearDiscriminant`.
+
+    >>> model = QuadraticDiscriminant()
+    >>> for a, b in [(1, 0), (0, 1), (-1, 0), (0, -1)]:
+    ...     model.learn_one({"a": a, "b": b}, "calm")
+    ...     model.learn_one({"a": 9 * a, "b": 9 * b}, "wild")
+    >>> model.predict_one({"a": 1, "b": 1}), model.predict_one({"a": -5, "b": 4})
+    ('calm', 'wild')
+    """
+
+    _shares_covariance = False
+
+
+def _check_label(label: Any) -> Any:
+    if not isinstance(label, Hashable):
+        raise TypeError(f"a label must be hashable, not {type(label).__name__}")
+    if label is None or type(label).__name__ == "NAType" or label != label:
+        raise ValueError(f"the label is missing: it is {label!r}")
+    return label

@@ -1,0 +1,97 @@
+"""Learning from dicts and frames whose features come and go."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+
+from .._options import Options
+from ._batches import Batch, check_step, check_steps
+from ._features import Features, Observation
+from ._trackers import forgets
+from ._values import Sample, Values, check_values
+
+
+class Learner(ABC):
+    """Turns samples into full rows for a subclass's trackers. Labels are passed through.
+
+    A new feature counts as constant before it appeared, and a missing value is filled in. So the trackers
+    always hold the covariance of some complete table, which is positive semi-definite.
+    """
+
+    real = False
+
+    def __init__(self, options: Options) -> None:
+        self.options, self.features = options, Features([])
+        self.n = self.skipped = 0
+
+    @abstractmethod
+    def set_options(self, options: Options) -> None:
+        """Go on with other options, or raise with nothing changed."""
+
+    @abstractmethod
+    def _add_features(self, firsts: Values) -> None: ...
+
+    @abstractmethod
+    def _stand_ins(self, absent: list[Any], label: Any) -> Values:
+        """The values to learn in place of missing ones."""
+
+    @abstractmethod
+    def _learn_row(self, row: np.ndarray, label: Any, w: float, dt: float) -> None: ...
+
+    @abstractmethod
+    def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, dt: np.ndarray) -> None: ...
+
+    @property
+    def skips(self) -> bool:
+        return self.options.on_invalid == "skip"
+
+    def observe(self, x: Sample) -> Observation:
+        return self.features.observe(x, skip=self.skips, real=self.real)
+
+    def batch(self, X: Any, only: Container[Any] | None = None) -> Batch:
+        return Batch(X, only, skip=self.skips, real=self.real)
+
+    def learn(self, x: Sample, w: float, dt: float, label: Any = None) -> None:
+        w, dt = check_step(w, dt, self.options)
+        row = self.features.plain_row(x)
+        if row is None or not w:
+            self._learn_values(*check_values(x, skip=self.skips, real=self.real), label, w, dt)
+        else:
+            self._learn_row(row, label, w, dt)
+            self.n += 1
+
+    def learn_batch(self, batch: Batch, w: Any, dt: Any, labels: list[Any] | None = None) -> None:
+        labels = [None] * batch.length if labels is None else labels
+        if len(labels) != batch.length:
+            raise ValueError(f"X has {batch.length} rows, but y has {len(labels)} labels")
+        weights, steps = check_steps(w, dt, batch.length, self.options)
+        is_plain = weights.all() and self.features.plain_block(batch) is not None
+        for index, (values, finite) in enumerate(batch.samples()):
+            self._learn_values(values, finite, labels[index], weights.item(index), steps.item(index))
+            # The first row has added any new features, so the rest can go as one block.
+            if is_plain and (rows := self.features.plain_block(batch)) is not None:
+                self._learn_block(rows[1:], labels[1:], weights[1:], steps[1:])
+                self.n += batch.length - 1
+                break
+
+    def _learn_values(self, values: Values, finite: bool, label: Any, w: float, dt: float) -> None:
+        self.skipped += not finite
+        if not (finite and values):
+            return
+        if w:
+            if new := self.features.new_in(values):
+                self._add_features({name: values[name] for name in new})
+                self.features = Features(self.features.names + new)
+            if absent := self.features.absent_from(values):
+                values = values | self._stand_ins(absent, label)
+            self._learn_row(self.features.row(values), label, w, dt)
+        elif self.features.names and forgets(self.options):
+            # With no weight a sample only lets time pass.
+            self._learn_row(np.zeros(len(self.features.names)), label, w, dt)
+        self.n += 1
+
+    def _values_at(self, names: list[Any], means: np.ndarray | None) -> Values:
+        """These features' entries of `means`. With none to go by, as in an emptied window, zeros."""
+        return {name: 0.0 if means is None else means.item(self.features.channels[name]) for name in names}
