@@ -11,7 +11,6 @@ from .._beamforming.weights import constrained_weights
 from ._estimator import UnsupervisedEstimator
 from ._features import Features
 from ._stream import NamedStream
-from ._trackers import marginal
 from ._values import Sample, Values, as_mapping, check_values, in_order
 
 
@@ -116,7 +115,7 @@ class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
         """Weights for the features of `values`. Those never learned get none, unless no other is there."""
         features, tracker = self._learner.features, self._learner.tracker
         names = [name for name in features.names if name in values]
-        covariance = marginal(tracker, features.arrange(values)[1]) if names and tracker.ready else None
+        covariance = self._learner.marginal(features.arrange(values)[1]) if names and tracker.ready else None
         if covariance is None:
             names = in_order(values)
         gains, nulls = self._constraints(names)

@@ -8,7 +8,7 @@ import numpy as np
 from .._options import Options
 from .._tracking.tracker import CovarianceTracker
 from ._learner import Learner
-from ._trackers import add_channels, forgets, new_tracker, with_options
+from ._trackers import add_channels, for_shares, forgets, new_tracker, with_options
 from ._values import Values
 
 
@@ -21,12 +21,12 @@ class Classes(Learner):
         super().__init__(options)
         self.trackers: dict[Any, CovarianceTracker] = {}
         # Of labels as rows of zeros and a one. Its mean is each class's share of the weight.
-        self.labels = new_tracker(_for_labels(options))
+        self.labels = new_tracker(for_shares(options))
 
-    def set_options(self, options: Options) -> None:
+    def _set_options(self, options: Options) -> None:
         trackers = {label: with_options(own, _for_class(options)) for label, own in self.trackers.items()}
-        self.labels = with_options(self.labels, _for_labels(options))
-        self.trackers, self.options = trackers, options
+        self.labels = with_options(self.labels, for_shares(options))
+        self.trackers = trackers
 
     def shares(self) -> dict[Any, float]:
         """The share of the weight of each class that has any."""
@@ -84,7 +84,3 @@ class Classes(Learner):
 def _for_class(options: Options) -> Options:
     # The diagonal target keeps fourth moments for each pair of features, so they can be put in any units.
     return dataclasses.replace(options, target="diagonal")
-
-
-def _for_labels(options: Options) -> Options:
-    return dataclasses.replace(options, shrinkage="none", center=True, target="identity")

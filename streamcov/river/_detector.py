@@ -9,6 +9,7 @@ from river import base, utils
 from .._inputs import as_count
 from ._distance import QuickDistance
 from ._estimator import UnsupervisedEstimator
+from ._features import Observation
 from ._stream import NamedStream
 
 
@@ -56,7 +57,7 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
 
     def score_one(self, x: dict[Any, Any]) -> float:
         """The squared distance over the features that `x` has and that have been learned."""
-        row, present = self._learner.observe(x)
+        row, present = self._observe(x)
         if present is None and self._learner.n >= self.grace_period:
             score = self._quick_distance(self._learner.tracker, row)
             if score <= sys.float_info.max:
@@ -65,7 +66,7 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
 
     def explain_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         """Each feature's part of the score, largest first. A negative part makes the others less odd."""
-        row, present = self._learner.observe(x)
+        row, present = self._observe(x)
         parts = self._contributions(row, present)
         order = np.argsort(-parts, kind="stable")
         names = self._learner.features.names
@@ -75,13 +76,25 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
         """`explain_one` as a table."""
         parts = self.explain_one(x)
         if not parts:
-            return "No feature of this sample has been learned."
+            return "No feature of this sample is scored yet."
         columns = [
             [str(name) for name in parts],
             [f"{x[name]:.6g}" for name in parts],
             [f"{part:,.3f}" for part in parts.values()],
         ]
         return utils.pretty.print_table(["Name", "Value", "Contribution"], columns)
+
+    def _observe(self, x: dict[Any, Any]) -> Observation:
+        """The sample, with deviations reduced as gaps reduced the spread. A new feature has its own grace."""
+        learner = self._learner
+        (row, present), shares = learner.observe(x), learner.coverage()
+        if shares is None:
+            return row, present
+        mean, count = learner.tracker.mean, learner.tracker.n_effective
+        known = shares * count + 0.5 > min(self.grace_period, count / 2)
+        if present is not None:
+            known &= present
+        return mean + np.sqrt(shares) * (row - mean), None if known.all() else known
 
     def _contributions(self, row: np.ndarray, present: np.ndarray | None) -> np.ndarray:
         """d_i·(R⁻¹d)_i for the deviation d, with R cut down to the features that are present."""

@@ -48,15 +48,18 @@ class Gaussians:
         self._informative = variances > 0
         self._scales = np.divide(1, np.sqrt(variances), out=np.zeros(len(target)), where=self._informative)
 
+        coverage = classes.coverage()
+        self._deviation_scales = self._scales if coverage is None else self._scales * np.sqrt(coverage)
+
         self._covariances = [self._shrink(own) for own in ([pooled] if shared else moments)]
         self._complete: list[Solver] | None = None
 
     def probabilities(self, rows: np.ndarray, present: np.ndarray | None) -> np.ndarray:
         """For each row, the probability of each label given the features that are present."""
-        logs = np.tile(np.log(self._priors), (len(rows), 1))
+        logs = np.log(self._priors) + np.zeros((len(rows), 1))
         active = self._informative if present is None else self._informative & present
         if active.any():
-            deviations = (rows - self._means[:, None]) * self._scales
+            deviations = (rows - self._means[:, None]) * self._deviation_scales
             with np.errstate(over="ignore", invalid="ignore"):
                 costs = self._costs(deviations, self._solvers(active, present is None))
             costs = np.fmin(costs, np.finfo(float).max)

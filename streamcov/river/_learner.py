@@ -8,6 +8,7 @@ import numpy as np
 
 from .._options import Options
 from ._batches import Batch, check_step, check_steps
+from ._coverage import Coverage
 from ._features import Features, Observation
 from ._trackers import forgets
 from ._values import Sample, Values, check_values
@@ -25,10 +26,10 @@ class Learner(ABC):
     def __init__(self, options: Options) -> None:
         self.options, self.features = options, Features([])
         self.n = self.skipped = 0
+        self._coverage: Coverage | None = Coverage(options)
 
     @abstractmethod
-    def set_options(self, options: Options) -> None:
-        """Go on with other options, or raise with nothing changed."""
+    def _set_options(self, options: Options) -> None: ...
 
     @abstractmethod
     def _add_features(self, firsts: Values) -> None: ...
@@ -47,6 +48,17 @@ class Learner(ABC):
     def skips(self) -> bool:
         return self.options.on_invalid == "skip"
 
+    def set_options(self, options: Options) -> None:
+        """Go on with other options, or raise with nothing changed."""
+        self._set_options(options)
+        if self._coverage:
+            self._coverage.set_options(options)
+        self.options = options
+
+    def coverage(self) -> np.ndarray | None:
+        """Each feature's share of the weight, or None if none has had a gap."""
+        return self._coverage.shares(self.features) if self._coverage else None
+
     def observe(self, x: Sample) -> Observation:
         return self.features.observe(x, skip=self.skips, real=self.real)
 
@@ -59,7 +71,7 @@ class Learner(ABC):
         if row is None or not w:
             self._learn_values(*check_values(x, skip=self.skips, real=self.real), label, w, dt)
         else:
-            self._learn_row(row, label, w, dt)
+            self._step(row, (), label, w, dt)
             self.n += 1
 
     def learn_batch(self, batch: Batch, w: Any, dt: Any, labels: list[Any] | None = None) -> None:
@@ -73,6 +85,8 @@ class Learner(ABC):
             # The first row has added any new features, so the rest can go as one block.
             if is_plain and (rows := self.features.plain_block(batch)) is not None:
                 self._learn_block(rows[1:], labels[1:], weights[1:], steps[1:])
+                if self._coverage:
+                    self._coverage.step_many(weights[1:], steps[1:])
                 self.n += batch.length - 1
                 break
 
@@ -86,11 +100,19 @@ class Learner(ABC):
                 self.features = Features(self.features.names + new)
             if absent := self.features.absent_from(values):
                 values = values | self._stand_ins(absent, label)
-            self._learn_row(self.features.row(values), label, w, dt)
+            if self._coverage:
+                self._coverage.watch(new, past=0.0)
+                self._coverage.watch(absent, past=1.0)
+            self._step(self.features.row(values), set(absent), label, w, dt)
         elif self.features.names and forgets(self.options):
             # With no weight a sample only lets time pass.
-            self._learn_row(np.zeros(len(self.features.names)), label, w, dt)
+            self._step(np.zeros(len(self.features.names)), (), label, w, dt)
         self.n += 1
+
+    def _step(self, row: np.ndarray, absent: Container[Any], label: Any, w: float, dt: float) -> None:
+        self._learn_row(row, label, w, dt)
+        if self._coverage:
+            self._coverage.step(absent, w, dt)
 
     def _values_at(self, names: list[Any], means: np.ndarray | None) -> Values:
         """These features' entries of `means`. With none to go by, as in an emptied window, zeros."""

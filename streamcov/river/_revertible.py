@@ -21,6 +21,7 @@ class RevertibleStream(NamedStream):
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
+        self._coverage = None  # The matrix is reported as it is.
         self._fixed: Values = {}
         self._gaps: collections.Counter[Any] = collections.Counter()
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._matrices import Covariance, DenseCovariance
 from .._options import Options
 from ._learner import Learner
 from ._trackers import add_channels, new_tracker, with_options
@@ -15,8 +16,21 @@ class NamedStream(Learner):
         super().__init__(options)
         self.tracker = new_tracker(options)
 
-    def set_options(self, options: Options) -> None:
-        self.tracker, self.options = with_options(self.tracker, options), options
+    def marginal(self, present: np.ndarray | None) -> Covariance:
+        """The estimate for the `present` channels alone, with the spread that gaps took given back."""
+        tracker, shares = self.tracker, self.coverage()
+        if present is None and shares is None:
+            return tracker._matrix()
+        both = np.array([tracker.covariance, tracker.sample_covariance])
+        if shares is not None:
+            scales = np.divide(1, np.sqrt(shares), out=np.zeros(len(shares)), where=shares > 0)
+            both *= np.outer(scales, scales)
+        if present is not None:
+            both = both[:, present][:, :, present]
+        return DenseCovariance(both[0], both[1], self.options.target == "diagonal")
+
+    def _set_options(self, options: Options) -> None:
+        self.tracker = with_options(self.tracker, options)
 
     def _add_features(self, firsts: Values) -> None:
         add_channels(self.tracker, list(firsts.values()))

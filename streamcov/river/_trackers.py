@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 
 from .._inputs import COMPLEX
-from .._matrices import Covariance, DenseCovariance
 from .._options import Options
 from .._tracking.tracker import CovarianceTracker
 
@@ -14,6 +13,11 @@ _FOURTH_ORDER_RULES = ("lw", "auto")
 
 def new_tracker(options: Options) -> CovarianceTracker:
     return CovarianceTracker(**dataclasses.asdict(options))
+
+
+def for_shares(options: Options) -> Options:
+    """The same memory, for a tracker of zeros and ones whose mean is all that is read."""
+    return dataclasses.replace(options, shrinkage="none", center=True, target="identity")
 
 
 def forgets(options: Options) -> bool:
@@ -45,15 +49,6 @@ def with_options(tracker: CovarianceTracker, options: Options) -> CovarianceTrac
     copy = CovarianceTracker()
     copy._restore(meta | {"options": dataclasses.asdict(options)}, held)
     return copy
-
-
-def marginal(tracker: CovarianceTracker, present: np.ndarray | None) -> Covariance:
-    """The estimate for the `present` channels alone."""
-    if present is None:
-        return tracker._matrix()
-    part = np.ix_(present, present)
-    diagonal = tracker._options.target == "diagonal"
-    return DenseCovariance(tracker.covariance[part], tracker.sample_covariance[part], diagonal)
 
 
 def fourth_moments(tracker: CovarianceTracker) -> np.ndarray:

@@ -77,4 +77,5 @@ class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
         strengths, axes = np.linalg.eigh(covariance[part] * np.outer(scales, scales))
         whitening = np.zeros_like(covariance)
         whitening[part] = (axes / np.sqrt(np.maximum(strengths, SINGULAR))) @ axes.conj().T * scales
-        return whitening
+        shares = self._learner.coverage()
+        return whitening if shares is None else whitening * np.sqrt(shares)

@@ -113,6 +113,18 @@ def test_a_filter_flags_outliers_and_few_others(wrap, rng):
     assert np.mean(np.array(flags)[~odd][500:]) < 0.05
 
 
+@pytest.mark.parametrize("memory", [{}, {"window": 300}, {"halflife": 200}])
+def test_features_that_come_late_or_seldom_score_like_the_others(memory, rng):
+    X = pd.DataFrame(50 + rng.normal(size=(1500, 3)), columns=["a", "seldom", "late"], dtype="Float64")
+    X.loc[X.index % 10 > 0, "seldom"] = X.loc[:999, "late"] = None
+    alarm, flags = anomaly.ThresholdFilter(MahalanobisDetector(**memory), chi2.ppf(0.999, 3)), []
+    for x in dicts(X):
+        flags.append(alarm.classify(alarm.score_one(x)))
+        alarm.learn_one(x)
+    assert np.mean(flags[1000:]) < 0.02
+    assert all(alarm.classify(alarm.score_one({"a": 50, name: 65})) for name in ("seldom", "late"))
+
+
 def test_shuttle_anomalies_rank_high():
     detector, scores, labels = MahalanobisDetector(), [], []
     for x, y in datasets.Shuttle():

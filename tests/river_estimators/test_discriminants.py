@@ -114,13 +114,22 @@ def test_missing_features_are_marginalised(kind, rng):
     assert model.predict_proba_one({}) == pytest.approx(dict.fromkeys(range(3), 1 / 3))
 
 
+def test_a_gap_moves_neither_the_mean_of_its_class_nor_the_spread():
+    model = LinearDiscriminant(ddof=0)
+    for a, label in [(-1, 0), (1, 0), (None, 0), (3, 1), (5, 1), (None, 1), (None, 1)]:
+        model.learn_one({"a": a, "stuck": 1}, label)
+    expected = softmax([np.log(3) - 1 / 2, np.log(4) - 9 / 2])
+    assert model.predict_proba_one({"a": 1}) == pytest.approx(dict(enumerate(expected)))
+
+
 @each_classifier
-def test_a_gap_is_learned_as_the_mean_of_its_class(kind, rng):
-    X, y = labelled(rng)
-    holed, filled = taught(kind(), dicts(X), y), taught(kind(), dicts(X), y)
-    holed.learn_one({"a": 3, "b": 4, "c": 5}, 1)
-    filled.learn_one({"a": 3, "b": 4, "c": 5, "d": X.d[y == 1].mean()}, 1)
-    assert_close(holed.predict_proba_many(X), filled.predict_proba_many(X))
+def test_a_late_feature_of_noise_does_not_take_over(kind, rng):
+    y = np.arange(1100) % 2
+    X = pd.DataFrame(rng.normal(size=(1100, 3)) + y[:, None] * [4, 4, 0], columns=["a", "b", "late"])
+    model = kind()
+    model.learn_many(X[:1000][["a", "b"]], y[:1000])
+    model.learn_many(X[1000:1006], y[1000:1006])
+    assert (model.predict_many(X[1006:]) == y[1006:]).mean() > 0.95
 
 
 @each_classifier

@@ -68,6 +68,16 @@ def test_the_gain_stays_one_when_features_are_missing(rng):
     np.testing.assert_allclose(beam.transform_many(frame)["level"], [expected, np.nan])
 
 
+def test_a_late_feature_gets_its_due_and_no_more(rng):
+    X = pd.DataFrame(rng.normal(size=(4400, 2)), columns=["a", "late"])
+    beam, whitener = Beamformer(shrinkage="none"), Whitener("none", center=False)
+    for model in (beam, whitener):
+        model.learn_many(X[:4000][["a"]])
+        model.learn_many(X[4000:])
+    assert beam.weights == pytest.approx({"a": 0.5, "late": 0.5}, abs=0.05)
+    assert whitener.transform_many(X[4000:]).std().tolist() == pytest.approx([1, 1], abs=0.1)
+
+
 def test_with_nothing_learned_the_beam_is_delay_and_sum():
     assert Beamformer().transform_one({"a": 1, "b": 5}) == {"beam": 3}
     assert taught(Beamformer({"a": 1, "b": 1}), [{"a": 0, "b": 0}]).weights == {"a": 0.5, "b": 0.5}
