@@ -94,10 +94,11 @@ class CaponBeamformer(Beamformer):
             if store is not self._bound and not self._bind(store):
                 return super().update(x, out=out)
             if not (type(x) is np.ndarray and x.dtype is self._dtype and x.ndim == 1):
-                x = as_sample(x, self._shape[-1])
-                if x.dtype == COMPLEX and self._dtype != COMPLEX:
+                if not (type(x) is np.ndarray and x.dtype.kind in "iufc" and x.shape == self._sample.shape):
+                    x = as_sample(x, self._shape[-1])
+                if x.dtype.kind == "c" and self._dtype != COMPLEX:
                     return super().update(x, out=out)
-                x = x.astype(self._dtype, copy=False)
+                self._sample[...], x = x, self._sample
             outputs = self._outputs
             if out is not None and not _fits(out, outputs):
                 return super().update(x, out=out)
@@ -117,9 +118,9 @@ class CaponBeamformer(Beamformer):
             return False
         self._check_tracker()
         work = self._workspace(1)
-        outputs = np.empty(work.beams, COMPLEX)
+        outputs, self._sample = np.empty(work.beams, COMPLEX), np.empty(store.channels, store.dtype)
         fixed = (state.plan, state.memory[0], work.plan, work.memory[0], outputs)
-        self._step = functools.partial(beamforming.update.bind(*fixed, np.empty(0, store.dtype)), *fixed)
+        self._step = functools.partial(beamforming.update.bind(*fixed, self._sample), *fixed)
         visible = outputs if self._is_complex or store.dtype == COMPLEX else outputs.real
         self._bound, self._dtype, self._outputs = store, store.dtype, visible.reshape(self._shape[:-1])
         return True

@@ -21,6 +21,8 @@ class Kernel:
     """
 
     def __init__(self, function: Callable[..., Any], nogil: bool) -> None:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            raise RuntimeError("streamcov's kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
         # numba's cache only notices edits to the function's own file, so the name covers its callees.
         function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
         try:

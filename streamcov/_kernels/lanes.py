@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+_TOUCHED = 1 << 24
 
 Value = Any  # One double, or one in each lane.
 Mask = Any  # One truth value, or one in each lane.
@@ -44,8 +45,8 @@ register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, k
 def allocate(groups: int, cells: int, wide: bool) -> np.ndarray:
     """Zeroed memory of shape (groups, cells), or with `wide` (groups, cells, WIDTH), aligned for lanes."""
     count = groups * cells * (WIDTH if wide else 1)
-    # Written now, so that no real-time update meets a page fault.
-    raw = np.full(count + WIDTH, 0.0)
+    raw = np.zeros(count + WIDTH)
+    raw[:_TOUCHED] = 0  # Written now, so that no real-time update meets a page fault.
     start = -raw.ctypes.data // 8 % WIDTH
     return raw[start : start + count].reshape((groups, cells, WIDTH) if wide else (groups, cells))
 

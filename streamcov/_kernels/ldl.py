@@ -78,15 +78,16 @@ def _scale_row(beam: Plan, work: Cells, j: int) -> Value:
 def _eliminate(beam: Plan, work: Cells, j: int, start: int, stop: int) -> None:
     """Finish column j of these rows. Two rows at a time share loads and keep the multipliers busy."""
     scaled, inverse = at(work, beam.scaled), 1.0 / work[beam.pivots + j]
-    for pair in range((stop - start + 1) >> 1):
-        upper = matrix_row(beam, work, start + 2 * pair)
-        lower = matrix_row(beam, work, min(start + 2 * pair + 1, stop - 1))
+    upper, stride = matrix_row(beam, work, start), beam.stride
+    for left in range(stop - start, 0, -2):
+        lower = at(upper, stride if left > 1 else 0)
         first, second = (upper[2 * j], upper[2 * j + 1]), (lower[2 * j], lower[2 * j + 1])
         for k in range(j):
             first = _less_product(first, at(upper, 2 * k), at(scaled, 2 * k))
             second = _less_product(second, at(lower, 2 * k), at(scaled, 2 * k))
         upper[2 * j], upper[2 * j + 1] = first[0] * inverse, first[1] * inverse
         lower[2 * j], lower[2 * j + 1] = second[0] * inverse, second[1] * inverse
+        upper = at(lower, stride)
 
 
 @inlined

@@ -124,12 +124,20 @@ def _move_mean(
 
 @inlined
 def _add_outer(gram: Cells, z: Cells, start: int, stop: int, weight: Value, keep: Value) -> None:
-    row = row_of(gram, start)
-    for j in range(start, stop):
-        factor = weight * z[j]
+    """Rows `start` to `stop` of keep·gram + weight·z·zᵀ, two at a time to share the loads of z."""
+    for pair in range((stop - start) >> 1):
+        j = start + 2 * pair
+        upper, first, second = row_of(gram, j), weight * z[j], weight * z[j + 1]
+        lower = at(upper, j + 1)
         for k in range(j + 1):
+            value = z[k]
+            upper[k] = keep * upper[k] + first * value
+            lower[k] = keep * lower[k] + second * value
+        lower[j + 1] = keep * lower[j + 1] + second * z[j + 1]
+    if (stop - start) & 1:
+        row, factor = row_of(gram, stop - 1), weight * z[stop - 1]
+        for k in range(stop):
             row[k] = keep * row[k] + factor * z[k]
-        row = at(row, j + 1)
 
 
 @inlined

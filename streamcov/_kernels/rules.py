@@ -90,14 +90,20 @@ def _set_scales(plan: Plan, cells: Cells, level: Value) -> Value:
 @inlined
 def _spread(plan: Plan, cells: Cells) -> Value:
     """‖S − target‖² of the real coordinates, summed directly: T2 − T1²/p would cancel on white data."""
-    row, scales = at(cells, SUMS + plan.gram), at(cells, plan.scales)
+    gram, scales = at(cells, SUMS + plan.gram), at(cells, plan.scales)
     total, target = constant(cells, 0.0), 1.0 / plan.parts
-    for j in range(plan.size):
-        beside = constant(cells, 0.0)
+    odd = plan.size & 1
+    if odd:
+        total = _row_spread(total, gram[0], scales[0], target)
+    for pair in range(plan.size >> 1):  # Two rows at a time share loads, and their sums do not wait.
+        j = odd + 2 * pair
+        upper, lower = row_of(gram, j), row_of(gram, j + 1)
+        first, second = constant(cells, 0.0), (lower[j] * scales[j]) * lower[j]
         for k in range(j):
-            beside = accumulate(beside, (row[k] * scales[k]) * row[k])
-        total += _row_spread(beside, row[j], scales[j], target)
-        row = at(row, j + 1)
+            first = accumulate(first, (upper[k] * scales[k]) * upper[k])
+            second = accumulate(second, (lower[k] * scales[k]) * lower[k])
+        total += _row_spread(first, upper[j], scales[j], target)
+        total += _row_spread(second, lower[j + 1], scales[j + 1], target)
     return total
 
 

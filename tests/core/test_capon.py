@@ -202,10 +202,11 @@ def test_out(rng):
     assert_close(out[-1], expected[-1])
 
 
-@pytest.mark.parametrize("beams", [None, 2000])
-def test_update_allocates_no_array(rng, beams):
-    rows = list(scene(rng, 50))
-    beam = sc.CaponBeamformer(towards(np.linspace(-60, 60, beams) if beams else 0), window=8)
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("beams", [None, 200])
+def test_update_allocates_no_array(rng, beams, dtype):
+    rows, array = list(noise(rng, 50, 64).astype(dtype)), sc.Array.linear(64, 0.5)
+    beam = sc.CaponBeamformer(towards(np.linspace(-60, 60, beams) if beams else 0, array), window=8)
     out = np.empty(beams, complex) if beams else None
     for x in rows[:3]:
         beam.update(x, out=out)
