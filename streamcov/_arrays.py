@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from ._inputs import as_count, as_finite, as_positive
 
+# Distances and wavenumbers up to this can be squared and multiplied safely.
+_LARGEST = 1e100
+
 
 class Array:
     """Sensors at `positions`, of shape (p, 2) or (p, 3), in metres.
@@ -97,6 +100,8 @@ def as_points(values: ArrayLike, name: str) -> np.ndarray:
     given = as_finite(values, name, real=True)
     if given.shape[-1:] not in ((2,), (3,)):
         raise ValueError(f"{name} must have 2 or 3 coordinates on the last axis, not shape {given.shape}")
+    if (abs(given) > _LARGEST).any():
+        raise ValueError(f"{name} is too large: a coordinate is over {_LARGEST:g} m")
     points = np.zeros((*given.shape[:-1], 3))
     points[..., : given.shape[-1]] = given
     return points
@@ -109,4 +114,6 @@ def _wavenumber(frequency: ArrayLike, speed: ArrayLike) -> np.ndarray:
         raise ValueError("frequency must not be negative")
     if (speeds <= 0).any():
         raise ValueError("speed must be positive")
+    if (frequencies / _LARGEST > speeds).any():
+        raise ValueError(f"frequency is too large for this speed: the wavelength is under {1 / _LARGEST:g} m")
     return (2 * np.pi * frequencies / speeds)[..., None]

@@ -36,6 +36,8 @@ def test_near_field():
     [
         (lambda: sc.Array([1, 2, 3]), "shape"),
         (lambda: sc.Array([[0, np.nan]]), "NaN"),
+        (lambda: sc.Array.linear(2, 1).steering_to([1e308, 0], **WAVE), "too large"),
+        (lambda: sc.Array.linear(2, 1).steering(0, frequency=1, speed=1e-320), "wavelength"),
         (lambda: sc.Array.linear(0, 1), "at least 1"),
         (lambda: sc.Array.linear(2, 1).steering(0, frequency=1, speed=0), "speed"),
         (lambda: sc.Array.linear(2, 1).steering_to([0, 1], **WAVE), "on a sensor"),
