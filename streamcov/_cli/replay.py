@@ -111,7 +111,7 @@ def _print(result: Replay, args: argparse.Namespace) -> None:
     for number, source in enumerate(result.sources, 1):
         print(f"source {number}: {_in_words(source)}")
     if not result.sources:
-        print("no source: nothing in this band stands out from noise")
+        print("no source: nothing in this band and this search stands out from noise")
     print(f"track: a source in {len(result.track):,} of {len(picture.times):,} steps")
     for path in filter(None, (args.output, args.plot)):
         print(f"wrote {path}")

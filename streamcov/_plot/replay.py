@@ -6,14 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator, MultipleLocator
+from scipy import ndimage
 
 if TYPE_CHECKING:
     from .._replay.result import Picture, Replay
 
 _MARK, _LINE, _GREY = "#d62728", "#1f5fa8", "#888888"
 _COLOURS = "YlGnBu"
-_MAP_RANGE, _PATTERN_RANGE = 20.0, 30.0
+_HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.5, foreground="white")]
+_RANGE_DB = 20.0
 _MOST_COLUMNS = 1000
 _TITLES = {"azimuth": "Capon spectrum", "sky": "Sky map", "slowness": "Slowness map", "plane": "Source map"}
 
@@ -78,7 +81,7 @@ def _draw_curves(
     if gains is not None:
         pattern.plot(axis, gains[1], color=_GREY, lw=1, label="delay-and-sum")
         pattern.plot(axis, gains[0], color=_LINE, label="Capon")
-        pattern.set_ylim(bottom=max(pattern.get_ylim()[0], -2 * _PATTERN_RANGE))
+        pattern.set_ylim(bottom=max(pattern.get_ylim()[0], -3 * _RANGE_DB))
         pattern.legend(fontsize="small")
     for axes, label in ((where, "dB under the peak"), (pattern, "gain (dB)")):
         axes.set(xlim=axis[[0, -1]], xlabel=picture.search.labels[0], ylabel=label)
@@ -90,27 +93,45 @@ def _draw_maps(
     where: Axes, pattern: Axes, picture: "Picture", spectrum: np.ndarray, gains: np.ndarray | None
 ) -> None:
     lowest = np.nanmin(spectrum, initial=-3.0)
-    _draw_map(where, picture, spectrum, max(lowest, -_MAP_RANGE), "dB under the peak")
+    _draw_map(where, picture, spectrum, max(lowest, -_RANGE_DB), "dB under the peak")
     if gains is None:
         pattern.set_axis_off()
     else:
-        _draw_map(pattern, picture, gains[0], -_PATTERN_RANGE, "Capon's gain (dB)")
+        _draw_map(pattern, picture, gains[1], -_RANGE_DB, "delay-and-sum gain (dB)")
 
 
 def _draw_map(axes: Axes, picture: "Picture", values: np.ndarray, lowest: float, label: str) -> None:
     search = picture.search
-    image = axes.pcolormesh(*search.axes, values.T, cmap=_COLOURS, vmin=lowest, vmax=0, rasterized=True)
+    # Cells outside a disc take their nearest neighbour's value, so that its rim can be cut smoothly.
+    nearest = ndimage.distance_transform_edt(~search.inside, return_distances=False, return_indices=True)
+    (left, right), (bottom, top) = (
+        (axis[0] - step / 2, axis[-1] + step / 2)
+        for axis, step in zip(search.axes, search.spacing, strict=True)
+    )
+    image = axes.imshow(
+        values[tuple(nearest)].T,
+        cmap=_COLOURS,
+        vmin=lowest,
+        vmax=0,
+        origin="lower",
+        interpolation="bilinear",
+        interpolation_stage="data",
+        extent=(left, right, bottom, top),
+    )
     axes.figure.colorbar(image, ax=axes, label=label, shrink=0.85)
     axes.set(aspect="equal", xlabel=search.labels[0], ylabel=search.labels[1])
     for ticked in (axes.xaxis, axes.yaxis):
         ticked.set_major_locator(MultipleLocator(30) if search.radius == 90 else MaxNLocator(6))
     if search.radius:
+        image.set_clip_path(Circle((0, 0), search.radius, transform=axes.transData))
         for ring in (1, 2, 3):
             axes.add_patch(Circle((0, 0), search.radius * ring / 3, fill=False, color=_GREY, lw=0.5))
     for number, found in enumerate(picture.found, 1):
         x, y = found.point
-        axes.plot(x, y, "o", color=_MARK, fillstyle="none", markersize=13, clip_on=False)
-        axes.annotate(str(number), (x, y), (8, 5), textcoords="offset points", color=_MARK)
+        axes.plot(x, y, "o", color=_MARK, fillstyle="none", markersize=13, path_effects=_HALO, clip_on=False)
+        axes.annotate(
+            str(number), (x, y), (8, 5), textcoords="offset points", color=_MARK, path_effects=_HALO
+        )
 
 
 def _series(result: "Replay") -> dict[str, Any]:

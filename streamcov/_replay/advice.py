@@ -11,13 +11,22 @@ from .summary import Summary
 _POOR_FIT = 0.4
 
 
+def hertz(frequency: float) -> str:
+    return f"{frequency / 1e6:g} MHz" if frequency >= 1e6 else f"{rounded(frequency)} Hz"
+
+
+def rounded(value: float) -> str:
+    """Four significant digits, with no exponent for everyday sizes."""
+    return f"{float(f'{value:.4g}'):g}"
+
+
 def about_plan(plan: Plan) -> list[str]:
     search, top, notes = plan.search, plan.transform.frequencies[-1], []
     # The default band is wide enough to average aliases away; `about_findings` tells if they remain.
     if top > 1.01 * plan.alias_frequency and (plan.carrier or plan.request.band):
         notes.append(
-            f"spatial aliasing is possible above {plan.alias_frequency:.4g} Hz, where sensors "
-            f"{plan.spacing:.3g} m apart are half a wavelength apart; the search reaches {top:.4g} Hz"
+            f"spatial aliasing is possible above {hertz(plan.alias_frequency)}, where sensors "
+            f"{rounded(plan.spacing)} m apart are half a wavelength apart; the search reaches {hertz(top)}"
         )
     if isinstance(search, Azimuth) and not search.periodic:
         low, high = search.axes[0][[0, -1]] % 360

@@ -12,8 +12,8 @@ from scipy.special import betainc
 from .field import Field, quadratic
 
 FALSE_ALARMS = 1e-4
-# The powers of neighbouring bins under a Hann window correlate by 4/9, and those two apart by 1/36.
-_BIN_OVERLAP = 2 * (4 / 9 + 1 / 36)
+# However alike the bins, this many count; else the briefest pulses would never be found.
+_LEAST_BINS = 4
 _ROUNDING = 1e-9
 
 
@@ -33,7 +33,8 @@ class Residual:
         total = self._counts.sum(axis=1)
         self._shares = self._counts / np.maximum(total, _ROUNDING)[:, None]
         self._bins = np.maximum((self._counts > 0).sum(axis=1), 1)
-        self._pooled_count = total / (1 + _BIN_OVERLAP * (1 - 1 / self._bins))
+        most_alike = np.maximum(self._bins / _LEAST_BINS, np.minimum(self._bins, 2))
+        self._pooled_count = total / np.minimum(field.bins_alike, most_alike)
         self._pooled_dimensions = (self._shares * self._dimensions).sum(axis=1)
 
     def _steering(self, leads: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ class Run:
     rho: np.ndarray
     independent: np.ndarray
     usable: np.ndarray
+    bins_alike: float
 
 
 class Field:
@@ -40,6 +41,7 @@ class Field:
         usable = stacked("usable") & (self.live.sum(axis=2) > 1)
         self.weights = usable / np.maximum(usable.sum(axis=1, keepdims=True), 1)
         self.independent = stacked("independent") * usable
+        self.bins_alike = stacked("bins_alike")
         self.rho = np.where(usable.any(axis=1), (self.weights * rho).sum(axis=1), np.nan)
         self.coherence = _unit_diagonal(self.scatter, self.live)
 

@@ -60,9 +60,9 @@ def report(plan: Plan, total: Summary, track: Track) -> Replay:
 def _title(plan: Plan) -> str:
     parts = [f"{plan.recording.channels} sensors"]
     if plan.carrier:
-        parts.append(f"{plan.carrier / 1e6:g} MHz" if plan.carrier >= 1e6 else f"{plan.carrier:g} Hz")
+        parts.append(advice.hertz(plan.carrier))
     if plan.band:
-        parts.append("{:g} to {:g} Hz".format(*(float(f"{end:.4g}") for end in plan.band)))
+        parts.append(" to ".join(map(advice.rounded, plan.band)) + " Hz")
     return ", ".join(parts)
 
 

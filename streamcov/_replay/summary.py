@@ -48,6 +48,7 @@ class Summary:
             estimate.rho,
             self._tally.independent_snapshots(),
             self._transform.above_leakage(self._tally.spectrum),
+            self._tally.bins_alike(),
         )
 
     def export(self) -> dict[str, np.ndarray]:

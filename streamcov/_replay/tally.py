@@ -1,11 +1,13 @@
 """How much evidence a run of snapshots holds. Bursts and slow signals hold less than their count says."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 # However slowly a signal varies, a run counts as this many snapshots; else no steady tone would be found.
 _LEAST_CREDIT = 4.0
+_HANN_LIKENESS = 4 / 9  # The correlation of the powers of neighbouring bins, for white noise.
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Tally:
     spectrum: np.ndarray  # power in every bin of the transform, in the band or not
     power: np.ndarray  # Σ|x_i|², by bin and channel
     lagged: np.ndarray  # Σ x_i(t+1)·conj x_i(t), by bin and channel
+    adjacent: np.ndarray  # the same between each bin and the next
     joint: np.ndarray  # Σ|x_i|²|x_j|², by bin and pair of channels
 
     @classmethod
@@ -28,11 +31,20 @@ class Tally:
             spectrum=energy.sum(axis=0).sum(axis=-1),
             power=by_bin.sum(axis=1),
             lagged=(snapshots[1:] * snapshots[:-1].conj()).sum(axis=0),
+            adjacent=(snapshots[:, 1:] * snapshots[:, :-1].conj()).sum(axis=0),
             joint=by_bin.transpose(0, 2, 1) @ by_bin,
         )
 
     def __add__(self, later: "Tally") -> "Tally":
         return Tally(**{name: sums + getattr(later, name) for name, sums in vars(self).items()})
+
+    def bins_alike(self) -> float:
+        """How many neighbouring bins say the same: about two for steady signals, and more for a click."""
+        scale = np.sqrt(self.power[1:]) * np.sqrt(self.power[:-1])
+        live = scale > 0
+        likeness = abs(np.mean(self.adjacent[live] / scale[live])) ** 2 if live.any() else 0
+        # The sum of a bell curve through that value, over all distances between bins.
+        return math.sqrt(math.pi / -math.log(min(max(likeness, _HANN_LIKENESS), 1 - 1e-9)))
 
     def independent_snapshots(self) -> np.ndarray:
         """For each bin, the count of white, steady snapshots whose coherence would scatter as much."""
