@@ -1,13 +1,13 @@
 """How much evidence a run of snapshots holds. Bursts and slow signals hold less than their count says."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 # However slowly a signal varies, a run counts as this many snapshots; else no steady tone would be found.
 _LEAST_CREDIT = 4.0
-_HANN_LIKENESS = 4 / 9  # The correlation of the powers of neighbouring bins, for white noise.
+_HANN_BINS_ALIKE = 35 / 18  # for steady noise
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Tally:
     spectrum: np.ndarray  # power in every bin of the transform, in the band or not
     power: np.ndarray  # Σ|x_i|², by bin and channel
     lagged: np.ndarray  # Σ x_i(t+1)·conj x_i(t), by bin and channel
-    adjacent: np.ndarray  # the same between each bin and the next
+    coincidence: np.ndarray  # of different channels' powers: within frames, and between whole frames
     joint: np.ndarray  # Σ|x_i|²|x_j|², by bin and pair of channels
 
     @classmethod
@@ -26,12 +26,13 @@ class Tally:
         """`spectra` has shape (frames, all bins, channels), and `band` indexes the bins in use."""
         energy = spectra.real**2 + spectra.imag**2
         snapshots, by_bin = spectra[:, band], energy[:, band].transpose(1, 0, 2)
+        power = by_bin.sum(axis=1)
         return cls(
             count=np.array([len(spectra)]),
             spectrum=energy.sum(axis=0).sum(axis=-1),
-            power=by_bin.sum(axis=1),
+            power=power,
             lagged=(snapshots[1:] * snapshots[:-1].conj()).sum(axis=0),
-            adjacent=(snapshots[:, 1:] * snapshots[:, :-1].conj()).sum(axis=0),
+            coincidence=_coincidence(snapshots, power),
             joint=by_bin.transpose(0, 2, 1) @ by_bin,
         )
 
@@ -40,11 +41,8 @@ class Tally:
 
     def bins_alike(self) -> float:
         """How many neighbouring bins say the same: about two for steady signals, and more for a click."""
-        scale = np.sqrt(self.power[1:]) * np.sqrt(self.power[:-1])
-        live = scale > 0
-        likeness = abs(np.mean(self.adjacent[live] / scale[live])) ** 2 if live.any() else 0
-        # The sum of a bell curve through that value, over all distances between bins.
-        return math.sqrt(math.pi / -math.log(min(max(likeness, _HANN_LIKENESS), 1 - 1e-9)))
+        within, between = self.coincidence
+        return max(within / between if between > 0 else 0, _HANN_BINS_ALIKE)
 
     def independent_snapshots(self) -> np.ndarray:
         """For each bin, the count of white, steady snapshots whose coherence would scatter as much."""
@@ -58,3 +56,18 @@ class Tally:
         # The variance of a mean of products of two first-order autoregressions.
         memory = abs((self.lagged * scale).sum(axis=1) / np.maximum(channels, 1)) ** 2
         return np.maximum(active * (1 - memory) / (1 + memory), np.minimum(active, _LEAST_CREDIT))
+
+
+def _coincidence(snapshots: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Back in time and whitened, a click fills only a part of its frame, so it holds fewer samples."""
+    bins = snapshots.shape[1]
+    if bins == 1:
+        return np.zeros(2)
+    whitened = (snapshots / np.sqrt(np.where(power > 0, power, 1))).astype(np.complex64)
+    instants = fft.ifft(whitened.transpose(2, 0, 1), fft.next_fast_len(bins), norm="ortho")
+    envelopes = instants.real**2 + instants.imag**2
+    within, between = (
+        np.sum(x.sum(axis=0) ** 2 - (x**2).sum(axis=0), dtype=float)
+        for x in (envelopes, envelopes.sum(axis=2))
+    )
+    return np.array([within * instants.shape[2], between]) * power.mean() ** 2

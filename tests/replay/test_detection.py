@@ -43,7 +43,7 @@ def test_noise_has_no_source(record, rng, kind):
 def test_noise_that_starts_at_the_edge_of_a_frame_has_no_source(record, rng):
     for lead in range(16, 200, 16):
         samples = rng.normal(size=(8192, 6))
-        samples[: 4096 - lead] = 0
+        samples[: 4096 - lead] *= 0.01
         result = sc.replay(record(samples), step=0.128)
         assert (result.sources, result.track) == ([], [])
 
