@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._beamforming.capon import CaponBeamformer
+from .._beamforming.robust import RobustBeamformer
 from .._beamforming.wideband import WidebandBeamformer
 from .._io.source import rows_per_read
 from .._options import check_options
@@ -71,20 +72,18 @@ class Beam:
     def __init__(self, plan: Plan, look: Look) -> None:
         self._plan, self._array = plan, Array(plan.search.positions)
         self._former: Any = (
-            self._narrowband()
+            self._narrowband(plan.carrier)
             if plan.carrier
             else _wideband(plan, self._array, robust=plan.request.robust, **beam_options(plan))
         )
         self.latency = self._to_drop = 0 if plan.carrier else int(self._former.latency)
         self.steer(look)
 
-    def _narrowband(self) -> Any:
+    def _narrowband(self, carrier: float) -> Any:
         plan, options = self._plan, beam_options(self._plan)
         if not plan.request.robust:
             return CaponBeamformer(np.ones(len(self._array), complex), **options)
-        from .._beamforming.robust import RobustBeamformer
-
-        return RobustBeamformer(self._array, 0, frequency=plan.carrier, speed=plan.speed, **options)
+        return RobustBeamformer(self._array, 0, frequency=carrier, speed=plan.speed, **options)
 
     def steer(self, look: Look) -> None:
         plan = self._plan
@@ -119,7 +118,7 @@ class Renderer:
     def __init__(self, plan: Plan, look: Look) -> None:
         self._plan, self._look = plan, look
         options = check_options(**beam_options(plan))
-        halflife = -1 / math.log2(options.decay) if options.decay < 1 else math.inf
+        halflife = options.halflife or (-1 / math.log2(options.decay) if options.decay < 1 else math.inf)
         frames = math.ceil(min(options.window or _HALFLIVES_TO_FORGET * halflife, 1 << 60))
         self._hop, self._remembered = _hop(plan), frames + 4
         self.stretch = min(max(plan.stretch, 8 * self._remembered * self._hop), _LONGEST_STRETCH)
@@ -159,5 +158,6 @@ class Renderer:
             if written + len(output) > stretch.start:
                 pieces.append(output[max(stretch.start - written, 0) : stretch.stop - written])
             written += len(output)
-        self._ready = {stretch.stop: beam} if stop < plan.last else {}
+        # When a robust beam refits depends on all its past, so it starts each stretch afresh in every run.
+        self._ready = {stretch.stop: beam} if stop < plan.last and not plan.request.robust else {}
         return np.concatenate(pieces)

@@ -9,6 +9,7 @@ from .searches import Azimuth, Search, Sky, Slowness
 
 _SIGNIFICANT = -2 * np.log(1e-3)  # χ² with two degrees of freedom
 _TRIAL_ELEVATION = 15.0
+_MAIN_LOBE, _POINT = 0.5, 0.01  # cycles of phase across the array
 # Long recordings make any gain in semblance significant, and a small one may be calibration error.
 _MATERIAL_GAIN = 0.02
 
@@ -46,12 +47,13 @@ def settle(residual: Residual, search: Search, points: np.ndarray) -> tuple[np.n
     """Each run's arrival times, and whether the data cannot tell them from those of a source overhead."""
     leads = search.leads(points)
     if isinstance(search, Slowness | Sky):
-        level, open_question = search.leads(np.zeros_like(points)), np.ones(len(points), bool)
+        level, reach = search.leads(np.zeros_like(points)), np.array(_MAIN_LOBE)
     elif isinstance(search, Azimuth) and search.sky:
-        level, open_question = search.sky.leads(np.zeros_like(points)), points[:, 1] > 0
+        # A peak that stayed on the horizon has a bearing, unless the array is a mere point to its wave.
+        level, reach = search.sky.leads(np.zeros_like(points)), np.where(points[:, 1] > 0, _MAIN_LOBE, _POINT)
     else:
         return leads, np.zeros(len(points), bool)
-    overhead = open_question & (np.ptp(leads - level, axis=1) * residual.field.frequencies.mean() < 0.5)
+    overhead = np.ptp(leads - level, axis=1) * residual.field.frequencies.mean() < reach
     if overhead.any():
         overhead &= residual.likelihood_ratio(leads, level) < _SIGNIFICANT
     return np.where(overhead[:, None], level, leads), overhead

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .._inputs import as_count, as_finite, as_flag, as_positive, as_real
 
+_LARGEST = 1e20  # Far past any physics, and short of overflow in a phase of single precision.
 _CONFLICTS = (
     ("slowness", "speed", "the slowness search finds the speed"),
     ("slowness", "sky", "they are different searches"),
@@ -54,6 +57,12 @@ class Request:
             ends = getattr(self, name) or ()
             if any(low >= high for low, high in zip(ends[::2], ends[1::2], strict=True)):
                 raise ValueError(f"{name} must have {form}, not {' '.join(f'{end:g}' for end in ends)}")
+        for name in ("speed", "slowness", "frequency", "resolution", "plane", "extent"):
+            size = np.max(np.abs(getattr(self, name) or 1))
+            if size > _LARGEST or (size < 1 / _LARGEST and name not in ("plane", "extent")):
+                raise ValueError(
+                    f"{name} is out of range: {size:g} is not within {1 / _LARGEST:g} to {_LARGEST:g}"
+                )
         self._check_together()
 
     def _check(self, convert: Any, *names: str) -> None:

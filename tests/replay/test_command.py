@@ -75,6 +75,7 @@ def test_the_drawn_pattern_passes_the_source_and_nulls_the_jammer(record, rng):
         ("--band 500 9000", "within 0 to 8000 Hz"),
         ("--band 501 502 --frame 64", "holds no frequency"),
         ("--speed 0", "speed must be positive"),
+        ("--plane 1e300", "out of range"),
         ("--speed nan", "speed must be finite"),
         ("--speed 340 --slowness 3", "not both"),
         ("--sky --plane 1", "not both"),

@@ -75,6 +75,12 @@ def test_the_same_pulse_everywhere_has_no_bearing(record, rng, noise):
     assert (source.azimuth, source.elevation) == (None, 90)
 
 
+def test_an_array_far_smaller_than_the_wavelength_gives_no_bearing(record, rng):
+    positions = RING * 1e-6
+    (source,) = sc.replay(record(radio(rng, {(70, 0): 10}, positions), positions), frequency=LIGHT).sources
+    assert source.azimuth is None
+
+
 def test_a_steep_arrival_keeps_its_bearing(record, rng):
     samples = heard(rng.normal(size=RATE), plane_leads(RING, 77, 75)) + 0.1 * rng.normal(size=(RATE, 6))
     for search in ({}, {"sky": True}, {"slowness": 3}):

@@ -18,6 +18,14 @@ def beam_of(recording, folder, **options):
     return np.load(folder / "beam.npy")
 
 
+def forget_between_stretches(monkeypatch):
+    """As if each stretch went to another worker."""
+    render = beam_module.Renderer.__call__
+    monkeypatch.setattr(
+        beam_module.Renderer, "__call__", lambda self, part: self._ready.clear() or render(self, part)
+    )
+
+
 @pytest.mark.parametrize(("level", "aim"), [(0.7, {}), (2, {"azimuth": 30})])
 def test_the_beam_keeps_one_talker_and_rejects_another(record, rng, tmp_path, level, aim):
     wanted = rng.normal(size=4 * RATE + 77)
@@ -54,6 +62,32 @@ def test_a_narrowband_beam_nulls_a_jammer(record, rng, tmp_path):
     assert error_db(beam[1000:], 3 * wanted[1000:]) < -15  # Noise alone leaves -18.6 dB.
 
 
+def test_a_robust_narrowband_beam_keeps_a_signal_that_it_misses_by_3_degrees(record, rng, tmp_path):
+    wanted = 10 * complex_noise(rng, 3000)
+    samples = radio(rng, {(-20, 0): 30}, LINE, 3000)
+    samples += wanted[:, None] * np.exp(2j * np.pi * plane_leads(LINE, 25, speed=1))
+    aim = {"frequency": LIGHT, "azimuth": 22}
+    plain, robust = (beam_of(record(samples, LINE), tmp_path, robust=flag, **aim) for flag in (False, True))
+    assert error_db(plain[500:], wanted[500:]) > -3
+    assert error_db(robust[500:], wanted[500:]) < -20
+
+
+def test_a_robust_wideband_beam_keeps_a_talker_that_it_misses_by_4_degrees(record, rng, tmp_path):
+    wanted = rng.normal(size=2 * RATE)
+    recording = record(heard(wanted, plane_leads(RING, 30)) + sound(rng, {160: 1}, noise=0.03))
+    plain, robust = (beam_of(recording, tmp_path, azimuth=34, robust=flag) for flag in (False, True))
+    assert error_db(robust[RATE:], wanted[RATE:]) < error_db(plain[RATE:], wanted[RATE:]) - 3
+
+
+def test_robust_stretches_do_not_depend_on_who_did_the_last_one(record, rng, tmp_path, monkeypatch):
+    recording = record(radio(rng, {(10, 0): 10, (50, 0): 20}, LINE, 1000), LINE)
+    options = {"frequency": LIGHT, "robust": True, "window": 50}
+    monkeypatch.setattr(beam_module, "_LONGEST_STRETCH", 301)
+    in_one_process = beam_of(recording, tmp_path, **options)
+    forget_between_stretches(monkeypatch)
+    assert np.array_equal(beam_of(recording, tmp_path, **options), in_one_process)
+
+
 def test_gaps_stay_gaps(record, rng, tmp_path):
     samples = sound(rng, {30: 1})
     samples[5000:6000, 1] = np.nan
@@ -78,7 +112,7 @@ def test_each_format_holds_the_same_beam(record, rng, tmp_path):
         assert read(tmp_path / f"beam.{extension}") == pytest.approx(beam, abs=1e-6)
 
 
-@pytest.mark.parametrize("memory", [{"window": 20}, {"halflife": 1.5}, {"forgetting": 1}])
+@pytest.mark.parametrize("memory", [{"window": 20}, {"halflife": 1.5}, {"halflife": 1e-9}, {"forgetting": 1}])
 @pytest.mark.parametrize("narrowband", [False, True])
 def test_stretches_in_any_order_give_the_unbroken_beam(
     record, rng, tmp_path, monkeypatch, memory, narrowband
@@ -90,8 +124,5 @@ def test_stretches_in_any_order_give_the_unbroken_beam(
 
     monkeypatch.setattr(beam_module, "_LONGEST_STRETCH", len(samples) // 5 - 9)
     assert beam_of(recording, tmp_path, **options) == pytest.approx(unbroken, abs=1e-9, nan_ok=True)
-    render = beam_module.Renderer.__call__
-    monkeypatch.setattr(
-        beam_module.Renderer, "__call__", lambda self, part: self._ready.clear() or render(self, part)
-    )
+    forget_between_stretches(monkeypatch)
     assert beam_of(recording, tmp_path, **options) == pytest.approx(unbroken, abs=1e-9, nan_ok=True)

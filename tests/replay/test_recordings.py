@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from .scenes import apart, towards
+from .scenes import apart, error_db, towards
 
 
 @pytest.mark.parametrize("band", [[], ["--band", 500, 3500]])
@@ -17,13 +17,35 @@ def test_one_talker(command, recordings, distance, band):
     assert np.median(apart([step["azimuth"] for step in found["track"]], 180)) < 5
 
 
-def test_two_talkers(command, recordings, tmp_path):
+@pytest.fixture
+def mix(recordings, tmp_path):
+    """The command's arguments for the near talker, with the far one turned by 90° and 6 dB louder."""
     folder = recordings / "mic_respeaker"
     near, rate = soundfile.read(folder / "one_source_50cm.wav")
     far = soundfile.read(folder / "one_source_150cm.wav")[0][: len(near)]
     soundfile.write(tmp_path / "mix.wav", near + 2 * np.roll(far, (rate, 1), (0, 1)), rate, "FLOAT")
-    found = command(tmp_path / "mix.wav", "--geometry", folder / "geometry.csv")
-    assert [source["azimuth"] for source in found["sources"]] == pytest.approx([270, 180], abs=5)
+    return tmp_path / "mix.wav", "--geometry", folder / "geometry.csv"
+
+
+def test_two_talkers(command, mix):
+    assert [source["azimuth"] for source in command(*mix)["sources"]] == pytest.approx([270, 180], abs=5)
+
+
+def test_the_beam_picks_the_quieter_talker(command, mix, recordings, tmp_path):
+    def beam(*arguments):
+        command(*arguments, "--output", tmp_path / "beam.npy")
+        return np.load(tmp_path / "beam.npy")
+
+    summing = "--azimuth", 180, "--shrinkage", 1
+    alone = beam(recordings / "mic_respeaker" / "one_source_50cm.wav", *mix[1:], *summing)
+
+    def si_sdr(*flags):
+        signal = beam(*mix, *flags)
+        return -error_db(signal, alone * (signal @ alone) / (alone @ alone))
+
+    assert si_sdr("--azimuth", 180) > si_sdr(*summing) + 4.5
+    for azimuth in (175, 185):
+        assert si_sdr("--azimuth", azimuth, "--robust") > si_sdr("--azimuth", azimuth)
 
 
 @pytest.mark.parametrize("options", [[], ["--band", 1, 5, "--speed", 340], ["--band", 1, 5, "--slowness", 4]])
