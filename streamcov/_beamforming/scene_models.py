@@ -139,7 +139,7 @@ class SceneModels:
     def export(self) -> dict[str, np.ndarray]:
         """What the models were fitted to and how long they last, from which `restore` fits them again."""
         return {
-            "sample_covariance": self._fitted.copy(),
+            "sample_covariance": np.nan_to_num(self._fitted),
             "n_effective": self._counters[:, weights.FITTED_N].copy(),
             "steps_left": self._counters[:, weights.DUE].copy(),
         }
@@ -148,7 +148,7 @@ class SceneModels:
         expected = self.export()
         if any(held[name].shape != array.shape for name, array in expected.items()):
             raise ValueError("the fitted models do not match the array")
-        fitted = held["sample_covariance"].astype(COMPLEX)[None]
+        fitted = as_finite(held["sample_covariance"], "the fitted covariance").astype(COMPLEX)[None]
         n_effective, steps_left = (
             as_finite(held[name], name, real=True) for name in ("n_effective", "steps_left")
         )
