@@ -6,6 +6,7 @@ from .._arrays import Array
 
 # An axis is searched if it is at least this share of the longest, or turns phases by this many radians rms.
 _THINNEST = 0.02
+_WIDEST = 1e12
 
 
 class PrincipalAxes:
@@ -22,6 +23,10 @@ class PrincipalAxes:
     def extents(self, wavenumbers: np.ndarray) -> np.ndarray:
         """For each wavenumber, the rms phase of a wave along each axis; 0 for an axis too thin to matter."""
         phases = wavenumbers[:, None] * self._lengths
+        if not phases.max() < _WIDEST:
+            raise ValueError(
+                "the array spans too many wavelengths for a phase to mean anything; check the units"
+            )
         return np.where(phases > _THINNEST * np.minimum(phases[:, :1], 1), phases, 0.0)
 
     def angles(self, place: np.ndarray, extents: np.ndarray, look: np.ndarray) -> tuple[float, float]:

@@ -159,6 +159,26 @@ def test_silence_is_delay_and_sum(rows, options):
     assert (beam.power, beam.sources) == (0, [])
 
 
+@pytest.mark.parametrize("scale", [1e-130, 1e-158, 1e-200])
+def test_data_that_underflow_give_finite_outputs(X, scale):
+    assert np.isfinite(robust().update_many(scale * X)).all()
+
+
+def test_it_recovers_from_a_silence_that_erases_its_memory(rng):
+    scene, beam = paper_scene(), robust(halflife=10)
+    X = np.vstack([scene.snapshots(50, rng), np.zeros((6000, 10)), scene.snapshots(100, rng)])
+    assert np.isfinite(beam.update_many(X)).all()
+    assert scene.sinr(beam.weights) > scene.optimum - 1
+
+
+def test_a_short_window_on_many_sensors(rng):
+    array = sc.Array.circular(300, 20)
+    scene, beam = Scene(array.steering([20, 50], **WAVE), [10, 30]), robust(array, 20.5, window=8)
+    beam.update_many(scene.snapshots(7, rng))
+    beam.update(scene.snapshots(1, rng)[0])
+    assert scene.sinr(beam.weights) > scene.optimum - 0.5
+
+
 def test_full_shrinkage_is_delay_and_sum(X):
     assert_close(robust(shrinkage=1).update_many(X), X @ LINE.steering(17, **WAVE).conj() / 10, 1e-9)
 
@@ -241,6 +261,7 @@ def test_bad_input_leaves_the_state(X, call, error, cause):
     [
         ({"array": np.zeros((3, 2))}, TypeError, "streamcov.Array"),
         ({"frequency": 0}, ValueError, "frequency"),
+        ({"frequency": 1e20}, ValueError, "too many wavelengths"),
         ({"speed": -1}, ValueError, "speed"),
         ({"tolerance": -1}, ValueError, "tolerance"),
         ({"refresh": 0}, ValueError, "refresh"),

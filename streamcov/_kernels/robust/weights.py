@@ -16,6 +16,8 @@ _YOUTH = 8
 # The output power has grown by this many snapshots' worth only if something new has arrived.
 _SURPRISE = 12.0
 _SINGULAR = 1e-12
+# A smaller power counts as silence, since its reciprocal could overflow.
+_SILENT = 1e-280
 
 
 def adapt(
@@ -96,7 +98,7 @@ def _capon(R: np.ndarray, steering: np.ndarray, weights: np.ndarray) -> None:
     for i in range(p):
         target[i] = solution[i] = steering[i]
         for j in range(i, p):
-            coupled = level > 0 and steering[i] != 0 and steering[j] != 0
+            coupled = level > _SILENT and steering[i] != 0 and steering[j] != 0
             loaded[i, j] = R[i, j] * (1 / level) if coupled else 0j
         loaded[i, i] += _SINGULAR
     gain = inner(target, solve(loaded, solution)).real
@@ -123,7 +125,7 @@ def _refit(
             fitted[i, j] = S[i, j]
     counter[DUE], counter[INTERFERERS], counter[SOURCES] = 0, UNEXPLAINED, 0
     live, trace = _live_channels(S, settings[DEAD_BELOW])
-    if not trace > 0:
+    if not trace > _SILENT:
         return
     counter[DUE] = min(settings[REFRESH], counter[SEEN] // _YOUTH)
 
