@@ -50,6 +50,12 @@ def _beside_peers(runs: Sequence[Result]) -> Figure:
     for run, axes in zip(runs, grid.flat, strict=True):
         _curves(axes, run, "error", run["estimators"])
         axes.set(title=_title(run), yscale="log")
+    # Fewer trials miss the rare large errors of heavy tails, which flatters the peers.
+    counts = sorted({mean["trials"] for mean in runs[0]["estimators"].values()})
+    if len(counts) > 1:
+        figure.suptitle(
+            f"streamcov: {counts[-1]:,} trials; the others: {counts[0]:,} of them", fontsize="medium"
+        )
     return _finish(figure)
 
 
