@@ -56,7 +56,10 @@ def check_options(
     circular: Any = False,
     target: Any = "identity",
     on_invalid: Any = "raise",
+    **unknown: Any,
 ) -> Options:
+    if unknown:
+        raise TypeError(f"there is no option called {' or '.join(map(repr, unknown))}")
     memories = {"window": window, "forgetting": forgetting, "halflife": halflife}
     given = [name for name, value in memories.items() if value is not None]
     if len(given) > 1:

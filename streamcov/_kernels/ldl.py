@@ -56,8 +56,10 @@ def inner(beam: Plan, work: Cells, u: Cells, v: Cells) -> tuple[Value, Value]:
     """uᴴ·R⁻¹·v, from two treated right-hand sides."""
     pivots, real, imaginary = at(work, beam.pivots), constant(work, 0.0), constant(work, 0.0)
     for j in range(beam.channels):
-        real += pivots[j] * (u[2 * j] * v[2 * j] + u[2 * j + 1] * v[2 * j + 1])
-        imaginary += pivots[j] * (u[2 * j] * v[2 * j + 1] - u[2 * j + 1] * v[2 * j])
+        # The pivot comes first: u·v alone overflows for channels in very different units.
+        a, b = pivots[j] * u[2 * j], pivots[j] * u[2 * j + 1]
+        real += a * v[2 * j] + b * v[2 * j + 1]
+        imaginary += a * v[2 * j + 1] - b * v[2 * j]
     return real, imaginary
 
 

@@ -22,7 +22,7 @@ def report(
     means: np.ndarray,
     summaries: np.ndarray,
 ) -> None:
-    """Write each lane's estimate to its slot, if not −1. `matrices` is the shrunk and the sample, or empty."""
+    """Write each lane's estimate to its slot, if not −1. `matrices` is shrunk and sample, or empty."""
     rhos, levels = shrink(plan, cells)
     for lane in range(len(slots)):
         slot = slots[lane]

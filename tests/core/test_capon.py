@@ -137,6 +137,12 @@ def test_a_beam_on_dead_channels_alone_is_delay_and_sum():
         assert weights.tolist() == [0, 0.5]
 
 
+def test_channels_in_very_different_units(rng):
+    tracker = fed(draw(rng, 40, 3) * [1e-60, 1, 1e60], target="diagonal")
+    weights = sc.CaponBeamformer([1, 1, 1], tracker).weights
+    np.testing.assert_allclose(weights, sc.capon_weights(tracker, [1, 1, 1]), rtol=1e-9)
+
+
 def test_one_pulse_does_not_switch_adaptation_off(rng):
     array = sc.Array.linear(10, 0.5)
     a, jammer, pulse = towards([0, 25, -50], array)
