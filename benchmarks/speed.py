@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from river import covariance, utils
 from sklearn.covariance import LedoitWolf
-from streamcov.river import Covariance
 
 import streamcov as sc
+from streamcov.river import Covariance
 
 from . import numpy_loop
 from .race import Race, agree

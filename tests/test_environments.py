@@ -38,7 +38,7 @@ beams = [
     sc.CaponBeamformer(np.eye(5)[:2], halflife=9, min_white_noise_gain=0.5),
     sc.RobustBeamformer(array, 0, frequency=1000, speed=343),
 ]
-wides = [sc.WidebandBeamformer(array, 0, sample_rate=8000, speed=343, robust=robust) for robust in (False, True)]
+wides = [sc.WidebandBeamformer(array, 0, sample_rate=8000, speed=343, robust=on) for on in (False, True)]
 sc.warm_up(*trackers, *beams, *wides)
 assert not any(tracker.n for tracker in [*trackers, *(beam.tracker for beam in beams)])
 

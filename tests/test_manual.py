@@ -1,10 +1,15 @@
 """The examples and the manual's code run, and the manual's links lead somewhere."""
 
+import inspect
+import pkgutil
 import re
 import runpy
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+import streamcov as sc
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -45,3 +50,18 @@ def test_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_reference_lists_every_public_name():
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
+    modules = [found.name for found in pkgutil.iter_modules(sc.__path__) if not found.name.startswith("_")]
+    public = {
+        *modules,
+        *(name for module in modules for name in import_module(f"streamcov.{module}").__all__),
+    }
+    for name in sc.__all__:
+        subject = getattr(sc, name)
+        public.add(name)
+        if subject is not sc.NotEnoughData:
+            public |= {*dir(subject), *inspect.signature(subject).parameters}
+    assert {name for name in public if not name.startswith("_")} - words == set()
