@@ -12,29 +12,44 @@ from .speed import FORGETTING, WINDOW, samples, steering
 MEMORIES = {"everything": {}, "window 256": {"window": WINDOW}, "exponential": {"forgetting": FORGETTING}}
 
 
-def microseconds(X, memory):
-    beam = sc.CaponBeamformer(steering(X.shape[1]), **memory)
-    rows, times, clock = list(X), np.zeros(len(X)), time.perf_counter_ns
+def microseconds(call, rows):
+    times, clock = np.zeros(len(rows)), time.perf_counter_ns
     gc.collect()
     for index, x in enumerate(rows):
         start = clock()
-        beam.update(x)
+        call(x)
         times[index] = clock() - start
     return times / 1e3
 
 
+def updates(X, memory):
+    """Each call's time, in three runs over the same stream."""
+    rows, a = list(X), steering(X.shape[1])
+    return np.array([microseconds(sc.CaponBeamformer(a, **memory).update, rows) for _ in range(3)])
+
+
+def show(name, runs):
+    median, high, higher, worst = np.percentile(runs[:, 10:], [50, 99, 99.9, 100])
+    # What the code does recurs at the same call in every run. What the system does to it does not.
+    own = np.percentile(runs[:, 10:].min(axis=0), [50, 99.9, 100])
+    plain = f"{median:.1f} | {high:.1f} | {higher:.1f} | {worst:.0f} | {higher / median:.1f}"
+    print(f"| {name} | {plain} | {own[1] / own[0]:.1f} | {own[2]:.0f} |")
+
+
 def main():
     X = samples(200_000, 10, is_complex=True)
-    print("| memory | median µs | 99% | 99.9% | worst | 99.9% / median |\n|---|---|---|---|---|---|")
+    print("| | median µs | 99% | 99.9% | worst | 99.9% / median | the same, best of 3 | worst, best of 3 |")
+    print("|---" * 8 + "|")
     for name, memory in MEMORIES.items():
-        median, high, higher, worst = np.percentile(microseconds(X, memory)[10:], [50, 99, 99.9, 100])
-        print(f"| {name} | {median:.1f} | {high:.1f} | {higher:.1f} | {worst:.0f} | {higher / median:.1f} |")
+        show(name, updates(X, memory))
+    show("control: `sum(range(150))`", np.array([microseconds(sum, [range(150)] * len(X)) for _ in range(3)]))
 
     # The rebuild is longest when the spike leaves just after the ring has wrapped.
     spikes = np.arange(WINDOW, len(X) - WINDOW, 4 * WINDOW)
     X[spikes] *= 1e12
-    leaving = microseconds(X, MEMORIES["window 256"])[spikes + WINDOW]
-    print(f"\nA spike leaves the window: median {np.median(leaving):.0f} µs, worst {leaving.max():.0f} µs")
+    leaving = updates(X, MEMORIES["window 256"])[:, spikes + WINDOW]
+    median, high, worst = np.percentile(leaving, [50, 99, 100])
+    print(f"\nA spike leaves the window: median {median:.0f} µs, 99% {high:.0f} µs, worst {worst:.0f} µs")
 
 
 if __name__ == "__main__":

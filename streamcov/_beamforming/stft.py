@@ -32,10 +32,15 @@ class Transform:
 
         share(work, len(frames), threads)
 
-    def synthesise(self, spectra: np.ndarray) -> np.ndarray:
+    def synthesise(self, spectra: np.ndarray, threads: int) -> np.ndarray:
         """From (frames, bins) to (frames, frame)."""
-        frames = np.fft.irfft(spectra, len(self._taper))
-        frames *= self._taper
+        frames = np.empty((len(spectra), len(self._taper)))
+
+        def work(part: slice) -> None:
+            np.fft.irfft(spectra[part], len(self._taper), out=frames[part])
+            frames[part] *= self._taper
+
+        share(work, len(frames), threads)
         return frames
 
 

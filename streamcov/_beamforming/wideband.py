@@ -28,7 +28,9 @@ _CROSSINGS_PER_FRAME = 8
 _SHORTEST_DEFAULT_FRAME = 32
 # A bin goes without nulls if they would cost it 30 dB of white-noise gain, as they do near 0 Hz.
 _LEAST_GAIN_WITH_NULLS = 1e-3
+# One thread does best on a chunk that stays in the cache; several, on one that outlasts starting them.
 _CHUNK_DOUBLES = 1 << 17
+_CHUNK_FOR_THREAD = 1 << 19
 # Under this many doubles, starting a thread costs more than it saves.
 _LEAST_FOR_THREAD = 1 << 16
 
@@ -171,7 +173,9 @@ class WidebandBeamformer(Saveable):
         if kept is not None:
             rows = np.where(kept[:, None], rows, np.nan)
         output, p = np.empty(len(rows)), len(self._array)
-        step = max(self._frame, self._threads * _CHUNK_DOUBLES // p)
+        step = max(
+            self._frame, (_CHUNK_DOUBLES if self._threads == 1 else self._threads * _CHUNK_FOR_THREAD) // p
+        )
         spectra = np.empty((2 * min(step, len(rows)) // self._frame + 1, len(self._frequencies), p), COMPLEX)
         with self._lock:
             for start in range(0, len(rows), step):
@@ -208,7 +212,7 @@ class WidebandBeamformer(Saveable):
             beam[start:stop, band] = (
                 self._bins.update_many(own, threads) if adapt else np.vecdot(self._bins.weights, own)
             )
-        output = self._transform.synthesise(beam)
+        output = self._transform.synthesise(beam, threads)
         if missing is not None:
             output[missing] = np.nan
         return output

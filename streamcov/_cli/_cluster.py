@@ -60,8 +60,11 @@ def cluster_client(args: argparse.Namespace) -> Iterator[Any]:
 def local_cluster(workers: int) -> Any:
     """Worker processes of one thread each, which listen only on loopback."""
     distributed = import_extra("distributed", "dask")
+    # By default workers return freed memory at once, and would spend half their time fetching it again.
+    sizes = {"TRIM_THRESHOLD": 1 << 28, "MMAP_THRESHOLD": 1 << 25, "TOP_PAD": 1 << 26}
+    setting = {f"distributed.nanny.pre-spawn-environ.MALLOC_{name}_": size for name, size in sizes.items()}
     # Ctrl-C reaches the workers too. They inherit this deafness to it, and we close them in good order.
-    with handling_signals(signal.SIG_IGN, signal.SIGINT):
+    with import_extra("dask", "dask").config.set(setting), handling_signals(signal.SIG_IGN, signal.SIGINT):
         return distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -4,10 +4,8 @@ import argparse
 import dataclasses
 import json
 import sys
-from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
-from .._errors import import_extra
 from .._replay.advice import about_plan
 from .._replay.job import Job
 from .._replay.live import follow
@@ -84,7 +82,7 @@ def run(args: argparse.Namespace) -> None:
             _warn(told := about_plan(plan))
         result = follow(plan, args.output, None if args.json else partial(_announce, plan.time_unit))
     else:
-        with _workers_keep_memory(args), cluster_client(args) as client:
+        with cluster_client(args) as client:
             job = Job(plan, map if client is None else partial(map_in_order, client), progress_bar)
             result = job.run(args.output, args.checkpoint)
 
@@ -95,16 +93,6 @@ def run(args: argparse.Namespace) -> None:
     else:
         _warn([warning for warning in result.warnings if warning not in told])
         _print(result, args)
-
-
-def _workers_keep_memory(args: argparse.Namespace) -> AbstractContextManager[object]:
-    """Dask's workers return freed memory at once, and would spend half their time fetching it again."""
-    if not wants_cluster(args):
-        return nullcontext()
-    sizes = {"TRIM_THRESHOLD": 1 << 28, "MMAP_THRESHOLD": 1 << 25, "TOP_PAD": 1 << 26}
-    setting = {f"distributed.nanny.pre-spawn-environ.MALLOC_{name}_": size for name, size in sizes.items()}
-    import_extra("distributed", "dask")  # It brings the default that is replaced here.
-    return import_extra("dask", "dask").config.set(setting)
 
 
 def _announce(unit: str, source: Source) -> None:

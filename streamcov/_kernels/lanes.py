@@ -118,17 +118,6 @@ def at(_: Any, cells: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def doubles(_: Any, cells: Any) -> Any:
-    """The same memory, one double at a time."""
-    pointer = types.CPointer(types.float64)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(values[0], context.get_value_type(pointer))
-
-    return pointer(cells), generate
-
-
-@intrinsic
 def accumulate(_: Any, total: Any, term: Any) -> Any:
     """total + term, in a sum whose order does not matter, so that LLVM may vectorise its loop."""
 
@@ -136,6 +125,32 @@ def accumulate(_: Any, total: Any, term: Any) -> Any:
         return builder.fadd(*values, flags=("contract", "reassoc", "nsz"))
 
     return total(total, total), generate
+
+
+@intrinsic
+def view_as(_: Any, like: Any, cells: Any) -> Any:
+    """The same memory, as the kind of value that `like` holds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[1], context.get_value_type(like))
+
+    return like(like, cells), generate
+
+
+@intrinsic
+def prefetch(_: Any, cells: Any) -> Any:
+    """Ask for a cache line that will be written soon. Any address is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_write, nearest_cache, as_data = _INDEX(1), _INDEX(3), _INDEX(1)
+        builder.call(
+            function, [builder.bitcast(values[0], cgutils.voidptr_t), to_write, nearest_cache, as_data]
+        )
+        return context.get_dummy_value()
+
+    return types.none(cells), generate
 
 
 @intrinsic

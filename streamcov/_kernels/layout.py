@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from .lanes import WIDTH
-
 Plan = Any
 
 FIXED, OAS, RBLW, LW, AUTO = range(5)
@@ -63,7 +61,6 @@ def lay_out(channels: int, parts: int, rule: int, diagonal: bool, window: int) -
         pulls=groups * size,
         traces=groups,
         lengths=groups,
-        spare=sums["sums_size"] // WIDTH + 1,
     )
     shape = {"channels": channels, "parts": parts, "size": size, "groups": groups, "order": order}
     return {**shape, "group_size": parts if diagonal else size, **sums, **state}

@@ -4,7 +4,7 @@ These know nothing of windows or rules. `sums` is one set; `cells` is a state, u
 """
 
 from .jit import inlined, piece
-from .lanes import Cells, Mask, Value, at, constant, select
+from .lanes import Cells, Mask, Value, accumulate, at, constant, select
 from .layout import ANCHOR, PAIRS, SQUARES, WEIGHT, Plan
 from .values import clear, dot, larger, reciprocal, smaller
 
@@ -182,10 +182,14 @@ def _pull(plan: Plan, cells: Cells, gram: Cells) -> None:
         for j in range(g * span, (g + 1) * span):
             row, factor = row_of(gram, j), move[j]
             trace += row[j]
-            for k in range(j + 1):
-                own[k] += factor * row[k]
-            for h in range(g + 1):
-                pulls[h * size + j] += dot(row, move, h * span, min((h + 1) * span, j))
+            own[j] += factor * row[j]
+            for h in range(g + 1):  # Each entry under the diagonal also stands for its mirror image.
+                mirrored = constant(cells, 0.0)
+                for k in range(h * span, min((h + 1) * span, j)):
+                    entry = row[k]
+                    own[k] += factor * entry
+                    mirrored = accumulate(mirrored, entry * move[k])
+                pulls[h * size + j] += mirrored
         cells[plan.traces + g] = trace
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import inlined, piece
-from .lanes import WIDTH, Cells, at, cells_of, doubles, lane_of, width
+from .lanes import WIDTH, Cells, Value, at, cells_of, lane_of, prefetch, select, view_as, width
 from .layout import ANCHOR, COUNT, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, scatter_entry
 from .rules import shrink
@@ -23,56 +23,66 @@ def report(
     summaries: np.ndarray,
 ) -> None:
     """Write each lane's estimate to its slot, if not −1. `matrices` is shrunk and sample, or empty."""
-    rhos, levels = shrink(plan, cells)
+    sums = at(cells, SUMS)
+    rho, level = shrink(plan, cells)
+    # A state with no weight has no estimate, and NaN says so.
+    blank = select(sums[WEIGHT] > 0.0, 0.0, np.nan)
+    scale = reciprocal(divisor(plan, sums)) + blank
+    n_effective = sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES])
+    numbers = (rho + blank, cells[COUNT], n_effective, level * scale)
+    mean, square = at(cells, plan.move), at(cells, plan.cells)
+    for j in range(plan.size):
+        mean[j] = sums[ANCHOR + j] + sums[plan.offset + j] + blank
+    if len(matrices):
+        # Lanes build their matrices side by side, past the end of the state. One alone builds its in place.
+        square = square if width(cells) > 1 else view_as(cells, cells_of(matrices[1, slots[0]]))
+        _sample_covariance(plan, at(sums, plan.gram), scale, square)
     for lane in range(len(slots)):
         slot = slots[lane]
         if slot < 0:
             continue
-        sums, rho, level = _sums_of(plan, cells, lane), lane_of(rhos, lane), lane_of(levels, lane)
-        # A state with no weight has no estimate, and NaN says so.
-        blank = 0.0 if sums[WEIGHT] > 0 else np.nan
-        scale = reciprocal(divisor(plan, sums)) + blank
-        summary, mean = cells_of(summaries[slot]), cells_of(means[slot])
-        summary[RHO], summary[N], summary[LEVEL] = rho + blank, lane_of(cells[COUNT], lane), level * scale
-        summary[N_EFFECTIVE] = sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES])
+        summary = cells_of(summaries[slot])
+        for column in range(4):
+            summary[column] = lane_of(numbers[column], lane)
         for j in range(plan.size):
-            mean[j] = sums[ANCHOR + j] + sums[plan.offset + j] + blank
+            means[slot, j] = view_as(summary, mean)[j * width(cells) + lane]
         if len(matrices):
             shrunk, sample = cells_of(matrices[0, slot]), cells_of(matrices[1, slot])
-            _write_sample_covariance(plan, at(sums, plan.gram), scale, sample)
-            _write_shrunk(plan, sample, rho, level * scale, shrunk)
+            _write_matrices(plan, square, lane, summary[RHO], summary[LEVEL], shrunk, sample)
 
 
 @inlined
-def _sums_of(plan: Plan, cells: Cells, lane: int) -> Cells:
-    """One lane's sums, as adjacent doubles."""
-    sums, spare = doubles(at(cells, SUMS)), doubles(at(cells, plan.spare))
-    if width(cells) == 1:
-        return sums
-    for index in range(plan.sums_size):
-        spare[index] = sums[index * WIDTH + lane]
-    return spare
-
-
-@inlined
-def _write_sample_covariance(plan: Plan, gram: Cells, scale: float, out: Cells) -> None:
+def _sample_covariance(plan: Plan, gram: Cells, scale: Value, out: Cells) -> None:
     parts, size = plan.parts, plan.size
     for i in range(plan.channels):
-        row, column = at(out, i * size), at(out, i * parts)
+        below, above = i * size, i * parts
         for j in range(i):
             real, imaginary = scatter_entry(plan, gram, i, j)
-            row[j * parts] = column[j * size] = scale * real
+            out[below] = out[above] = scale * real
             if parts == 2:
-                row[2 * j + 1], column[j * size + 1] = scale * imaginary, 0.0 - scale * imaginary
-        row[i * parts] = scale * energy(plan, gram, i)
+                out[below + 1], out[above + 1] = scale * imaginary, 0.0 - scale * imaginary
+            below, above = below + parts, above + size
+        out[below] = scale * energy(plan, gram, i)
         if parts == 2:
-            row[2 * i + 1] = 0.0 * scale
+            out[below + 1] = 0.0 * scale
 
 
 @inlined
-def _write_shrunk(plan: Plan, sample: Cells, rho: float, mean_variance: float, out: Cells) -> None:
-    for index in range(plan.channels * plan.size):
-        out[index] = (1.0 - rho) * sample[index]
+def _write_matrices(
+    plan: Plan, square: Cells, lane: int, rho: float, mean_variance: float, shrunk: Cells, sample: Cells
+) -> None:
+    source, entries = (
+        sample if width(square) == 1 else at(view_as(sample, square), lane),
+        plan.channels * plan.size,
+    )
+    for index in range(entries):
+        value = source[index * width(square)]
+        sample[index], shrunk[index] = value, (1.0 - rho) * value
+    if width(square) > 1:
+        # The lanes write far apart: too many streams for the processor to see the next slot coming.
+        for index in range(entries, 2 * entries, WIDTH):
+            prefetch(at(sample, index))
+            prefetch(at(shrunk, index))
     for i in range(plan.channels):
         index = i * (plan.size + plan.parts)
-        out[index] += rho * (sample[index] if plan.diagonal else mean_variance)
+        shrunk[index] += rho * (sample[index] if plan.diagonal else mean_variance)

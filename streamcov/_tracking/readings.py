@@ -28,6 +28,12 @@ def empty_outputs(count: int, channels: int, dtype: np.dtype, matrices: bool = T
     return np.empty((2 * matrices, count, channels * size)), np.empty((count, size)), np.empty((count, 4))
 
 
+def both_matrices(outputs: Outputs, dtype: np.dtype) -> np.ndarray:
+    """Of the only estimate, with shape (2, p, p)."""
+    p = outputs[1].view(dtype).shape[1]
+    return outputs[0].view(dtype).reshape(2, p, p)
+
+
 def first_summary(outputs: Outputs, dtype: np.dtype) -> Summary:
     numbers = outputs[2][0].tolist()
     return Summary(outputs[1][0].view(dtype), numbers[RHO], numbers[N_EFFECTIVE], numbers[LEVEL])

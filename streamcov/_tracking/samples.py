@@ -71,6 +71,9 @@ class SampleStore:
         numbers[0, [report.N_EFFECTIVE, report.LEVEL]] = summary.n_effective, summary.level
         return matrix.expand().view(REAL).reshape(2, 1, -1), summary.mean.view(REAL)[None].copy(), numbers
 
+    def glance(self) -> tuple[np.ndarray, Summary]:
+        return self.matrix().expand(), self.summary()
+
     def summary(self) -> Summary:
         return self._analyse()[0]
 

@@ -8,10 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._inputs import REAL
 from .._kernels import tracking
 from .._kernels.lanes import WIDTH
+from .._kernels.layout import COUNT
 from . import contents
-from .block import Block
+from .block import Block, repeated
 from .states import States
 
 # Under these counts of rows, setting up lanes, or a thread, costs more than it saves.
@@ -35,18 +37,18 @@ def run_in_stretches(
         done = lanes * ((block.length // lanes - 1) | 1)
         head, states = block.part(0, done), state.sibling(lanes)
         if state.options.window:
-            _start_windows(state, states, head)
+            _start_windows(state, states, head, threads)
         else:
             _start_sums(state, states, head, threads)
         run(states, head, slice(0, done))
-        state.memory[0] = states.memory[-1, :, -1]
+        state.memory[0] = states.memory[-1, : state.offsets.cells, -1]
     if done < block.length:
         run(state, block.part(done), slice(done, None))
 
 
 def _start_sums(state: States, states: States, block: Block, threads: int) -> None:
     states.learn(block.fold(states.count), threads)
-    table, running = states.get(), state.memory.copy()
+    table, running = states.get(0, state.offsets.cells), state.memory.copy()
     for stretch in table:
         start = running[0].copy()
         tracking.join(state.plan, running, stretch[None])
@@ -54,14 +56,14 @@ def _start_sums(state: States, states: States, block: Block, threads: int) -> No
     states.put(0, table)
 
 
-def _start_windows(state: States, states: States, block: Block) -> None:
-    held = contents.export(state)
+def _start_windows(state: States, states: States, block: Block, threads: int) -> None:
+    window, held = state.options.window or 0, contents.export(state)
     starts = np.arange(states.count) * (block.length // states.count)
-    size = min(state.n + starts[-1], state.options.window or 0)
-    earlier = {"n": state.n + starts.astype(float)}
-    for name, new in (("samples", block.rows), ("weights", block.weights)):
-        earlier[name] = np.zeros((states.count, size, *new.shape[1:]), new.dtype)
+    rows = np.zeros((states.count, window, state.channels), state.dtype)
+    weights = np.zeros((states.count, window))
+    for before, old, new in ((rows, held["samples"], block.rows), (weights, held["weights"], block.weights)):
         for lane, start in enumerate(starts):
-            recent = np.concatenate([held[name][0], new[max(0, start - size) : start]])[-size:]
-            earlier[name][lane, size - len(recent) :] = recent
-    contents.restore(states, earlier)
+            recent = np.concatenate([old[0], new[max(0, start - window) : start]])[-window:]
+            before[lane, window - len(recent) :] = recent
+    states.learn((rows.view(REAL), weights, repeated(1.0, *weights.shape)), threads)
+    states.put(COUNT, state.n + starts[:, None])

@@ -12,7 +12,7 @@ from .._matrices import DenseCovariance
 from .._options import Options
 from . import contents
 from .block import Block
-from .readings import Outputs, Summary, first_summary
+from .readings import Outputs, Summary, both_matrices, empty_outputs, first_summary
 from .states import States
 from .stretches import run_in_stretches
 
@@ -100,11 +100,24 @@ class SumStore:
     def read(self) -> Outputs:
         return self.state.read()
 
+    def glance(self) -> tuple[np.ndarray, Summary]:
+        """The shrunk and the sample covariance, and the summary, in buffers that the next glance reuses."""
+        read, matrices, outputs = self._glancer
+        read()
+        return matrices, first_summary(outputs, self.dtype)
+
+    @functools.cached_property
+    def _glancer(self) -> tuple[Callable[[], None], np.ndarray, Outputs]:
+        outputs = empty_outputs(1, self.channels, self.dtype)
+        arguments = (self.state.plan, self.state.memory, np.arange(1), *outputs)
+        read = functools.partial(tracking.read.bind(*arguments), *arguments)
+        return read, both_matrices(outputs, self.dtype), outputs
+
     def summary(self) -> Summary:
         return first_summary(self.state.read(matrices=False), self.dtype)
 
     def matrix(self) -> DenseCovariance:
-        both = self.read()[0].view(self.dtype).reshape(2, self.channels, self.channels)
+        both = both_matrices(self.read(), self.dtype)
         return DenseCovariance(both[0], both[1], self.options.target == "diagonal")
 
     def export(self) -> contents.Contents:

@@ -13,7 +13,7 @@ from .._kernels.report import N_EFFECTIVE, N
 from .._matrices import Covariance, Solver
 from .._options import check_options
 from .block import check_block
-from .readings import Outputs, Summary, as_estimates, empty_outputs, first_summary
+from .readings import Outputs, Summary, as_estimates, empty_outputs
 from .stream import Store, Stream
 
 
@@ -106,17 +106,19 @@ class CovarianceTracker(Stream):
     def estimate(self) -> Estimate:
         """One consistent estimate, also while another thread updates."""
         with self._lock:
-            matrices, (mean, rho, n_effective, _) = self._cached("matrices", self._read_matrices)
+            matrices, (mean, rho, n_effective, _) = self._glance()
             return Estimate(matrices[0].copy(), matrices[1].copy(), mean.copy(), rho, self.n, n_effective)
 
     @property
     def covariance(self) -> np.ndarray:
         """The shrunk estimate, (1 − ρ)·S + ρ·target."""
-        return self._cached("matrices", self._read_matrices)[0][0].copy()
+        with self._lock:
+            return self._glance()[0][0].copy()
 
     @property
     def sample_covariance(self) -> np.ndarray:
-        return self._cached("matrices", self._read_matrices)[0][1].copy()
+        with self._lock:
+            return self._glance()[0][1].copy()
 
     @property
     def mean(self) -> np.ndarray:
@@ -191,11 +193,10 @@ class CovarianceTracker(Stream):
     def _summary(self) -> Summary | None:
         return self._cached("summary", lambda: self._store.summary() if self._store else None)
 
-    def _read_matrices(self) -> tuple[np.ndarray, Summary]:
-        store = self._require_store()
-        outputs = store.read()
-        matrices = outputs[0].view(store.dtype).reshape(2, store.channels, store.channels)
-        return matrices, _with_weight(first_summary(outputs, store.dtype))
+    def _glance(self) -> tuple[np.ndarray, Summary]:
+        """Copy what this returns before the lock is released."""
+        matrices, summary = self._cached("glance", self._require_store().glance)
+        return matrices, _with_weight(summary)
 
     def _matrix(self) -> Covariance:
         return self._cached("matrix", lambda: self._require_store().matrix())
