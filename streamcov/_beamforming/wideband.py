@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import math
 import threading
 from typing import Any
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_points, centred, unit_vector
 from .._checkpoint import Saveable, Saved, nest, unnest
 from .._errors import require_memory
-from .._inputs import COMPLEX, as_count, as_finite, as_flag, as_positive, as_real, as_rows
+from .._inputs import COMPLEX, as_count, as_flag, as_positive, as_real, as_rows
 from .._options import check_options
 from .._tracking.block import check_block
 from .base import DEFAULTS
@@ -21,11 +20,8 @@ from .constraints import check_safeguards, delay_and_sum, share_outside
 from .robust_bins import RobustBins
 from .scene_models import check_search
 from .stft import Framer, OverlapAdd, Transform
+from .wideband_settings import check_band, check_directions, check_frame
 
-_AUDIO_FRAME_SECONDS = 0.032
-# A delay is only a phase shift in a frame that is long beside it.
-_CROSSINGS_PER_FRAME = 8
-_SHORTEST_DEFAULT_FRAME = 32
 # A bin goes without nulls if they would cost it 30 dB of white-noise gain, as they do near 0 Hz.
 _LEAST_GAIN_WITH_NULLS = 1e-3
 # One thread does best on a chunk that stays in the cache; several, on one that outlasts starting them.
@@ -78,14 +74,12 @@ class WidebandBeamformer(Saveable):
         self._positions, self._array, self._lock = array.positions, centred(array), threading.RLock()
         self._sample_rate, self._speed = as_positive(sample_rate, "sample_rate"), as_positive(speed, "speed")
         self._threads, self._robust = as_count(threads, "threads"), as_flag(robust, "robust")
-        self._frame = self._default_frame() if frame is None else as_count(frame, "frame", 4)
-        if self._frame % 2:
-            raise ValueError(f"frame must be even, not {frame}")
+        self._frame = check_frame(frame, self._array, self._sample_rate, self._speed)
         require_memory(64 * self._frame * len(array), f"a frame of {self._frame:,} samples")
         self._frequencies = np.fft.rfftfreq(self._frame, 1 / self._sample_rate)
         self._transform = Transform(self._frame, len(array))
-        self._band, self._adaptive = _check_band(band, self._frequencies)
-        self._null_directions = _check_directions(options.pop("nulls", None))
+        self._band, self._adaptive = check_band(band, self._frequencies)
+        self._null_directions = check_directions(options.pop("nulls", None))
         self._safeguards = check_safeguards(
             options.pop("min_white_noise_gain", None),
             options.pop("dead_below", 1e-6),
@@ -105,11 +99,6 @@ class WidebandBeamformer(Saveable):
         if len(self._null_directions) or self._safeguards.min_white_noise_gain is not None:
             raise ValueError("nulls and min_white_noise_gain cannot be given with robust=True")
         return RobustBins(self._array, wavenumbers, check_search(**search), self._options, self._safeguards)
-
-    def _default_frame(self) -> int:
-        aperture = 2 * np.linalg.norm(self._array.positions, axis=1).max()
-        seconds = max(_AUDIO_FRAME_SECONDS, _CROSSINGS_PER_FRAME * aperture / self._speed)
-        return 2 ** round(math.log2(max(seconds * self._sample_rate, _SHORTEST_DEFAULT_FRAME)))
 
     def _restart(self) -> None:
         hop = self._frame // 2
@@ -255,31 +244,3 @@ class WidebandBeamformer(Saveable):
         else:
             self.steer(*look["direction"])
         self._bins.restore(unnest("bins", arrays))
-
-
-def _check_band(band: ArrayLike | None, frequencies: np.ndarray) -> tuple[list[float] | None, slice]:
-    """The band as numbers, and its bins."""
-    if band is None:
-        return None, slice(0, len(frequencies))
-    edges = as_finite(band, "band", real=True)
-    if edges.shape != (2,) or not 0 <= edges[0] < edges[1]:
-        raise ValueError(f"band must be (low, high) in Hz with 0 <= low < high, not {band}")
-    inside = np.flatnonzero((frequencies >= edges[0]) & (frequencies <= edges[1]))
-    if not len(inside):
-        raise ValueError(
-            f"band {edges[0]:g} to {edges[1]:g} Hz holds no bin: they are {frequencies[1]:g} Hz apart, "
-            f"up to {frequencies[-1]:g} Hz"
-        )
-    return edges.tolist(), slice(int(inside[0]), int(inside[-1]) + 1)
-
-
-def _check_directions(nulls: ArrayLike | None) -> np.ndarray:
-    """Rows of azimuth and elevation."""
-    angles = as_finite([] if nulls is None else nulls, "nulls, which are directions here,", real=True)
-    if angles.ndim < 2:
-        return np.column_stack([angles.ravel(), np.zeros(angles.size)])
-    if angles.ndim > 2 or angles.shape[1] != 2:
-        raise ValueError(
-            f"nulls must be azimuths, or rows of azimuth and elevation, not shape {angles.shape}"
-        )
-    return angles.copy()

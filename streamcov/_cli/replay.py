@@ -7,12 +7,13 @@ import sys
 from functools import partial
 
 from .._replay.advice import about_plan
+from .._replay.findings import Source
 from .._replay.job import Job
 from .._replay.live import follow
 from .._replay.output import check_output
 from .._replay.plan import Plan
 from .._replay.request import Request
-from .._replay.result import Replay, Source
+from .._replay.result import Replay
 from ._cluster import add_cluster_arguments, cluster_client, map_in_order, wants_cluster
 from ._progress import progress_bar
 from ._recording import (

@@ -12,8 +12,8 @@ from .._beamforming.robust import RobustBeamformer
 from .._beamforming.wideband import WidebandBeamformer
 from .._io.source import rows_per_read
 from .._options import check_options
+from .findings import describe
 from .plan import Plan
-from .result import describe
 from .searches import Azimuth
 from .sources import Found
 

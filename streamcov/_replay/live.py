@@ -7,10 +7,11 @@ from contextlib import nullcontext, suppress
 import numpy as np
 
 from .beam import Beam, look_at
+from .findings import Source, describe
 from .output import open_output
 from .plan import Plan
 from .report import report, sightings
-from .result import Replay, Source, describe
+from .result import Replay
 from .summary import Summary
 from .survey import survey
 from .track import Track

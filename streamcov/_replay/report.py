@@ -7,8 +7,9 @@ import numpy as np
 
 from . import advice
 from .field import Field
+from .findings import Picture, describe
 from .plan import Plan
-from .result import Picture, Replay, describe
+from .result import Replay
 from .sources import Found, find_sources
 from .summary import Summary
 from .track import PROFILE, RHO, TIME, Track, detected

@@ -1,58 +1,13 @@
 """What `replay` returns."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from .searches import Search
-from .sources import Found
+from .findings import Picture, Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, kw_only=True)
-class Source:
-    """Angles are degrees, and None for a wave that reaches all sensors at once.
-
-    `elevation`, `slowness` (s/km) and `point` (m) are None unless searched; `time` (s) is for the track.
-    """
-
-    time: float | None = None
-    azimuth: float | None
-    back_azimuth: float | None
-    elevation: float | None = None
-    slowness: float | None = None
-    point: tuple[float, float, float] | None = None
-    power_db: float
-
-    def _as_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None or "azimuth" in name}
-
-
-def describe(found: Found, search: Search, time: float | None = None) -> Source:
-    place: dict[str, Any] = search.overhead() if found.overhead else search.describe(found.point)
-    return Source(time=time, power_db=found.power_db, **place)
-
-
-@dataclass(frozen=True)
-class Picture:
-    """What the plot needs beside the public fields."""
-
-    title: str
-    search: Search
-    spectrum: np.ndarray  # on the search's grid
-    found: list[Found]
-    patterns: Callable[[], np.ndarray] | None  # Capon's and delay-and-sum's, aimed at the strongest source
-    times: np.ndarray
-    rho: np.ndarray
-    profiles: np.ndarray  # the spectrum at each time, for a search with one coordinate
-    span: tuple[float, float]
-    interval: float
-    time_unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +32,9 @@ class Replay:
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the map, the track, the beam pattern and ρ. With `path`, also save the picture."""
         from .._plot.files import save  # Here, so that only those who draw wait for matplotlib.
-        from .._plot.replay import draw
+        from .plot import draw
 
-        figure = draw(self)
+        figure = draw(self._picture, self.sources, self.track)
         if path is not None:
             save(figure, path)
         return figure

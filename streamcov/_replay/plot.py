@@ -1,6 +1,6 @@
 """A replay in four panels: where the sources are, the beam pattern, direction against time, and ρ."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,8 +10,7 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 from scipy import ndimage
 
-if TYPE_CHECKING:
-    from .._replay.result import Picture, Replay
+from .findings import Picture, Source
 
 _MARK, _LINE, _GREY = "#d62728", "#1f5fa8", "#888888"
 _COLOURS = "YlGnBu"
@@ -21,14 +20,13 @@ _MOST_COLUMNS = 1000
 _TITLES = {"azimuth": "Capon spectrum", "sky": "Sky map", "slowness": "Slowness map", "plane": "Source map"}
 
 
-def draw(result: "Replay") -> Figure:
-    picture = result._picture
+def draw(picture: Picture, sources: list[Source], track: list[Source]) -> Figure:
     flat = len(picture.search.axes) == 1
     figure = Figure(figsize=(10, 7.5 if flat else 8.5), dpi=100, layout="constrained")
     rows = figure.add_gridspec(2, height_ratios=(2, 3) if flat else (1, 1))
     above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     where, pattern = above.subplots(1, 2)
-    verdict = {0: "no source", 1: "1 source"}.get(len(result.sources), f"{len(result.sources)} sources")
+    verdict = {0: "no source", 1: "1 source"}.get(len(sources), f"{len(sources)} sources")
     figure.suptitle(f"{picture.title}: {verdict}")
 
     spectrum = _decibels(picture.spectrum, picture.spectrum.max())
@@ -39,11 +37,11 @@ def draw(result: "Replay") -> Figure:
     if gains is None:
         _say(pattern, "no source to aim at")
 
-    series = _series(result)
+    series = _series(picture, track)
     *tracks, rho = below.subplots(
         len(series) + 1, sharex=True, height_ratios=[3 / len(series)] * len(series) + [1]
     )
-    _draw_track(tracks, series, result)
+    _draw_track(tracks, series, picture, track)
     rho.plot(picture.times, picture.rho, ".-" if len(picture.times) < 100 else "-", color=_LINE, lw=0.8)
     rho.set(xlim=picture.span, ylim=(-0.03, 1.03), xlabel=f"time ({picture.time_unit})", ylabel="shrinkage ρ")
     return figure
@@ -58,7 +56,7 @@ def _say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=_GREY)
 
 
-def _on_line(picture: "Picture", values: Any) -> np.ndarray:
+def _on_line(picture: Picture, values: Any) -> np.ndarray:
     """Azimuths turned by whole circles into the range that the search covers."""
     axis = picture.search.axes[0]
     lowest = 0 if picture.search.periodic else axis[0] - 90
@@ -66,7 +64,7 @@ def _on_line(picture: "Picture", values: Any) -> np.ndarray:
 
 
 def _draw_curves(
-    where: Axes, pattern: Axes, picture: "Picture", spectrum: np.ndarray, gains: np.ndarray | None
+    where: Axes, pattern: Axes, picture: Picture, spectrum: np.ndarray, gains: np.ndarray | None
 ) -> None:
     axis = picture.search.axes[0]
     where.plot(axis, spectrum, color=_LINE)
@@ -90,7 +88,7 @@ def _draw_curves(
 
 
 def _draw_maps(
-    where: Axes, pattern: Axes, picture: "Picture", spectrum: np.ndarray, gains: np.ndarray | None
+    where: Axes, pattern: Axes, picture: Picture, spectrum: np.ndarray, gains: np.ndarray | None
 ) -> None:
     lowest = np.nanmin(spectrum, initial=-3.0)
     _draw_map(where, picture, spectrum, max(lowest, -_RANGE_DB), "dB under the peak")
@@ -100,7 +98,7 @@ def _draw_maps(
         _draw_map(pattern, picture, gains[1], -_RANGE_DB, "delay-and-sum gain (dB)")
 
 
-def _draw_map(axes: Axes, picture: "Picture", values: np.ndarray, lowest: float, label: str) -> None:
+def _draw_map(axes: Axes, picture: Picture, values: np.ndarray, lowest: float, label: str) -> None:
     search = picture.search
     # Cells outside a disc take their nearest neighbour's value, so that its rim can be cut smoothly.
     nearest = ndimage.distance_transform_edt(~search.inside, return_distances=False, return_indices=True)
@@ -134,9 +132,8 @@ def _draw_map(axes: Axes, picture: "Picture", values: np.ndarray, lowest: float,
         )
 
 
-def _series(result: "Replay") -> dict[str, Any]:
+def _series(picture: Picture, track: list[Source]) -> dict[str, Any]:
     """What each field plots against time, by axis label. A step with no bearing gives NaN."""
-    picture, track = result._picture, result.track
 
     def column(name: str) -> np.ndarray:
         return np.array([getattr(source, name) for source in track], float)
@@ -151,8 +148,8 @@ def _series(result: "Replay") -> dict[str, Any]:
     return {"azimuth (°)": _on_line(picture, column("azimuth"))}
 
 
-def _draw_track(panels: list[Axes], series: dict[str, Any], result: "Replay") -> None:
-    picture, times = result._picture, [source.time or 0 for source in result.track]
+def _draw_track(panels: list[Axes], series: dict[str, Any], picture: Picture, track: list[Source]) -> None:
+    times = [source.time or 0 for source in track]
     size = float(np.clip(3000 / max(len(times), 1), 3, 24))
     panels[0].set_title("The strongest source over time")
     for axes, label in zip(panels, series, strict=True):
@@ -161,7 +158,7 @@ def _draw_track(panels: list[Axes], series: dict[str, Any], result: "Replay") ->
         _draw_history(panels[0], picture)
         panels[0].scatter(times, series["azimuth (°)"], size, _MARK, linewidths=0)
     else:
-        powers = [source.power_db for source in result.track]
+        powers = [source.power_db for source in track]
         for axes, values, limits in zip(panels, series.values(), _limits(picture), strict=True):
             dots = axes.scatter(times, values, size, powers, cmap="viridis_r", linewidths=0, clip_on=False)
             axes.set_ylim(limits)
@@ -173,7 +170,7 @@ def _draw_track(panels: list[Axes], series: dict[str, Any], result: "Replay") ->
         _say(panels[0], "no step has a source")
 
 
-def _limits(picture: "Picture") -> list[tuple[float, float]]:
+def _limits(picture: Picture) -> list[tuple[float, float]]:
     search = picture.search
     if search.name == "plane":
         return [(axis[0], axis[-1]) for axis in search.axes]
@@ -182,7 +179,7 @@ def _limits(picture: "Picture") -> list[tuple[float, float]]:
     return [(0, 360), (0 if search.describe(np.zeros(2))["elevation"] == search.radius else -90, 90)]
 
 
-def _draw_history(axes: Axes, picture: "Picture") -> None:
+def _draw_history(axes: Axes, picture: Picture) -> None:
     """Each step's spectrum over its own lowest value, behind the track. Gaps stay white."""
     (start, end), axis = picture.span, picture.search.axes[0]
     columns = int(np.clip(np.ceil((end - start) / picture.interval - 1e-9), 1, _MOST_COLUMNS))

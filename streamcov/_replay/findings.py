@@ -1,0 +1,51 @@
+"""What a replay found, for the caller and for the plot."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .searches import Search
+from .sources import Found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Angles are degrees, and None for a wave that reaches all sensors at once.
+
+    `elevation`, `slowness` (s/km) and `point` (m) are None unless searched; `time` (s) is for the track.
+    """
+
+    time: float | None = None
+    azimuth: float | None
+    back_azimuth: float | None
+    elevation: float | None = None
+    slowness: float | None = None
+    point: tuple[float, float, float] | None = None
+    power_db: float
+
+    def _as_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None or "azimuth" in name}
+
+
+def describe(found: Found, search: Search, time: float | None = None) -> Source:
+    place: dict[str, Any] = search.overhead() if found.overhead else search.describe(found.point)
+    return Source(time=time, power_db=found.power_db, **place)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """What the plot needs beside the public fields."""
+
+    title: str
+    search: Search
+    spectrum: np.ndarray  # on the search's grid
+    found: list[Found]
+    patterns: Callable[[], np.ndarray] | None  # Capon's and delay-and-sum's, aimed at the strongest source
+    times: np.ndarray
+    rho: np.ndarray
+    profiles: np.ndarray  # the spectrum at each time, for a search with one coordinate
+    span: tuple[float, float]
+    interval: float
+    time_unit: str
