@@ -61,7 +61,8 @@ def test_nothing_compiles_after_warm_up():
 
 def test_lanes_are_right_on_a_cpu_without_wide_vectors():
     chosen = (
-        "(auto and (scan or capon_weights)) or each_bin or block_loop or test_ldl or test_lane_arithmetic"
+        "(auto and (scan or capon_weights)) or each_bin or block_loop or test_ldl or lane_arithmetic"
+        " or streamed_lane"
     )
     assert " passed" in python("-m", "pytest", "-q", "tests/core", "-k", chosen, NUMBA_CPU_NAME="generic")
 

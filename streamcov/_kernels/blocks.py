@@ -40,8 +40,9 @@ def prepare(
         for j in range(plan.size):
             out[j] = (row[j] - anchor[j]) - offset[j]
         group_lengths(plan, out, at(out, plan.size))
-        for j in range(plan.order):
-            out[j] *= scale
+        if scale != 1:
+            for j in range(plan.order):
+                out[j] *= scale
 
 
 @inlined

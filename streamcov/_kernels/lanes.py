@@ -138,22 +138,6 @@ def view_as(_: Any, like: Any, cells: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, cells: Any) -> Any:
-    """Ask for a cache line that will be written soon. Any address is safe."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        to_write, nearest_cache, as_data = _INDEX(1), _INDEX(3), _INDEX(1)
-        builder.call(
-            function, [builder.bitcast(values[0], cgutils.voidptr_t), to_write, nearest_cache, as_data]
-        )
-        return context.get_dummy_value()
-
-    return types.none(cells), generate
-
-
-@intrinsic
 def width(_: Any, cells: Any) -> Any:
     count = WIDTH if cells.dtype == _lanes else 1
     return types.intp(cells), lambda context, *_: context.get_constant(types.intp, count)

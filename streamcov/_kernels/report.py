@@ -3,10 +3,11 @@
 import numpy as np
 
 from .jit import inlined, piece
-from .lanes import WIDTH, Cells, Value, at, cells_of, lane_of, prefetch, select, view_as, width
+from .lanes import Cells, Value, at, cells_of, lane_of, select, view_as, width
 from .layout import ANCHOR, COUNT, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, scatter_entry
 from .rules import shrink
+from .streaming import write_lane
 from .values import reciprocal
 
 # The columns of `summaries`.
@@ -30,13 +31,17 @@ def report(
     scale = reciprocal(divisor(plan, sums)) + blank
     n_effective = sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES])
     numbers = (rho + blank, cells[COUNT], n_effective, level * scale)
-    mean, square = at(cells, plan.move), at(cells, plan.cells)
+    mean, entries = at(cells, plan.move), plan.channels * plan.size
     for j in range(plan.size):
         mean[j] = sums[ANCHOR + j] + sums[plan.offset + j] + blank
+    # Lanes build their matrices side by side, past the end of the state. One alone builds its in place.
+    shrunk, sample = at(cells, plan.cells), at(cells, plan.cells + entries)
     if len(matrices):
-        # Lanes build their matrices side by side, past the end of the state. One alone builds its in place.
-        square = square if width(cells) > 1 else view_as(cells, cells_of(matrices[1, slots[0]]))
-        _sample_covariance(plan, at(sums, plan.gram), scale, square)
+        if width(cells) == 1:
+            shrunk = view_as(cells, cells_of(matrices[0, slots[0]]))
+            sample = view_as(cells, cells_of(matrices[1, slots[0]]))
+        _sample_covariance(plan, at(sums, plan.gram), scale, sample)
+        _shrunk_covariance(plan, sample, rho, numbers[LEVEL], shrunk)
     for lane in range(len(slots)):
         slot = slots[lane]
         if slot < 0:
@@ -46,9 +51,9 @@ def report(
             summary[column] = lane_of(numbers[column], lane)
         for j in range(plan.size):
             means[slot, j] = view_as(summary, mean)[j * width(cells) + lane]
-        if len(matrices):
-            shrunk, sample = cells_of(matrices[0, slot]), cells_of(matrices[1, slot])
-            _write_matrices(plan, square, lane, summary[RHO], summary[LEVEL], shrunk, sample)
+        if len(matrices) and width(cells) > 1:
+            write_lane(shrunk, lane, cells_of(matrices[0, slot]), entries)
+            write_lane(sample, lane, cells_of(matrices[1, slot]), entries)
 
 
 @inlined
@@ -68,21 +73,9 @@ def _sample_covariance(plan: Plan, gram: Cells, scale: Value, out: Cells) -> Non
 
 
 @inlined
-def _write_matrices(
-    plan: Plan, square: Cells, lane: int, rho: float, mean_variance: float, shrunk: Cells, sample: Cells
-) -> None:
-    source, entries = (
-        sample if width(square) == 1 else at(view_as(sample, square), lane),
-        plan.channels * plan.size,
-    )
-    for index in range(entries):
-        value = source[index * width(square)]
-        sample[index], shrunk[index] = value, (1.0 - rho) * value
-    if width(square) > 1:
-        # The lanes write far apart: too many streams for the processor to see the next slot coming.
-        for index in range(entries, 2 * entries, WIDTH):
-            prefetch(at(sample, index))
-            prefetch(at(shrunk, index))
+def _shrunk_covariance(plan: Plan, sample: Cells, rho: Value, mean_variance: Value, out: Cells) -> None:
+    for index in range(plan.channels * plan.size):
+        out[index] = (1.0 - rho) * sample[index]
     for i in range(plan.channels):
         index = i * (plan.size + plan.parts)
-        shrunk[index] += rho * (sample[index] if plan.diagonal else mean_variance)
+        out[index] += rho * (sample[index] if plan.diagonal else mean_variance)

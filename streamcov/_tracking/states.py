@@ -76,7 +76,7 @@ class States(Pool):
         purpose += f" over a window of {options.window:,}" if options.window else ""
         require_memory(4 * channels**2 + 8 * channels * (options.window or 0), purpose)
         self.plan, self.offsets = make_plan(options, channels, is_complex)
-        for_reports = channels * self.offsets.size if count > 1 else 0
+        for_reports = 2 * channels * self.offsets.size if count > 1 else 0
         super().__init__(count, self.offsets.cells + for_reports, purpose)
         self._slots = np.arange(count)
         self.memory[:, layout.PENDING : layout.FADE + 1] = 1

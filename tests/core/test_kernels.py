@@ -18,6 +18,7 @@ from streamcov._kernels.lanes import (
     select,
 )
 from streamcov._kernels.layout import SUMS
+from streamcov._kernels.streaming import write_lane
 from streamcov._kernels.values import larger, reciprocal
 from streamcov._options import check_options
 from streamcov._tracking import contents
@@ -150,3 +151,18 @@ def test_a_bank_is_a_tracker_in_each_lane(rng, count, memory):
         X = np.vstack([first[:, lane], second[:, lane], first[:, lane]])
         assert_same(step_of(bank.estimate(), lane), batch(X[:24], memory))
         assert_same(step_of(scanned, (2, lane)), batch(X[:35], memory))
+
+
+@atomic_kernel
+def one_lane_out(memory, lane, out):
+    write_lane(cells_of(memory), lane, cells_of(out), len(out))
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 9, 25, 40])
+def test_a_streamed_lane_fills_its_place_and_no_more(rng, count):
+    memory = allocate(1, count, wide=True)[0]
+    memory[:] = rng.standard_normal(memory.shape)
+    for start in range(WIDTH):
+        out = allocate(1, 64, wide=False)[0]
+        one_lane_out(memory, start, out[start : start + count])
+        assert np.array_equal(out, np.pad(memory[:, start], (start, 64 - start - count)))
