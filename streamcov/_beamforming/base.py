@@ -71,7 +71,7 @@ class Beamformer(Saveable):
         tracker = self._tracker
         with tracker._lock:
             self._check_tracker()
-            block, kept = check_block(X, None, 1.0, tracker._options, self._shape[-1], name)
+            block, kept = check_block(X, None, 1.0, tracker._options, self._shape[-1], name, threads)
             if shape is None:
                 shape = (block.length if kept is None else len(kept), *self._shape[:-1])
             is_complex = self._is_complex or tracker._is_complex or block.rows.dtype == COMPLEX

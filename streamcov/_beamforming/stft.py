@@ -7,7 +7,7 @@ import numpy as np
 
 from .._threads import share
 
-_PIECE_DOUBLES = 1 << 15
+_PIECE_DOUBLES = 1 << 16
 
 
 def root_hann(frame: int) -> np.ndarray:
@@ -50,9 +50,14 @@ class Framer:
     def __init__(self, frame: int, hop: int, pending: np.ndarray) -> None:
         self.frame, self.hop, self.pending = frame, hop, pending
 
-    def push(self, block: np.ndarray) -> np.ndarray:
-        """The frames that `block` completes, as a view of shape (frames, frame, channels)."""
-        samples = np.ascontiguousarray(np.concatenate([self.pending, block]))
+    def push(self, block: np.ndarray, seen: int = 0) -> np.ndarray:
+        """The frames that `block` completes, as a view of shape (frames, frame, channels).
+
+        Its first `seen` rows were the last to be pushed. If they cover `pending`, nothing is copied.
+        """
+        held = len(self.pending)
+        samples = block[seen - held :] if seen >= held else np.concatenate([self.pending, block[seen:]])
+        samples = np.ascontiguousarray(samples)
         count = max(0, (len(samples) - self.frame) // self.hop + 1)
         self.pending = samples[count * self.hop :].copy()
         strides = (self.hop * samples.strides[0], *samples.strides)

@@ -158,7 +158,7 @@ class WidebandBeamformer(Saveable):
         learn, rows = as_flag(learn, "learn"), as_rows(block, len(self._array), "block")
         if rows.dtype == COMPLEX:
             raise TypeError("block is complex; wideband input is real, and CaponBeamformer takes baseband")
-        _, kept = check_block(rows, None, 1.0, self._options, len(self._array), "block")
+        _, kept = check_block(rows, None, 1.0, self._options, len(self._array), "block", self._threads)
         if kept is not None:
             rows = np.where(kept[:, None], rows, np.nan)
         output, p = np.empty(len(rows)), len(self._array)
@@ -168,10 +168,10 @@ class WidebandBeamformer(Saveable):
         spectra = np.empty((2 * min(step, len(rows)) // self._frame + 1, len(self._frequencies), p), COMPLEX)
         with self._lock:
             for start in range(0, len(rows), step):
-                part = rows[start : start + step]
-                frames = self._framer.push(part)
+                stop = min(start + step, len(rows))
+                frames = self._framer.push(rows[:stop], start)
                 beam = self._beam(frames, spectra[: len(frames)], learn)
-                output[start : start + step] = self._adder.push(beam, len(part))
+                output[start:stop] = self._adder.push(beam, stop - start)
         return output
 
     def flush(self) -> np.ndarray:

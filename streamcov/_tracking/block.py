@@ -7,6 +7,9 @@ import numpy as np
 from .._inputs import LARGEST_VALUE, REAL, as_per_row, as_rows, as_weights, finite_rows
 from .._kernels.intake import all_within
 from .._options import Options
+from .._threads import share
+
+_LEAST_FOR_THREAD = 1 << 20  # Doubles to check.
 
 
 class Block(NamedTuple):
@@ -48,16 +51,26 @@ def repeated(values: Any, *shape: int) -> np.ndarray:
 
 
 def check_block(
-    X: Any, weights: Any, dt: Any, options: Options, channels: int | None, name: str = "X"
+    X: Any, weights: Any, dt: Any, options: Options, channels: int | None, name: str = "X", threads: int = 1
 ) -> tuple[Block, np.ndarray | None]:
     """The rows to learn and, if any are skipped, a mask of those that are not."""
     rows = np.ascontiguousarray(as_rows(X, channels, name))
     weights = 1.0 if weights is None else as_weights(weights, len(rows))
     block = Block.of(rows, weights, _decays(dt, len(rows), options))
-    if all_within(rows.reshape(-1).view(REAL), LARGEST_VALUE):
+    if _all_plain(rows.reshape(-1).view(REAL), threads):
         return block, None
     kept = finite_rows(rows, options.on_invalid == "skip", name)
     return Block(*(array[kept] for array in block)), kept
+
+
+def _all_plain(doubles: np.ndarray, threads: int) -> bool:
+    verdicts: list[bool] = []
+    share(
+        lambda part: verdicts.append(all_within(doubles[part], LARGEST_VALUE)),
+        len(doubles),
+        min(threads, len(doubles) // _LEAST_FOR_THREAD),
+    )
+    return all(verdicts)
 
 
 def _decays(dt: Any, count: int, options: Options) -> Any:

@@ -12,6 +12,7 @@ from .._inputs import REAL
 from .._kernels import tracking
 from .._kernels.lanes import WIDTH
 from .._kernels.layout import COUNT
+from .._threads import PIECES_FOR_THREAD
 from . import contents
 from .block import Block, repeated
 from .states import States
@@ -30,7 +31,7 @@ def run_in_stretches(
     `run(states, part, span)` must learn `part.fold(states.count)`, which is the rows `span` of the block.
     """
     threads = max(1, min(threads, block.length // _LEAST_FOR_THREAD))
-    lanes, done = threads * WIDTH, 0
+    lanes, done = threads * _groups_for_thread(state, block.length, threads) * WIDTH, 0
     long_enough = block.length >= max(_LEAST_FOR_LANES, threads * (state.options.window or 0))
     if long_enough and lanes * state.memory.nbytes <= _MOST_BYTES:
         # An odd length keeps the lanes' rows from competing for the same cache sets.
@@ -44,6 +45,15 @@ def run_in_stretches(
         state.memory[0] = states.memory[-1, : state.offsets.cells, -1]
     if done < block.length:
         run(state, block.part(done), slice(done, None))
+
+
+def _groups_for_thread(state: States, length: int, threads: int) -> int:
+    """Several, if there are threads to even out and each group's start costs little beside its rows."""
+    if threads == 1:
+        return 1
+    by_length = length // (threads * max(2 * _LEAST_FOR_THREAD, 8 * WIDTH * (state.options.window or 0)))
+    by_memory = _MOST_BYTES // (threads * WIDTH * state.memory.nbytes)
+    return max(1, min(PIECES_FOR_THREAD, by_length, by_memory))
 
 
 def _start_sums(state: States, states: States, block: Block, threads: int) -> None:

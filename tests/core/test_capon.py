@@ -42,14 +42,24 @@ def test_block_loop_and_pure_function_agree(rng, memory, a_priori, extras):
     assert_same(blocked.tracker, looped.tracker)
 
 
-@pytest.mark.parametrize("memory", [{}, {"window": 700}, {"halflife": 50}])
-def test_threads_change_nothing(rng, memory):
-    X = scene(rng, 13_001)
+@pytest.mark.parametrize("memory", [{}, {"window": 700}, {"window": 40}, {"halflife": 50}])
+@pytest.mark.parametrize("rows", [13_001, 80_001])
+def test_threads_change_nothing(rng, memory, rows):
+    X = scene(rng, rows)
     X[5000] *= 1e9
     beams = [sc.CaponBeamformer(towards(0), **memory) for _ in range(2)]
     expected = np.concatenate([beams[0].update_many(part) for part in np.array_split(X, 100)])
     np.testing.assert_allclose(beams[1].update_many(X, threads=3), expected, rtol=1e-7, atol=1e-7)
     assert_same(beams[1].tracker, beams[0].tracker)
+
+
+@pytest.mark.parametrize("row", [0, 100_000, 199_999])
+def test_threads_find_a_bad_value_anywhere(row):
+    X, beam = np.ones((200_000, 6), complex), sc.CaponBeamformer(towards(0))
+    X[row, 5] = complex(0, np.nan)
+    with pytest.raises(ValueError, match="NaN"):
+        beam.update_many(X, threads=2)
+    assert beam.tracker.n == 0
 
 
 def test_nulls_get_zero_gain(rng):

@@ -65,9 +65,11 @@ def test_each_bin_is_a_capon_beamformer(rng, memory, options):
     assert_close(aligned(wide, X, [5, 100, 117])[:760], expected[16:776])
 
 
-def test_block_sizes_and_threads_change_nothing(rng):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_block_sizes_and_threads_change_nothing(rng, threads):
     X = rng.standard_normal((90_000, 4))
-    whole = aligned(sc.WidebandBeamformer(ARRAY, 0, threads=3, **AIR), X)
+    X.flags.writeable = False
+    whole = aligned(sc.WidebandBeamformer(ARRAY, 0, threads=threads, **AIR), X, [77])
     assert_close(
         aligned(sc.WidebandBeamformer(ARRAY, 0, **AIR), X, np.sort(rng.integers(0, 90_000, 300))), whole
     )
