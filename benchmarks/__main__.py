@@ -16,15 +16,15 @@ RESULTS = Path(__file__).parent / "results"
 def races(rounds):
     from . import race, speed
 
-    lines = ["| work | against | µs | peer's µs | ratio | goal |", "|---|---|---|---|---|---|"]
+    lines = ["| work | against | µs | peer's µs | ratio | quartiles | goal |", "|---" * 7 + "|"]
     print(*lines, sep="\n")
     results = []
     for build, *arguments in speed.RACES:
         r = race.run(build(*arguments), rounds)
         results.append(r)
-        lines.append(
-            f"| {r.work} | {r.against} | {r.ours:.3g} | {r.peer:.4g} | {r.ratio:.3g}× | {r.target}× |"
-        )
+        ratios = f"{r.ratio:.3g}× | {r.quartiles[0]:.3g} to {r.quartiles[1]:.3g}"
+        goal = f"{r.target}×" if r.target else ""
+        lines.append(f"| {r.work} | {r.against} | {r.ours:.3g} | {r.peer:.4g} | {ratios} | {goal} |")
         print(lines[-1], flush=True)
     RESULTS.mkdir(exist_ok=True)
     (RESULTS / "races.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -38,7 +38,8 @@ def plot(results, path):
     axes, rows = figure.subplots(), range(len(results))
     bars = axes.barh(rows, [r.ratio for r in results], color="tab:blue", label="measured")
     axes.bar_label(bars, [f"{r.ratio:.3g}×" for r in results], padding=8)
-    axes.plot([r.target for r in results], rows, "|", color="black", markersize=14, label="goal")
+    goals = [r.target or float("nan") for r in results]
+    axes.plot(goals, rows, "|", color="black", markersize=14, label="goal")
     axes.set_yticks(rows, [f"{r.work}\nagainst {r.against}" for r in results], fontsize=8)
     axes.set(xscale="log", xlim=(0.5, 2000), xlabel="times as fast as the peer")
     axes.invert_yaxis()

@@ -14,7 +14,7 @@ class Race:
 
     work: str
     against: str
-    target: float
+    target: float | None
     ours: Callable[[], object]
     peer: Callable[[], object]
     units: tuple[int, int]
@@ -25,10 +25,11 @@ class Race:
 class Result:
     work: str
     against: str
-    target: float
+    target: float | None
     ours: float  # Microseconds for a unit.
     peer: float
     ratio: float
+    quartiles: tuple[float, float]
 
 
 def agree(ours, peer, tolerance=1e-9):
@@ -52,6 +53,5 @@ def run(race, rounds, clock=time.perf_counter):
         for _ in range(rounds)
     ]
     ours, peer = (1e6 * statistics.median(side) for side in zip(*pairs, strict=True))
-    return Result(
-        race.work, race.against, race.target, ours, peer, statistics.median(b / a for a, b in pairs)
-    )
+    low, ratio, high = np.percentile([b / a for a, b in pairs], [25, 50, 75])
+    return Result(race.work, race.against, race.target, ours, peer, ratio, (low, high))

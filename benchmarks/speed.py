@@ -1,5 +1,7 @@
 """The races against river, scikit-learn, pandas and numpy."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 from river import covariance, utils
@@ -190,6 +192,21 @@ def threaded_wideband():
     return Race("WidebandBeamformer, 2 threads", "1 thread", 1.6, ours, peer, (2000, 2000))
 
 
+def threaded_control():
+    """Work with no serial part, which shows what a second core is worth at this moment."""
+    A = samples(400, 400)
+
+    def with_threads(threads):
+        def work():
+            with ThreadPoolExecutor(threads) as pool:
+                return list(pool.map(lambda _: (A @ A).trace(), range(36)))
+
+        return work
+
+    work = "control: numpy matrix products, 2 threads"
+    return Race(work, "1 thread", None, with_threads(2), with_threads(1), (36, 36))
+
+
 # Built one at a time, so that only one race's data is in memory.
 RACES = [
     (update, 8, 8),
@@ -210,4 +227,5 @@ RACES = [
     (update, 32, 3, True),
     (threaded_block,),
     (threaded_wideband,),
+    (threaded_control,),
 ]
