@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from .headings import is_unit
-from .numbers import is_missing, is_number
+from .numbers import is_missing, is_number, resembles_number
 from .rows import Row
 
 
@@ -24,7 +24,7 @@ def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
     candidates = []
     for index, row in enumerate(rows):
         cells = [row.cells[column] if column < len(row.cells) else "" for column in numeric]
-        if all(map(is_number, cells)):
+        if all(map(is_number, cells)) or (candidates and _is_spoilt_data(row, width)):
             break
         if _could_be_header(row, cells, width):
             candidates.append(index)
@@ -42,6 +42,13 @@ def _mostly_numeric(rows: Sequence[Row], width: int) -> list[int]:
     body = [row for row in rows if len(row.cells) == width and any(map(is_number, row.cells))]
     counts = [sum(is_number(row.cells[column]) for row in body) for column in range(width)]
     return [column for column, count in enumerate(counts) if 2 * count >= max(counts)]
+
+
+def _is_spoilt_data(row: Row, width: int) -> bool:
+    """Such a row must be reported. A row of words below it would otherwise turn it into a title."""
+    if len(row.cells) != width or not any(map(is_number, row.cells)):
+        return False
+    return is_number(row.cells[0]) or all(is_missing(cell) or resembles_number(cell) for cell in row.cells)
 
 
 def _could_be_header(row: Row, cells: list[str], width: int) -> bool:

@@ -9,6 +9,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "+nan", "null
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 _LOOKS_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ORDINARY = re.compile(r"-?\d+([.,]\d+)?([eE][+-]?\d+)?")
+_SPOILT = re.compile(r"\W{0,3}\d|#[A-Z]")
 _SMALL_INTEGER = re.compile(r"[+-]?\d{1,3}")
 
 
@@ -54,6 +55,11 @@ def is_number(cell: str) -> bool:
     if _ORDINARY.fullmatch(cell):
         return True
     return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in _GRAMMARS)
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether the cell is a number, or a spoilt one such as "12 V", "(3.5)" or "#DIV/0!"."""
+    return is_number(cell) or bool(_SPOILT.match(cell))
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from .header import find_header, usual_width
-from .numbers import decimal_mark, is_missing, is_number, parse_number
+from .numbers import decimal_mark, is_missing, is_number, parse_number, resembles_number
 from .rows import SPACES, Row, commented_row, find_delimiter, split_rows
 
 _ROWS_TO_LEARN_FROM = 300
@@ -20,7 +20,6 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _DIGIT = re.compile(r"\d")
-_NEARLY_A_NUMBER = re.compile(r"\W{0,3}\d|#[A-Z]")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
@@ -162,7 +161,7 @@ def _holds_numbers(cells: list[str]) -> bool:
     given = [cell for cell in cells if not is_missing(cell)]
     if not given:
         return any(cells)
-    return any(is_number(cell) or _NEARLY_A_NUMBER.match(cell) for cell in given)
+    return any(resembles_number(cell) for cell in given)
 
 
 def _holds_dates(cells: list[str]) -> bool:
