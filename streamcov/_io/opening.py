@@ -147,6 +147,8 @@ def _refuse_unused(hints: Hints, kind: str, used: tuple[str, ...]) -> None:
 def _check_shape(source: Source, may_be_transposed: bool) -> None:
     if not source.samples:
         raise ValueError("it holds no samples")
+    if not source.channels:
+        raise ValueError("it holds no channels, besides times or row numbers")
     shape = f"{source.channels:,} channels of {source.samples:,} samples"
     hint = "; if the channels are in rows, give --transpose" if may_be_transposed else ""
     if source.channels > MOST_CHANNELS:

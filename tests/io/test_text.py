@@ -125,6 +125,11 @@ def test_channels_in_rows():
     assert_array_equal(read_all(path, transpose=True), [[1, 3], [2, 5], [4, 7]])
 
 
+def test_a_row_of_times_alone_is_no_recording():
+    with pytest.raises(ValueError, match="no channels"):
+        sc.open_recording(text_file("time,0,1,2\n"), transpose=True)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
