@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_points, centred, unit_vector
 from .._checkpoint import Saveable, Saved, nest, unnest
 from .._errors import require_memory
-from .._inputs import COMPLEX, as_count, as_flag, as_positive, as_real, as_rows
+from .._inputs import COMPLEX, as_count, as_flag, as_positive, as_real, as_rows, finite_rows
 from .._options import check_options
 from .._tracking.block import check_block
 from .base import DEFAULTS
@@ -236,6 +236,7 @@ class WidebandBeamformer(Saveable):
         if (inputs.shape, outputs.shape) != shapes or not frame // 2 <= len(inputs) < frame:
             raise ValueError("the pending samples do not fit the frame")
         self._set_up(array, **meta["settings"])
+        finite_rows(inputs, self._options.on_invalid == "skip", "the pending input")
         self._framer.pending, self._adder.pending = (
             a.astype(float, casting="safe") for a in (inputs, outputs)
         )

@@ -122,6 +122,15 @@ def test_a_sound_file_with_senseless_contents(tmp_path, change):
         sc.load(tmp_path / "state")
 
 
+@pytest.mark.parametrize("value", [np.nan, -1e300])
+def test_senseless_pending_samples(tmp_path, value):
+    meta, arrays = _checkpoint.read(FORMAT_1 / "wideband-all.npz")
+    arrays["pending_input"][0, 0] = value
+    _checkpoint.write(tmp_path / "state", meta, arrays)
+    with pytest.raises(ValueError, match=r"damaged.*pending input"):
+        sc.load(tmp_path / "state")
+
+
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError("no space left")
