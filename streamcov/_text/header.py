@@ -21,7 +21,7 @@ def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
     numeric = _mostly_numeric(rows, width)
     if _numbers_the_columns(rows):
         return [rows[0]], 1
-    candidates = []
+    candidates: list[int] = []
     for index, row in enumerate(rows):
         cells = [row.cells[column] if column < len(row.cells) else "" for column in numeric]
         if all(map(is_number, cells)) or (candidates and _is_spoilt_data(row, width)):
