@@ -36,7 +36,7 @@ def both_matrices(outputs: Outputs, dtype: np.dtype) -> np.ndarray:
 
 def first_summary(outputs: Outputs, dtype: np.dtype) -> Summary:
     numbers = outputs[2][0].tolist()
-    return Summary(outputs[1][0].view(dtype), numbers[RHO], numbers[N_EFFECTIVE], numbers[LEVEL])
+    return Summary(outputs[1][0].view(dtype).copy(), numbers[RHO], numbers[N_EFFECTIVE], numbers[LEVEL])
 
 
 def as_estimates(outputs: Outputs, dtype: np.dtype, *shape: int) -> Estimate:

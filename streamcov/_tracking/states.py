@@ -90,9 +90,15 @@ class States(Pool):
         return int(self.memory.item(0, layout.COUNT, 0) if self.count > 1 else self.memory[0, layout.COUNT])
 
     def read(self, matrices: bool = True) -> Outputs:
-        outputs = empty_outputs(self.count, self.channels, self.dtype, matrices)
-        tracking.read(self.plan, self.memory, self._slots, *outputs)
+        read, outputs = self.reader(matrices)
+        read()
         return outputs
+
+    def reader(self, matrices: bool) -> tuple[Callable[[], None], Outputs]:
+        """A function that writes the present estimates, and the buffers that it writes them to."""
+        outputs = empty_outputs(self.count, self.channels, self.dtype, matrices)
+        arguments = (self.plan, self.memory, self._slots, *outputs)
+        return functools.partial(tracking.read.bind(*arguments), *arguments), outputs
 
     def run(self, kernel: Kernel, arguments: Callable[[slice, slice], tuple[Any, ...]], threads: int) -> None:
         """Call a block kernel, sharing the groups among threads.

@@ -12,7 +12,7 @@ from .._matrices import DenseCovariance
 from .._options import Options
 from . import contents
 from .block import Block
-from .readings import Outputs, Summary, both_matrices, empty_outputs, first_summary
+from .readings import Outputs, Summary, both_matrices, first_summary
 from .states import States
 from .stretches import run_in_stretches
 
@@ -101,20 +101,24 @@ class SumStore:
         return self.state.read()
 
     def glance(self) -> tuple[np.ndarray, Summary]:
-        """The shrunk and the sample covariance, and the summary, in buffers that the next glance reuses."""
-        read, matrices, outputs = self._glancer
+        """The shrunk and the sample covariance, in a buffer that the next glance reuses, and the summary."""
+        read, outputs, matrices = self._glancer
         read()
         return matrices, first_summary(outputs, self.dtype)
 
-    @functools.cached_property
-    def _glancer(self) -> tuple[Callable[[], None], np.ndarray, Outputs]:
-        outputs = empty_outputs(1, self.channels, self.dtype)
-        arguments = (self.state.plan, self.state.memory, np.arange(1), *outputs)
-        read = functools.partial(tracking.read.bind(*arguments), *arguments)
-        return read, both_matrices(outputs, self.dtype), outputs
-
     def summary(self) -> Summary:
-        return first_summary(self.state.read(matrices=False), self.dtype)
+        read, outputs = self._summariser
+        read()
+        return first_summary(outputs, self.dtype)
+
+    @functools.cached_property
+    def _glancer(self) -> tuple[Callable[[], None], Outputs, np.ndarray]:
+        read, outputs = self.state.reader(matrices=True)
+        return read, outputs, both_matrices(outputs, self.dtype)
+
+    @functools.cached_property
+    def _summariser(self) -> tuple[Callable[[], None], Outputs]:
+        return self.state.reader(matrices=False)
 
     def matrix(self) -> DenseCovariance:
         both = both_matrices(self.read(), self.dtype)

@@ -72,12 +72,14 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
 
     def _probabilities(self, rows: np.ndarray, present: np.ndarray | None) -> np.ndarray:
         classes = self._learner
-        table = np.zeros((len(rows), len(classes.trackers)))
+        shape = (len(rows), len(classes.trackers))
         if not classes.labels.n_effective:
-            return table + 1 / max(len(classes.trackers), 1)
+            return np.full(shape, 1 / max(len(classes.trackers), 1))
         # Every sample changes the labels' tracker, so its cache lasts exactly as long as the model holds.
         model = classes.labels._cached("model", lambda: Gaussians(classes, self._shares_covariance))
-        live = set(model.labels)
+        if len(model.labels) == len(classes.trackers):
+            return model.probabilities(rows, present)
+        table, live = np.zeros(shape), set(model.labels)
         table[:, [label in live for label in classes.trackers]] = model.probabilities(rows, present)
         return table
 

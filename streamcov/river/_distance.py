@@ -7,14 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from .._inputs import REAL
-from .._kernels import tracking
+from .._kernels.elimination import MOST_CHANNELS, distance, eliminate
 from .._kernels.jit import atomic_kernel
+from .._kernels.lanes import cells_of
 from .._kernels.ldl import SINGULAR
-from .._tracking.readings import empty_outputs
 from .._tracking.sums import SumStore
 from .._tracking.tracker import CovarianceTracker
-
-_MOST_CHANNELS = 48
 
 
 class QuickDistance:
@@ -38,35 +36,20 @@ class QuickDistance:
     def _bind(self, store: object) -> None:
         self._store = store
         self._read: Callable[[], None] | None = None
-        if isinstance(store, SumStore) and store.dtype == REAL and store.channels <= _MOST_CHANNELS:
+        if isinstance(store, SumStore) and store.dtype == REAL and store.channels <= MOST_CHANNELS:
             p = store.channels
-            outputs = empty_outputs(1, p, REAL)
-            reading = (store.state.plan, store.state.memory, np.arange(1), *outputs)
+            self._read, outputs = store.state.reader(matrices=True)
             solving = (outputs[0].reshape(2, p, p), outputs[1][0])
-            self._read = functools.partial(tracking.read.bind(*reading), *reading)
             self._solve = functools.partial(_distance.bind(*solving, np.empty(p)), *solving)
 
 
 @atomic_kernel
 def _distance(matrices: np.ndarray, mean: np.ndarray, x: np.ndarray) -> float:
-    """Gaussian elimination of the shrunk `matrices[0]` and of x − `mean`, which spoils both."""
-    shrunk, p, total = matrices[0], len(x), 0.0
-    deviation, floors = mean, matrices[1, 0]
+    """From the shrunk and the sample covariance, and the mean. It spoils all three."""
+    p, shrunk, floors, deviation = len(x), cells_of(matrices[0, 0]), cells_of(matrices[1, 0]), cells_of(mean)
     for j in range(p):
         deviation[j] = x[j] - mean[j]
         if matrices[1, j, j] == 0 and deviation[j] != 0:
             return np.nan
-        floors[j] = SINGULAR * shrunk[j, j]
-    for j in range(p):
-        if floors[j] == 0:
-            continue
-        pivot = shrunk[j, j]
-        if not pivot > floors[j]:
-            return np.nan
-        total += deviation[j] * (deviation[j] / pivot)
-        for i in range(j + 1, p):
-            share = shrunk[j, i] / pivot
-            deviation[i] -= share * deviation[j]
-            for k in range(i, p):
-                shrunk[i, k] -= share * shrunk[j, k]
-    return total
+        floors[j] = SINGULAR * matrices[0, j, j]
+    return distance(shrunk, deviation, p) if eliminate(shrunk, floors, p) else np.nan

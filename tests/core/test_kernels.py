@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamcov._kernels import capon, ldl, moments, rules
+from streamcov._kernels.elimination import distance, eliminate
 from streamcov._kernels.intake import all_within
 from streamcov._kernels.jit import atomic_kernel
 from streamcov._kernels.lanes import (
@@ -166,3 +167,17 @@ def test_a_streamed_lane_fills_its_place_and_no_more(rng, count):
         out = allocate(1, 64, wide=False)[0]
         one_lane_out(memory, start, out[start : start + count])
         assert np.array_equal(out, np.pad(memory[:, start], (start, 64 - start - count)))
+
+
+@atomic_kernel
+def eliminated_distance(matrix, floors, deviation):
+    factor, p = cells_of(matrix[0]), len(floors)
+    return distance(factor, cells_of(deviation), p) if eliminate(factor, cells_of(floors), p) else np.nan
+
+
+def test_elimination(rng):
+    A, d, kept = rng.standard_normal((7, 7)), rng.standard_normal(7), np.arange(7) % 3 > 0
+    R = A @ A.T
+    expected = d[kept] @ np.linalg.solve(R[kept][:, kept], d[kept])
+    assert_close(eliminated_distance(R, 1e-12 * kept, d.copy()), expected)
+    assert np.isnan(eliminated_distance(A[:, :3] @ A[:, :3].T, np.full(7, 1e-9), d))

@@ -41,6 +41,12 @@ def batch_probabilities(X, y, w, queries, shared, rule, target, kept=slice(None)
     return softmax(np.array(densities).T + np.log(totals), axis=1)
 
 
+def assert_predicts(model, X, expected):
+    """A frame goes through LAPACK, and single samples through the compiled elimination."""
+    assert_close(model.predict_proba_many(X)[[0, 1, 2]], expected)
+    assert_close(pd.DataFrame(map(model.predict_proba_one, dicts(X)))[[0, 1, 2]], expected)
+
+
 def class_covariance(X, w, variances, rule):
     scaled = sc.estimate(X / np.sqrt(variances), rule, weights=w)
     n, S = scaled.n_effective - 1, scaled.sample_covariance
@@ -52,6 +58,8 @@ def class_covariance(X, w, variances, rule):
 def pooled_covariance(residuals, classes, variances, rule):
     """The published formulas, with a degree of freedom lost for each class."""
     n, p, scaled = len(residuals) - classes, residuals.shape[1], residuals / np.sqrt(variances)
+    if p == 1:
+        return np.diag(variances)
     t2 = np.sum((scaled.T @ scaled / n) ** 2)
     spread, m4 = t2 - p, np.sum(np.sum(scaled**2, axis=1) ** 2) / n
     rho = {
@@ -72,7 +80,7 @@ def test_linear_equals_the_batch_answer(rule, memory, target, rng):
     X, y = labelled(rng)
     model = taught(LinearDiscriminant(rule, target=target, **memory), dicts(X), y)
     expected = batch_probabilities(X, y, memory_weights(90, **memory), X, True, rule, target)
-    assert_close(model.predict_proba_many(X)[[0, 1, 2]], expected)
+    assert_predicts(model, X, expected)
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -83,7 +91,16 @@ def test_quadratic_equals_the_batch_answer(rule, memory, target, rng):
     model = QuadraticDiscriminant(rule, target=target, **memory)
     model.learn_many(X, pd.Series(y), w)
     expected = batch_probabilities(X, y, w * memory_weights(90, **memory), X, False, rule, target)
-    assert_close(model.predict_proba_many(X)[[0, 1, 2]], expected)
+    assert_predicts(model, X, expected)
+
+
+@each_classifier
+@pytest.mark.parametrize("features", [1, 2, 96, 97])
+def test_very_few_and_many_features(kind, features, rng):
+    y = np.arange(45) % 3
+    X = pd.DataFrame(rng.normal(size=(45, features)) + y[:, None] / 9)
+    expected = batch_probabilities(X, y, np.ones(45), X, kind is LinearDiscriminant, "oas", "diagonal")
+    assert_predicts(taught(kind(), dicts(X), y), X, expected)
 
 
 def test_linear_equals_scikit_learn_with_weights_as_repeats(rng):
@@ -110,7 +127,7 @@ def test_missing_features_are_marginalised(kind, rng):
     expected = batch_probabilities(
         X, y, np.ones(90), part, kind is LinearDiscriminant, "oas", "diagonal", [0, 2]
     )
-    assert_close(model.predict_proba_many(part.assign(new=1))[[0, 1, 2]], expected)
+    assert_predicts(model, part.assign(new=1), expected)
     assert model.predict_proba_one({}) == pytest.approx(dict.fromkeys(range(3), 1 / 3))
 
 

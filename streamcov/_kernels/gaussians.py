@@ -1,0 +1,180 @@
+"""The arithmetic of the discriminants. Every array that these write is contiguous.
+
+`moments[c, 0]` is class c's sample covariance, with `n[c]` degrees of freedom. If the rule needs it,
+`moments[c, 1]` is Σ w·d_i²·d_j² over the same divisor. The last entry of both is for the pooled classes.
+"""
+
+import sys
+
+import numpy as np
+
+from .elimination import distance, eliminate
+from .jit import atomic_kernel, piece
+from .lanes import Cells, accumulate, cells_of
+from .layout import FIXED, PAIRS, SQUARES, Plan
+from .ldl import SINGULAR
+from .rules import intensity
+from .values import TINY, clear, copy, smaller
+
+_LARGEST = sys.float_info.max
+
+
+@atomic_kernel
+def fit(
+    plans: np.ndarray,
+    ddof: int,
+    priors: np.ndarray,
+    means: np.ndarray,
+    n: np.ndarray,
+    moments: np.ndarray,
+    scales: np.ndarray,
+    shrunk: np.ndarray,
+) -> None:
+    """Write the `scales` that make the pooled target the identity, and the covariances in those units.
+
+    `shrunk` has one for each class, or one for all. `scales` has a second and a third row for scratch.
+    """
+    plan, classes = plans[0], len(priors)
+    _pool(ddof, priors, n, moments)
+    _set_scales(plan, priors, means, n[classes], moments[classes, 0], scales)
+    for index in range(len(shrunk)):
+        own = index if len(shrunk) == classes else classes
+        _shrink(plan, n[own], moments[own], scales[1], cells_of(scales[2]), shrunk[index])
+
+
+@piece
+def _pool(ddof: int, priors: np.ndarray, n: np.ndarray, moments: np.ndarray) -> None:
+    """The scatter within classes, over the sum of their divisors."""
+    classes, entries = len(priors), moments[0].size
+    pooled, total, squares = cells_of(moments[classes, 0, 0]), 0.0, 0.0
+    clear(pooled, entries)
+    for c in range(classes):
+        total += priors[c] * n[c] / (n[c] + ddof) if n[c] > 0 else 0.0
+    for c in range(classes):
+        if n[c] > 0:
+            part, own = priors[c] * n[c] / (n[c] + ddof) / total, cells_of(moments[c, 0, 0])
+            squares += part * part / n[c]
+            for index in range(entries):
+                pooled[index] += part * own[index]
+    # Welch and Satterthwaite's degrees of freedom: samples less classes, where weights are equal.
+    n[classes] = 1 / squares if squares else 0.0
+
+
+@piece
+def _set_scales(
+    plan: Plan, priors: np.ndarray, means: np.ndarray, n: float, pooled: np.ndarray, scales: np.ndarray
+) -> None:
+    """Row 0 is for every feature that tells anything, and row 1 for those that vary within classes."""
+    p, level = len(pooled), 0.0
+    for j in range(p):
+        level += pooled[j, j] / p
+    for j in range(p):
+        target = pooled[j, j] if plan.diagonal else level
+        # A feature that differs only between classes has no spread yet. Assume one that falls with evidence.
+        variance = target if target > 0 else _variance_between(priors, means[:, j]) / (1 + n)
+        scales[0, j] = 1 / np.sqrt(variance) if variance > 0 else 0.0
+        scales[1, j] = scales[0, j] if target > 0 else 0.0
+
+
+@piece
+def _variance_between(priors: np.ndarray, means: np.ndarray) -> float:
+    """Measured from the first mean, so that equal means give exactly 0."""
+    centre = variance = 0.0
+    for c in range(len(priors)):
+        centre += priors[c] * (means[c] - means[0])
+    for c in range(len(priors)):
+        gap = (means[c] - means[0]) - centre
+        variance += priors[c] * gap * gap
+    return variance
+
+
+@piece
+def _shrink(
+    plan: Plan, n: float, moments: np.ndarray, scales: np.ndarray, scratch: Cells, out: np.ndarray
+) -> None:
+    """The scaled sample covariance, shrunk by the rule's ρ towards a multiple of the identity."""
+    p, varying, trace, own_scales = len(scales), 0.0, 0.0, cells_of(scales)
+    for i in range(p):
+        row, source = cells_of(out[i]), cells_of(moments[0, i])
+        for j in range(p):
+            row[j] = source[j] * own_scales[i] * own_scales[j]
+        varying += scales[i] > 0
+        trace += row[i]
+    level, rho = trace / max(varying, 1.0), 1.0
+    if level > 0:
+        rho = plan.rho
+        if plan.rule != FIXED:
+            scratch[PAIRS], scratch[SQUARES] = n, 1.0
+            m4 = _fourth_moment(moments[1], scales, level) if len(moments) > 1 else 0.0
+            rho = intensity(plan, scratch, varying, _spread(out, scales, level), m4)
+    # The pooled level, 1, counts as one more sample, so a new class is neither a point nor a spike.
+    level = (n * level + 1) / (n + 1)
+    for i in range(p):
+        row = cells_of(out[i])
+        for j in range(p):
+            row[j] *= 1 - rho
+        row[i] += rho * level if scales[i] > 0 else 1.0
+
+
+@piece
+def _spread(sample: np.ndarray, scales: np.ndarray, level: float) -> float:
+    """‖S / level − I‖², over the features that vary."""
+    total, unit = 0.0, 1 / level
+    for i in range(len(sample)):
+        row, beside = cells_of(sample[i]), 0.0
+        for j in range(i):
+            beside = accumulate(beside, (row[j] * unit) * (row[j] * unit))
+        excess = row[i] * unit - (scales[i] > 0)
+        total += 2 * beside + excess * excess
+    return total
+
+
+@piece
+def _fourth_moment(fourth: np.ndarray, scales: np.ndarray, level: float) -> float:
+    total = 0.0
+    for i in range(len(scales)):
+        line = 0.0
+        for j in range(len(scales)):
+            line += fourth[i, j] * (scales[j] * (scales[j] / level))
+        total += line * (scales[i] * (scales[i] / level))
+    return total
+
+
+@atomic_kernel
+def factorise(shrunk: np.ndarray, active: np.ndarray, factors: np.ndarray, scratch: np.ndarray) -> bool:
+    """Factorise each covariance over the `active` features, or return False if one is singular."""
+    p, floors = len(active), cells_of(scratch)
+    for index in range(len(shrunk)):
+        factor = cells_of(factors[index, 0])
+        copy(cells_of(shrunk[index, 0]), factor, p * p)
+        for j in range(p):
+            floors[j] = max(SINGULAR * factor[j * p + j], TINY) if active[j] else 0.0
+        if not eliminate(factor, floors, p):
+            return False
+    return True
+
+
+@atomic_kernel
+def measure(factors: np.ndarray, deviations: np.ndarray, costs: np.ndarray) -> None:
+    """−2·log likelihood, less a constant, of each class's `deviations`, which this spoils."""
+    p = factors.shape[1]
+    for c in range(len(deviations)):
+        factor, log_determinant = cells_of(factors[c % len(factors), 0]), 0.0
+        for j in range(p if len(factors) > 1 else 0):
+            log_determinant += np.log(factor[j * p + j]) if factor[j * p + j] > 0 else 0.0
+        for row in range(deviations.shape[1]):
+            costs[c, row] = distance(factor, cells_of(deviations[c, row]), p) + log_determinant
+
+
+@atomic_kernel
+def posteriors(priors: np.ndarray, costs: np.ndarray, out: np.ndarray) -> None:
+    """Bayes' rule for each row of `out`. A cost that overflowed, even to NaN, counts as the largest."""
+    for row in range(len(out)):
+        least, total = _LARGEST, 0.0
+        for c in range(len(priors)):
+            least = smaller(costs[c, row], least)
+        for c in range(len(priors)):
+            out[row, c] = priors[c] * np.exp((least - smaller(costs[c, row], _LARGEST)) / 2)
+            total += out[row, c]
+        for c in range(len(priors)):
+            out[row, c] /= total
