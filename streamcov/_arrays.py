@@ -69,7 +69,7 @@ class Array:
     ) -> np.ndarray:
         """Far-field steering vectors exp(+j·2πf/c·r·u). The arguments broadcast to (..., p)."""
         ahead = unit_vector(azimuth, elevation) @ self._positions.T
-        return np.exp(1j * _wavenumber(frequency, speed) * ahead)
+        return np.exp(1j * wavenumber(frequency, speed) * ahead)
 
     def steering_to(self, point: ArrayLike, *, frequency: ArrayLike, speed: ArrayLike) -> np.ndarray:
         """Near-field steering vectors for points of shape (..., 3), relative to the array's centroid."""
@@ -78,7 +78,7 @@ class Array:
         reference = np.linalg.norm(points - self._positions.mean(axis=0), axis=-1)
         if not (ranges.all() and reference.all()):
             raise ValueError("point lies on a sensor or on the array's centroid, where it has no steering")
-        return reference / ranges * np.exp(-1j * _wavenumber(frequency, speed) * (ranges - reference))
+        return reference / ranges * np.exp(-1j * wavenumber(frequency, speed) * (ranges - reference))
 
 
 def centred(array: Array) -> Array:
@@ -107,7 +107,8 @@ def as_points(values: ArrayLike, name: str) -> np.ndarray:
     return points
 
 
-def _wavenumber(frequency: ArrayLike, speed: ArrayLike) -> np.ndarray:
+def wavenumber(frequency: ArrayLike, speed: ArrayLike) -> np.ndarray:
+    """2πf/c, checked, with a last axis of length 1."""
     frequencies = as_finite(frequency, "frequency", real=True)
     speeds = as_finite(speed, "speed", real=True)
     if (frequencies < 0).any():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, unit_vector
+from .._arrays import Array, unit_vector, wavenumber
 from .._checkpoint import Saved, nest, unnest
 from .._estimate import Estimate
 from .._inputs import COMPLEX, as_positive, as_real
@@ -66,8 +66,8 @@ class RobustBeamformer(Beamformer):
         self._array, self._tracker, self._shape = array, tracker, (len(array),)
         self._wave = {"frequency": as_positive(frequency, "frequency"), "speed": as_positive(speed, "speed")}
         self._search = check_search(tolerance, refresh)
-        wavenumber = np.array([2 * np.pi * self._wave["frequency"] / self._wave["speed"]])
-        self._models = SceneModels(array, wavenumber, self._search, tracker._options, _DEAD_BELOW)
+        wavenumbers = wavenumber(**self._wave)
+        self._models = SceneModels(array, wavenumbers, self._search, tracker._options, _DEAD_BELOW)
         # `update` binds its kernels to the tracker's store on first use.
         self._bound: object = self
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_points, centred, unit_vector
+from .._arrays import Array, as_points, centred, unit_vector, wavenumber
 from .._checkpoint import Saveable, Saved, nest, unnest
 from .._errors import require_memory
 from .._inputs import COMPLEX, as_count, as_flag, as_positive, as_real, as_rows, finite_rows
@@ -91,7 +91,7 @@ class WidebandBeamformer(Saveable):
         self._restart()
 
     def _make_bins(self, search: dict[str, Any]) -> CaponBins | RobustBins:
-        wavenumbers = 2 * np.pi * self._frequencies[self._adaptive] / self._speed
+        wavenumbers = wavenumber(self._frequencies[self._adaptive], self._speed)[:, 0]
         if not self._robust:
             if search:
                 raise ValueError(f"{' and '.join(search)} can only be given with robust=True")
@@ -236,10 +236,10 @@ class WidebandBeamformer(Saveable):
         if (inputs.shape, outputs.shape) != shapes or not frame // 2 <= len(inputs) < frame:
             raise ValueError("the pending samples do not fit the frame")
         self._set_up(array, **meta["settings"])
-        finite_rows(inputs, self._options.on_invalid == "skip", "the pending input")
         self._framer.pending, self._adder.pending = (
             a.astype(float, casting="safe") for a in (inputs, outputs)
         )
+        finite_rows(self._framer.pending, self._options.on_invalid == "skip", "the pending input")
         if "point" in look:
             self.steer_to(look["point"])
         else:

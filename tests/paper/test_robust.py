@@ -272,3 +272,12 @@ def test_bad_input_leaves_the_state(X, call, error, cause):
 def test_bad_options_are_named(options, error, cause):
     with pytest.raises(error, match=cause):
         robust(**options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_absurd_wavelength_is_refused_before_it_overflows():
+    array = sc.Array.linear(4, 0.5)
+    with pytest.raises(ValueError, match="wavelength"):
+        sc.RobustBeamformer(array, 0, frequency=1e308, speed=1)
+    with pytest.raises(ValueError, match="wavelength"):
+        sc.WidebandBeamformer(array, 0, sample_rate=8000, speed=1e-320, frame=64)
