@@ -12,7 +12,7 @@ import numpy as np
 
 from .._resume import Run, resumable
 from .beam import Renderer, look_at
-from .output import check_output, open_output
+from .output import check_output, open_output, remove_unfinished
 from .plan import Plan
 from .report import report
 from .result import Replay
@@ -44,6 +44,8 @@ class Job:
             meta, arrays = run.saved or ({}, {})
             if arrays:
                 self._absorb(arrays)
+            if run.saved and output is not None:
+                remove_unfinished(output)
             spool = None
             if checkpoint is not None:
                 spool = Spool(Path(f"{checkpoint}.beam"), plan.recording.is_complex, meta.get("beam"))

@@ -7,6 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from .._atomic import remove_leftovers
 from .._io.writers import open_writer
 from .beam import Beam, look_at
 from .plan import Plan
@@ -33,10 +34,21 @@ def check_output(plan: Plan, path: str | os.PathLike[str] | None) -> None:
     """Raise now what would otherwise come only after the long part."""
     if path is None:
         return
-    stem, extension = os.path.splitext(path)
-    written = f"{stem}.sigmf-data" if extension.lower().startswith(".sigmf") else path
-    if os.path.exists(written) and any(file.samefile(written) for file in plan.recording._source.files):
+    existing = filter(os.path.exists, _files_of(path))
+    if any(file.samefile(written) for written in existing for file in plan.recording._source.files):
         raise ValueError(f"cannot write {path}: that would overwrite an input")
     with suppress(_Rehearsed), open_output(plan, path):
         Beam(plan, look_at(plan, None))
         raise _Rehearsed
+
+
+def remove_unfinished(path: str | os.PathLike[str]) -> None:
+    """Delete what a killed run had written of this output, which may be as large as the output."""
+    for written in _files_of(path):
+        remove_leftovers(written)
+
+
+def _files_of(path: str | os.PathLike[str]) -> list[str]:
+    stem, extension = os.path.splitext(path)
+    halves = (".sigmf-data", ".sigmf-meta") if extension.lower().startswith(".sigmf") else ()
+    return [stem + ending for ending in (extension, *halves)]

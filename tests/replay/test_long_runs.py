@@ -79,6 +79,14 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(scene, check, tmp_path, nu
     assert not (tmp_path / "state.beam").exists()
 
 
+def test_resuming_removes_the_output_that_a_kill_cut_short(scene, check, tmp_path):
+    dying = "import os, streamcov._replay.spool as s; s.Spool.blocks = lambda _: map(os._exit, [9])\n"
+    line = [sys.executable, "-c", dying + SMALL_STRETCHES, "replay", *scene, "--checkpoint", "state"]
+    assert subprocess.run(line).returncode == 9 and any(tmp_path.glob(".streamcov-*.npy"))
+    check("--checkpoint", "state")
+    assert not any(tmp_path.glob(".streamcov-*"))
+
+
 @pytest.mark.parametrize("damage", [None, b"", b"x" * 1_000_000])
 def test_only_what_remains_is_done_again(scene, check, tmp_path, monkeypatch, damage):
     render, rendered = beam.Renderer.__call__, []
