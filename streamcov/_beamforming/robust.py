@@ -1,7 +1,6 @@
 """The narrowband beamformer that does not cancel its own signal."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,8 @@ from .._arrays import Array, unit_vector, wavenumber
 from .._checkpoint import Saved, nest, unnest
 from .._estimate import Estimate
 from .._inputs import COMPLEX, as_positive, as_real
-from .._kernels import tracking
 from .._tracking.block import Block
-from .._tracking.readings import as_estimates, empty_outputs
+from .._tracking.readings import as_estimates
 from .._tracking.stream import Store
 from .._tracking.sums import SumStore
 from .._tracking.tracker import CovarianceTracker
@@ -110,12 +108,8 @@ class RobustBeamformer(Beamformer):
         if not isinstance(store, SumStore) or store.dtype != COMPLEX:
             return False
         self._check_tracker()
-        outputs = empty_outputs(1, store.channels, COMPLEX)
-        arguments = (store.state.plan, store.state.memory, np.arange(1), *outputs)
-        self._learn, self._read = (
-            store.stepper(),
-            functools.partial(tracking.read.bind(*arguments), *arguments),
-        )
+        self._learn = store.stepper()
+        self._read, outputs = store.state.reader(matrices=True)
         self._read()
         views = as_estimates(outputs, COMPLEX, 1, 1)
         self._renew = self._models.stepper(views.covariance, views.sample_covariance, views.n_effective)

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +13,7 @@ from .._estimate import Estimate
 from .._inputs import COMPLEX, as_count, as_finite, as_real
 from .._kernels.robust import model, weights
 from .._options import Options
+from .._threads import share
 from .directions import PrincipalAxes
 
 DEFAULT_TOLERANCE = 5.0
@@ -178,14 +178,9 @@ class SceneModels:
         tick: float,
         threads: int = 1,
     ) -> None:
-        def run(first: int) -> None:
-            # Beams are dealt out in turn, since the higher frequencies cost more.
-            own = (array[first::threads] for array in self._own)
-            steps = (array[:, first::threads] for array in (shrunk, sample, n_effective, out))
+        def work(beams: slice) -> None:
+            own = (array[beams] for array in self._own)
+            steps = (array[:, beams] for array in (shrunk, sample, n_effective, out))
             self._adapt(self._settings, self._axes.coordinates, *own, *steps, tick)
 
-        if threads == 1:
-            run(0)
-            return
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(run, range(threads)))
+        share(work, len(self._counters), threads)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..jit import block_kernel
+from ..ldl import SINGULAR
 from .algebra import allocating, copy, form, inner, sandwich, solve
 from .model import LOOK, POWER, QUIESCENT, STEERING, UNEXPLAINED, Aim, Model, fit
 
@@ -15,7 +16,6 @@ DUE, SEEN, FITTED_N, FITTED_POWER, LAST_POWER, INTERFERERS, SOURCES = COUNTERS =
 _YOUTH = 8
 # The output power has grown by this many snapshots' worth only if something new has arrived.
 _SURPRISE = 12.0
-_SINGULAR = 1e-12
 # A smaller power counts as silence, since its reciprocal could overflow.
 _SILENT = 1e-280
 
@@ -74,7 +74,7 @@ def _follow(
     for i in range(count):
         leaks[i] = outputs[1 + i, 0]
         copy(outputs[1 + i, 1:], normal[i])
-        normal[i, i] += model.ridges[i] + _SINGULAR * normal[i, i]
+        normal[i, i] += model.ridges[i] + SINGULAR * normal[i, i]
     solve(normal, leaks)
     for j in range(p):
         weights[j] = beams[0, j]
@@ -100,7 +100,7 @@ def _capon(R: np.ndarray, steering: np.ndarray, weights: np.ndarray) -> None:
         for j in range(i, p):
             coupled = level > _SILENT and steering[i] != 0 and steering[j] != 0
             loaded[i, j] = R[i, j] * (1 / level) if coupled else 0j
-        loaded[i, i] += _SINGULAR
+        loaded[i, i] += SINGULAR
     gain = inner(target, solve(loaded, solution)).real
     for i in range(p):
         weights[i] = solution[i] * (1 / gain)
