@@ -189,6 +189,15 @@ class _Woodbury(Solver):
         return 2 * float(np.log(self._roots).sum()) + self._small.log_determinant()
 
 
+def as_correlation(matrix: np.ndarray) -> np.ndarray:
+    """Scaled to a diagonal of ones. A channel whose diagonal entry is 0 is correlated with no other."""
+    roots = np.sqrt(matrix.diagonal().real)
+    scales = np.divide(1, roots, out=np.zeros_like(roots), where=roots > 0)
+    correlation = matrix * np.outer(scales, scales)
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
 def _cholesky(matrix: np.ndarray) -> np.ndarray | None:
     from scipy.linalg import lapack
 

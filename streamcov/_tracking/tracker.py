@@ -10,7 +10,7 @@ from .._errors import NotEnoughData
 from .._estimate import Estimate
 from .._inputs import COMPLEX, as_count, as_vectors
 from .._kernels.report import N_EFFECTIVE, N
-from .._matrices import Covariance, Solver
+from .._matrices import Covariance, Solver, as_correlation
 from .._options import check_options
 from .block import check_block
 from .readings import Outputs, Summary, as_estimates, empty_outputs
@@ -152,12 +152,7 @@ class CovarianceTracker(Stream):
     @property
     def correlation(self) -> np.ndarray:
         """Of the shrunk estimate. A channel with no variance is correlated with no other."""
-        covariance = self.covariance
-        deviations = np.sqrt(covariance.diagonal().real)
-        scales = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 0)
-        correlation = covariance * np.outer(scales, scales)
-        np.fill_diagonal(correlation, 1)
-        return correlation
+        return as_correlation(self.covariance)
 
     @property
     def precision(self) -> np.ndarray:

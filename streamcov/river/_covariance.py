@@ -7,6 +7,7 @@ import numpy as np
 from river import utils
 
 from .._errors import import_extra
+from .._matrices import as_correlation
 from ._estimator import TrackingEstimator
 from ._revertible import RevertibleStream
 from ._values import in_order
@@ -114,10 +115,7 @@ class Covariance(TrackingEstimator):
     @property
     def partial_correlation(self) -> "pd.DataFrame":
         """The correlation of two features that is left when all the others are regressed out."""
-        precision = self._learner.tracker.precision
-        roots = np.sqrt(precision.diagonal().real)
-        scales = np.divide(1, roots, out=np.zeros_like(roots), where=roots > 0)
-        partial = 0 - precision * np.outer(scales, scales)
+        partial = 0 - as_correlation(self._learner.tracker.precision)
         np.fill_diagonal(partial, 1)
         return self._labelled(partial)
 
