@@ -23,9 +23,6 @@ class TrackerBank:
     def n(self) -> int:
         return self.states.n
 
-    def reset(self) -> None:
-        self.states = self.states.sibling(self.states.count)
-
     def inputs(self, spectra: np.ndarray, check: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows, weights and decays that the kernels take for `spectra`."""
         count = self.states.count

@@ -89,8 +89,8 @@ class States(Pool):
     def n(self) -> int:
         return int(self.memory.item(0, layout.COUNT, 0) if self.count > 1 else self.memory[0, layout.COUNT])
 
-    def read(self, matrices: bool = True) -> Outputs:
-        read, outputs = self.reader(matrices)
+    def read(self) -> Outputs:
+        read, outputs = self.reader(matrices=True)
         read()
         return outputs
 
