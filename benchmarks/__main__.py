@@ -13,18 +13,19 @@ PARTS = ("races", "latency", "scaling", "startup", "seismic", "workers", "river_
 RESULTS = Path(__file__).parent / "results"
 
 
-def races(rounds):
+def races(rounds, only):
     from . import race, speed
 
-    lines = ["| work | against | µs | peer's µs | ratio | quartiles | goal |", "|---" * 7 + "|"]
+    lines = ["| work | against | µs | peer's µs | ratio | quartiles |", "|---" * 6 + "|"]
     print(*lines, sep="\n")
     results = []
     for build, *arguments in speed.RACES:
+        if only not in f"{build.__module__}.{build.__name__}":
+            continue
         r = race.run(build(*arguments), rounds)
         results.append(r)
         ratios = f"{r.ratio:.3g}× | {r.quartiles[0]:.3g} to {r.quartiles[1]:.3g}"
-        goal = f"{r.target}×" if r.target else ""
-        lines.append(f"| {r.work} | {r.against} | {r.ours:.3g} | {r.peer:.4g} | {ratios} | {goal} |")
+        lines.append(f"| {r.work} | {r.against} | {r.ours:.3g} | {r.peer:.4g} | {ratios} |")
         print(lines[-1], flush=True)
     RESULTS.mkdir(exist_ok=True)
     (RESULTS / "races.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -34,16 +35,14 @@ def races(rounds):
 def plot(results, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 7), layout="constrained")
+    figure = Figure(figsize=(9, 0.36 * len(results)), layout="constrained")
     axes, rows = figure.subplots(), range(len(results))
-    bars = axes.barh(rows, [r.ratio for r in results], color="tab:blue", label="measured")
+    bars = axes.barh(rows, [r.ratio for r in results], color="tab:blue")
     axes.bar_label(bars, [f"{r.ratio:.3g}×" for r in results], padding=8)
-    goals = [r.target or float("nan") for r in results]
-    axes.plot(goals, rows, "|", color="black", markersize=14, label="goal")
+    axes.axvline(1, color="black", linewidth=0.8)
     axes.set_yticks(rows, [f"{r.work}\nagainst {r.against}" for r in results], fontsize=8)
-    axes.set(xscale="log", xlim=(0.5, 2000), xlabel="times as fast as the peer")
+    axes.set(xscale="log", xlim=(0.2, 2000), xlabel="times as fast as the peer")
     axes.invert_yaxis()
-    axes.legend(loc="lower right")
     figure.savefig(path, dpi=100)
 
 
@@ -51,6 +50,9 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--rounds", type=int, default=41, help="of each race")
+    parser.add_argument(
+        "--only", default="", metavar="WORD", help="the races whose function has it in its name"
+    )
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part is called {', '.join(unknown)}")
@@ -58,7 +60,7 @@ def main():
     for part in args.parts or PARTS:
         print(f"\n## {part}\n", flush=True)
         if part == "races":
-            races(args.rounds)
+            races(args.rounds, args.only)
         else:
             importlib.import_module(f".{part}", __package__).main()
 

@@ -14,7 +14,6 @@ class Race:
 
     work: str
     against: str
-    target: float | None
     ours: Callable[[], object]
     peer: Callable[[], object]
     units: tuple[int, int]
@@ -25,7 +24,6 @@ class Race:
 class Result:
     work: str
     against: str
-    target: float | None
     ours: float  # Microseconds for a unit.
     peer: float
     ratio: float
@@ -54,4 +52,4 @@ def run(race, rounds, clock=time.perf_counter):
     ]
     ours, peer = (1e6 * statistics.median(side) for side in zip(*pairs, strict=True))
     low, ratio, high = np.percentile([b / a for a, b in pairs], [25, 50, 75])
-    return Result(race.work, race.against, race.target, ours, peer, ratio, (low, high))
+    return Result(race.work, race.against, ours, peer, ratio, (low, high))

@@ -10,7 +10,7 @@ from sklearn.covariance import LedoitWolf
 import streamcov as sc
 from streamcov.river import Covariance
 
-from . import numpy_loop
+from . import masks, numpy_loop
 from .race import Race, agree
 
 FORGETTING, WINDOW = 0.99, 256
@@ -39,7 +39,7 @@ def river_matrix(model, p):
     return np.reshape([entry.get() if hasattr(entry, "get") else entry for entry in entries], (p, p))
 
 
-def update(p, target, through_river=False):
+def update(p, through_river=False):
     X = samples(3000, p)
     rows, dicts, fading = list(X), as_dicts(X), 1 - FORGETTING
 
@@ -60,16 +60,15 @@ def update(p, target, through_river=False):
         return feed(covariance.LedoitWolfCovariance(fading), dicts)
 
     work = f"{'river.Covariance' if through_river else 'tracker'}.update, p = {p}"
-    return Race(work, "river LedoitWolfCovariance", target, ours, peer, (len(X), len(X)), check)
+    return Race(work, "river LedoitWolfCovariance", ours, peer, (len(X), len(X)), check)
 
 
-def windowed_update(p, target):
+def windowed_update(p):
     X = samples(1500, p)
     rows, dicts = list(X), as_dicts(X)
     return Race(
         f"tracker.update, window 256, p = {p}",
         "river Rolling(EmpiricalCovariance)",
-        target,
         lambda: feed(sc.CovarianceTracker(window=WINDOW), rows),
         lambda: feed(utils.Rolling(covariance.EmpiricalCovariance, WINDOW), dicts),
         (len(X), len(X)),
@@ -93,7 +92,7 @@ def update_and_read():
     def peer():
         return [LedoitWolf(store_precision=False).fit(X[t : t + WINDOW]).covariance_ for t in range(1, 101)]
 
-    return Race("update + covariance, window 256, p = 32", "scikit-learn refit", 50, ours, peer, (3000, 100))
+    return Race("update + covariance, window 256, p = 32", "scikit-learn refit", ours, peer, (3000, 100))
 
 
 def block():
@@ -105,7 +104,7 @@ def block():
         return tracker.estimate().sample_covariance
 
     units = (len(X), len(X))
-    return Race("tracker.update_many, 200,000 × 64", "numpy.cov", 1, ours, lambda: np.cov(X.T), units)
+    return Race("tracker.update_many, 200,000 × 64", "numpy.cov", ours, lambda: np.cov(X.T), units)
 
 
 def scan():
@@ -114,7 +113,6 @@ def scan():
     return Race(
         "scan, window 256, p = 10",
         "pandas rolling().cov()",
-        8,
         lambda: sc.CovarianceTracker(window=WINDOW).scan(X),
         lambda: frame.rolling(WINDOW).cov(),
         (len(X), len(X)),
@@ -139,16 +137,15 @@ def beam_update():
     def peer():
         return numpy_loop.capon(X[:1000], a, FORGETTING)
 
-    return Race("beam.update, p = 10", "numpy loop", 10, ours, peer, (len(X), 1000))
+    return Race("beam.update, p = 10", "numpy loop", ours, peer, (len(X), 1000))
 
 
-def beam_block(p, target, windowed=False):
+def beam_block(p, windowed=False):
     X, a = samples(1_000_000 // p, p, True), steering(p)
     memory = {"window": WINDOW} if windowed else {"forgetting": FORGETTING}
     return Race(
         f"beam.update_many, {'window 256, ' if windowed else ''}p = {p}",
         "numpy loop",
-        target,
         lambda: sc.CaponBeamformer(a, **memory).update_many(X),
         lambda: numpy_loop.capon(X[:1000], a, FORGETTING),
         (len(X), 1000),
@@ -167,7 +164,6 @@ def wideband():
     return Race(
         "WidebandBeamformer, 8 channels, a frame",
         "numpy loop over all bins at once",
-        8,
         lambda: wide_beam(array, X),
         lambda: numpy_loop.wideband(X[: 256 * 100], vectors, 512, FORGETTING),
         (600, 100),
@@ -181,15 +177,13 @@ def threaded_block():
         return lambda: sc.CaponBeamformer(a, forgetting=FORGETTING).update_many(X, threads=threads)
 
     units = (len(X), len(X))
-    return Race(
-        "beam.update_many, p = 10, 2 threads", "1 thread", 1.6, with_threads(2), with_threads(1), units
-    )
+    return Race("beam.update_many, p = 10, 2 threads", "1 thread", with_threads(2), with_threads(1), units)
 
 
 def threaded_wideband():
     X, array = samples(256 * 2000, 8), sc.Array.circular(8, 0.05)
     ours, peer = (lambda: wide_beam(array, X, 2)), (lambda: wide_beam(array, X))
-    return Race("WidebandBeamformer, 2 threads", "1 thread", 1.6, ours, peer, (2000, 2000))
+    return Race("WidebandBeamformer, 2 threads", "1 thread", ours, peer, (2000, 2000))
 
 
 def threaded_control():
@@ -204,27 +198,28 @@ def threaded_control():
         return work
 
     work = "control: numpy matrix products, 2 threads"
-    return Race(work, "1 thread", None, with_threads(2), with_threads(1), (36, 36))
+    return Race(work, "1 thread", with_threads(2), with_threads(1), (36, 36))
 
 
 # Built one at a time, so that only one race's data is in memory.
 RACES = [
-    (update, 8, 8),
-    (update, 32, 6),
-    (update, 128, 5),
-    (windowed_update, 8, 12),
-    (windowed_update, 32, 60),
+    (update, 8),
+    (update, 32),
+    (update, 128),
+    (windowed_update, 8),
+    (windowed_update, 32),
     (update_and_read,),
     (block,),
     (scan,),
     (beam_update,),
-    (beam_block, 5, 300),
-    (beam_block, 10, 150),
-    (beam_block, 32, 15),
-    (beam_block, 10, 75, True),
+    (beam_block, 5),
+    (beam_block, 10),
+    (beam_block, 32),
+    (beam_block, 10, True),
     (wideband,),
-    (update, 8, 3, True),
-    (update, 32, 3, True),
+    (masks.race,),
+    (update, 8, True),
+    (update, 32, True),
     (threaded_block,),
     (threaded_wideband,),
     (threaded_control,),

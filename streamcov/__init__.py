@@ -3,10 +3,12 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._arrays import Array
-from ._batch import estimate
-from ._errors import NotEnoughData
-from ._estimate import Estimate
+from ._base.errors import NotEnoughData
+from ._base.options import TrackerOptions
+from ._signal.arrays import Array
+from ._startup import moved as _moved
+from ._tracking.batch import estimate
+from ._tracking.estimate import Estimate
 
 __version__ = "0.1.0"
 
@@ -14,43 +16,48 @@ __version__ = "0.1.0"
 _HOMES = {
     "CaponBeamformer": "._beamforming.capon",
     "CovarianceTracker": "._tracking.tracker",
+    "Gap": "._io",
+    "PlaneWave": "._beamforming.scene_models",
+    "Recording": "._io",
+    "Replay": "._jobs.result",
     "RobustBeamformer": "._beamforming.robust",
+    "Source": "._locating.findings",
+    "SpeechBeamformer": "._beamforming.speech",
+    "TrackerBank": "._tracking.bank",
     "WidebandBeamformer": "._beamforming.wideband",
     "capon_spectrum": "._beamforming.weights",
     "capon_weights": "._beamforming.weights",
-    "load": "._load",
+    "load": "._startup.load",
+    "mvdr_weights": "._beamforming.stacks",
     "open_recording": "._io",
-    "replay": "._replay",
-    "warm_up": "._warm_up",
+    "replay": "._jobs.replay",
+    "warm_up": "._startup.warm_up",
 }
 
-__all__ = [
-    "Array",
-    "CaponBeamformer",
-    "CovarianceTracker",
-    "Estimate",
-    "NotEnoughData",
-    "RobustBeamformer",
-    "WidebandBeamformer",
-    "capon_spectrum",
-    "capon_weights",
-    "estimate",
-    "load",
-    "open_recording",
-    "replay",
-    "warm_up",
-]
+__all__ = ["Array", "Estimate", "NotEnoughData", "TrackerOptions", "estimate"]
+__all__ += _HOMES
+
+_moved.install()
 
 if TYPE_CHECKING:
-    from ._beamforming.capon import CaponBeamformer
-    from ._beamforming.robust import RobustBeamformer
-    from ._beamforming.weights import capon_spectrum, capon_weights
-    from ._beamforming.wideband import WidebandBeamformer
-    from ._io import open_recording
-    from ._load import load
-    from ._replay import replay
-    from ._tracking.tracker import CovarianceTracker
-    from ._warm_up import warm_up
+    from ._beamforming.capon import CaponBeamformer as CaponBeamformer
+    from ._beamforming.robust import RobustBeamformer as RobustBeamformer
+    from ._beamforming.scene_models import PlaneWave as PlaneWave
+    from ._beamforming.speech import SpeechBeamformer as SpeechBeamformer
+    from ._beamforming.stacks import mvdr_weights as mvdr_weights
+    from ._beamforming.weights import capon_spectrum as capon_spectrum
+    from ._beamforming.weights import capon_weights as capon_weights
+    from ._beamforming.wideband import WidebandBeamformer as WidebandBeamformer
+    from ._io import Gap as Gap
+    from ._io import Recording as Recording
+    from ._io import open_recording as open_recording
+    from ._jobs.replay import replay as replay
+    from ._jobs.result import Replay as Replay
+    from ._locating.findings import Source as Source
+    from ._startup.load import load as load
+    from ._startup.warm_up import warm_up as warm_up
+    from ._tracking.bank import TrackerBank as TrackerBank
+    from ._tracking.tracker import CovarianceTracker as CovarianceTracker
 else:
 
     def __dir__() -> list[str]:

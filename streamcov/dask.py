@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import import_extra
+from ._base.errors import import_extra
 from ._io import Recording, open_recording
-from ._io.parts import blank_like, rows_per_part, track_part
 from ._io.source import spans
+from ._jobs.parts import blank_like, rows_per_part, track_part
 from ._tracking.tracker import CovarianceTracker
 
 __all__ = ["track"]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array
-from ._inputs import as_count, as_finite, as_real
+from ._base.inputs import as_count, as_finite, as_real
+from ._signal.arrays import Array
 
 __all__ = ["Scene", "miscalibrate", "paper_scene"]
 

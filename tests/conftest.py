@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,9 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of real recordings, which is not part of the repository."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the real recordings are not in ../shared/data")
+    folder = Path(os.environ.get("STREAMCOV_RECORDINGS", "")).absolute()
+    if not (folder / "mic_respeaker").is_dir():
+        pytest.skip("STREAMCOV_RECORDINGS does not name the folder of real recordings")
     return folder
 
 

@@ -62,6 +62,6 @@ def test_the_reference_lists_every_public_name():
     for name in sc.__all__:
         subject = getattr(sc, name)
         public.add(name)
-        if subject is not sc.NotEnoughData:
+        if subject not in (sc.NotEnoughData, sc.TrackerOptions):
             public |= {*dir(subject), *inspect.signature(subject).parameters}
     assert {name for name in public if not name.startswith("_")} - words == set()

@@ -5,25 +5,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checkpoint import Saveable
-from .._inputs import COMPLEX, REAL, as_count, as_numbers, as_sample
+from .._base.checkpoint import Saveable, unnest
+from .._base.inputs import COMPLEX, REAL, as_count, as_numbers, as_sample
 from .._tracking.block import Block, check_block
-from .._tracking.stream import Store
+from .._tracking.engine import Engine
+from .._tracking.facade import around, engine_of
+from .._tracking.store import Store
 from .._tracking.tracker import CovarianceTracker
 
 DEFAULTS: dict[str, Any] = {"shrinkage": "oas", "center": False}
 
 
 class Beamformer(Saveable):
-    """A subclass sets the three attributes, and gives `_filter` and `_present_weights`."""
+    """A subclass calls `_hold`, sets the next two, and gives `_filter` and `_present_weights`."""
 
-    _tracker: CovarianceTracker
+    _a_priori = False
     _shape: tuple[int, ...]  # Of the weights: (p,) or (beams, p).
     _is_complex: bool  # Whether the weights are complex even for a real stream.
+
+    def _hold(self, tracker: CovarianceTracker) -> None:
+        self._tracker, self._engine = tracker, engine_of(tracker)
 
     def _filter(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
         """Make `store` learn the block, and write each row's complex outputs, of shape (rows, beams)."""
         raise NotImplementedError
+
+    def _prepare(self) -> None:
+        """Called once rows have passed every check, before they are learned."""
 
     def _present_weights(self) -> np.ndarray:
         """The weights for the tracker's state. Called under its lock; the caller does not change them."""
@@ -36,15 +44,15 @@ class Beamformer(Saveable):
     @property
     def weights(self) -> np.ndarray:
         """The weights for the tracker's present state, whoever updated it."""
-        with self._tracker._lock:
+        with self._engine.lock:
             self._check_tracker()
             return self._present_weights().copy()
 
     @property
     def power(self) -> float | np.ndarray:
         """wᴴRw for each beam, and 0 with nothing learned."""
-        with self._tracker._lock:
-            weights, matrix = self.weights, self._tracker._matrix_if_any()
+        with self._engine.lock:
+            weights, matrix = self.weights, self._engine.matrix()
             powers = np.zeros(self._shape[:-1]) if matrix is None else matrix.power(weights)
         return powers if powers.ndim else float(powers)
 
@@ -61,28 +69,35 @@ class Beamformer(Saveable):
         values, weights = as_numbers(X, "X"), self.weights
         single = values.ndim < 2 and values.size > 0
         rows = values.reshape(1, -1) if single else values
-        block, kept = check_block(rows, None, 1.0, self._tracker._options, self._shape[-1])
+        block, kept = check_block(rows, None, 1.0, self._engine.options, self._shape[-1])
         outputs = _with_skipped(block.rows @ weights.conj().T, kept)
         shape = outputs.shape[1:] if single else outputs.shape
         _check_out(out, shape, outputs.dtype)
         return _deliver(outputs, shape, out)
 
     def _update(self, X: Any, shape: tuple[int, ...] | None, out: Any, threads: int, name: str) -> Any:
-        tracker = self._tracker
-        with tracker._lock:
+        engine = self._engine
+        with engine.lock:
             self._check_tracker()
-            block, kept = check_block(X, None, 1.0, tracker._options, self._shape[-1], name, threads)
+            block, kept = check_block(X, None, 1.0, engine.options, self._shape[-1], name, threads)
             if shape is None:
                 shape = (block.length if kept is None else len(kept), *self._shape[:-1])
-            is_complex = self._is_complex or tracker._is_complex or block.rows.dtype == COMPLEX
+            is_complex = self._is_complex or engine.is_complex or block.rows.dtype == COMPLEX
             _check_out(out, shape, COMPLEX if is_complex else REAL)
             outputs = np.empty((block.length, int(np.prod(self._shape[:-1]))), COMPLEX)
-            if store := tracker._accept(block, kept):
+            # The weights that the first complex row meets are still those of the real stream.
+            widens = block.length and block.rows.dtype == COMPLEX and engine.store and not engine.is_complex
+            before = self._present_weights() if widens and self._a_priori else None
+            if block.length:
+                self._prepare()
+            if store := engine.accept(block, kept):
                 self._filter(store, block.as_type(store.dtype), outputs, threads)
+            if before is not None:
+                outputs[0] = before.conj() @ block.rows[0]
         return _deliver(_with_skipped(outputs if is_complex else outputs.real.copy(), kept), shape, out)
 
     def _check_tracker(self) -> None:
-        channels = self._tracker._channels
+        channels = self._engine.channels
         if channels not in (None, self._shape[-1]):
             raise ValueError(f"the tracker has {channels} channels, but the steering has {self._shape[-1]}")
 
@@ -96,6 +111,10 @@ def tracker_for(tracker: Any, options: dict[str, Any]) -> CovarianceTracker:
     if options:
         raise ValueError(f"give a tracker or tracker options ({', '.join(options)}), not both")
     return tracker
+
+
+def restored_tracker(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> CovarianceTracker:
+    return around(Engine.restored(meta["tracker"], unnest("tracker", arrays)), CovarianceTracker)
 
 
 def _check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:

@@ -2,40 +2,61 @@
 
 import numpy as np
 
-from .._inputs import COMPLEX
-from .._options import Options
-from .._tracking.bank import TrackerBank
+from .._base.inputs import COMPLEX
+from .._tracking.block import spectra_block
 from .._tracking.contents import Contents
+from .._tracking.engine import Engine
 from .constraints import Safeguards
+from .held import HeldWeights
+from .weights import engine_weights
 from .workspace import Workspace
 
 
 class CaponBins:
-    def __init__(self, count: int, channels: int, options: Options, safeguards: Safeguards) -> None:
-        self._bank, self._safeguards = TrackerBank(count, channels, options), safeguards
+    """`engine` has a complex member for each bin."""
+
+    def __init__(self, engine: Engine, safeguards: Safeguards, refresh: int) -> None:
+        self._engine, self._safeguards = engine, safeguards
+        self._held = HeldWeights(refresh, safeguards.a_priori)
+        self.settings = {"refresh": refresh}
 
     def aim(self, steering: np.ndarray, nulls: np.ndarray) -> None:
         """Take steering of shape (bins, p), and nulls of shape (bins, m, p) in which zeros are no null."""
-        self._work = Workspace(len(steering), steering[:, None], nulls, self._safeguards)
-        self._weights: np.ndarray | None = None
+        self._steering, self._nulls, self._held.weights = steering, nulls, None
+        self._work = Workspace(len(steering), len(steering) > 1, steering[:, None], nulls, self._safeguards)
 
     @property
     def weights(self) -> np.ndarray:
-        if self._weights is None:
-            self._weights = self._work.weights(self._bank.states)[:, 0]
-        return self._weights
+        if self._held.weights is None:
+            self._held.weights = self._renew()
+        return self._held.weights
+
+    def _renew(self) -> np.ndarray:
+        if states := self._engine.required_store().states:
+            return self._work.weights(states)[:, 0]
+        return engine_weights(self._engine, self._steering, self._nulls, self._safeguards)
 
     def update_many(self, spectra: np.ndarray, threads: int) -> np.ndarray:
         """Learn finite spectra of shape (frames, bins, p), and return outputs of shape (frames, bins)."""
-        outputs = np.empty(spectra.shape[:2], COMPLEX)
-        inputs = self._bank.inputs(spectra, check=False)
-        self._work.update(self._bank.states, inputs, outputs.T[..., None], threads)
-        self._weights = None
+        engine, outputs = self._engine, np.empty(spectra.shape[:2], COMPLEX)
+        block, store = spectra_block(spectra, engine.options, check=False), engine.required_store()
+        if self._held.refresh == 1 and store.steppable and store.states:
+            engine.accept(block)
+            self._work.update(store.states, block.fold(1), outputs.T[..., None], threads)
+            self._held.weights = None
+            return outputs
+        self._held.weights = self.weights
+        for span, weights in self._held.runs(block, engine.learn, self._renew):
+            outputs[span] = np.vecdot(weights, spectra[span])
         return outputs
 
     def export(self) -> Contents:
-        return self._bank.export()
+        if self._held.refresh == 1:
+            return self._engine.export()[1]
+        self._held.weights = self.weights
+        return self._engine.export()[1] | self._held.export()
 
     def restore(self, held: Contents) -> None:
-        self._bank.restore(held)
-        self._weights = None
+        """Must follow `aim`."""
+        self._engine.replace(self._steering.shape[1], True, held)
+        self._held.restore(held, self._steering.shape)

@@ -2,33 +2,38 @@
 
 import dataclasses
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checkpoint import Saved, nest, unnest
-from .._inputs import COMPLEX, as_sample
+from .._base.checkpoint import Saved, nest
+from .._base.inputs import COMPLEX, as_sample
+from .._base.options import TrackerOptions
+from .._base.public import public
 from .._kernels import beamforming
 from .._tracking.block import Block
 from .._tracking.states import States
-from .._tracking.stream import Store
+from .._tracking.store import Store
 from .._tracking.stretches import run_in_stretches
-from .._tracking.sums import SumStore
 from .._tracking.tracker import CovarianceTracker
-from .base import Beamformer, tracker_for
-from .constraints import check_nulls, check_safeguards, check_steering
-from .weights import constrained_weights
+from .base import DEFAULTS, Beamformer, restored_tracker, tracker_for
+from .constraints import SAFEGUARDS_HELP, check_load, check_nulls, check_safeguards, check_steering
+from .held import REFRESH_HELP, HeldWeights
+from .weights import constrained_weights, with_auto_load
 from .workspace import Workspace
 
 # Past this many channels LAPACK's blocked factorisation beats ours.
 _MOST_COMPILED_CHANNELS = 128
 
 
+@public(SAFEGUARDS_HELP | REFRESH_HELP, **DEFAULTS)
 class CaponBeamformer(Beamformer):
     """Minimum-variance beams with unit gain towards `steering`, of shape (p,) or (beams, p).
 
     `tracker` is held by reference. Without one, `tracker_options` make one, by default OAS and not centred.
+    `nulls` are rows of steering vectors that get no gain.
 
     >>> beam = CaponBeamformer([1, 1], shrinkage="none")
     >>> beam.weights
@@ -50,11 +55,16 @@ class CaponBeamformer(Beamformer):
         min_white_noise_gain: float | None = None,
         dead_below: float | None = 1e-6,
         a_priori: bool = False,
-        **tracker_options: Any,
+        load: Literal["rule", "auto"] = "rule",
+        refresh: int = 1,
+        **tracker_options: Unpack[TrackerOptions],
     ) -> None:
-        self._tracker = tracker_for(tracker, tracker_options)
-        self._safeguards = check_safeguards(min_white_noise_gain, dead_below, a_priori)
-        self._aim(check_steering(steering, self._tracker._channels), nulls)
+        self._hold(tracker_for(tracker, dict(tracker_options)))
+        self._safeguards = check_safeguards(min_white_noise_gain, dead_below, a_priori, load)
+        check_load(self._safeguards, self._engine.options)
+        self._held = HeldWeights(refresh, a_priori)
+        self._a_priori = self._safeguards.a_priori
+        self._aim(check_steering(steering, self._engine.channels), nulls)
 
     def __repr__(self) -> str:
         return f"<CaponBeamformer with steering of shape {self._shape} on {self._tracker!r}>"
@@ -65,7 +75,7 @@ class CaponBeamformer(Beamformer):
 
     @steering.setter
     def steering(self, steering: ArrayLike) -> None:
-        with self._tracker._lock:
+        with self._engine.lock:
             self._aim(check_steering(steering, self._shape[-1]), self._nulls)
 
     @property
@@ -75,22 +85,34 @@ class CaponBeamformer(Beamformer):
 
     @nulls.setter
     def nulls(self, nulls: ArrayLike | None) -> None:
-        with self._tracker._lock:
+        with self._engine.lock:
             self._aim(self._steering, nulls)
+
+    @property
+    def power(self) -> float | np.ndarray:
+        """wᴴRw for each beam, with the beam's own load, and 0 with nothing learned."""
+        with self._engine.lock:
+            if self._safeguards.load == "rule" or (matrix := self._engine.matrix()) is None:
+                return super().power
+            pairs = zip(np.atleast_2d(self._steering), np.atleast_2d(self.weights), strict=True)
+            powers = np.array(
+                [with_auto_load(matrix, a, self._nulls, self._safeguards).power(w) for a, w in pairs]
+            )
+        return powers if self._steering.ndim > 1 else powers.item()
 
     def _aim(self, steering: np.ndarray, nulls: ArrayLike | None) -> None:
         self._nulls, self._steering = check_nulls(nulls, steering), steering
         self._shape, self._is_complex = steering.shape, COMPLEX in (steering.dtype, self._nulls.dtype)
         self._single: Workspace | None = None
-        self._known: tuple[object, np.ndarray] | None = None
+        self._version: int | None = None  # The engine's, when the weights were last right.
         # `update` binds its kernel to the tracker's store on first use.
         self._bound: object = self
 
     def update(self, x: ArrayLike, *, out: np.ndarray | None = None) -> Any:
         """Learn a snapshot, renew the weights, and return wᴴx. One beam, or `out`, allocates no array."""
-        tracker = self._tracker
-        with tracker._lock:
-            store = tracker._store
+        engine = self._engine
+        with engine.lock:
+            store = engine.store
             if store is not self._bound and not self._bind(store):
                 return super().update(x, out=out)
             if not (type(x) is np.ndarray and x.dtype is self._dtype and x.ndim == 1):
@@ -105,7 +127,7 @@ class CaponBeamformer(Beamformer):
             y = self._step(x)
             if y != y:
                 return super().update(x, out=out)
-            tracker._cache = None
+            engine.version += 1
             if out is not None:
                 out[...] = outputs
                 return out
@@ -120,22 +142,40 @@ class CaponBeamformer(Beamformer):
         work = self._workspace(1)
         outputs, self._sample = np.empty(work.beams, COMPLEX), np.empty(store.channels, store.dtype)
         fixed = (state.plan, state.memory[0], work.plan, work.memory[0], outputs)
-        self._step = functools.partial(beamforming.update.bind(*fixed, self._sample), *fixed)
+        if self._held.refresh == 1:
+            self._step = beamforming.update.prepared(*fixed, then=(self._sample,))
+        else:
+            self._step = functools.partial(self._held_step, store.stepper(), outputs)
         visible = outputs if self._is_complex or store.dtype == COMPLEX else outputs.real
         self._bound, self._dtype, self._outputs = store, store.dtype, visible.reshape(self._shape[:-1])
         return True
 
+    def _held_step(self, learn: Callable[..., bool], outputs: np.ndarray, x: np.ndarray) -> complex:
+        """As `beamforming.update`, for weights that are held."""
+        held, weights = self._held, self._present_weights()
+        if not learn(x, 1.0, 1.0):
+            return complex("nan")
+        self._version, held.since = self._engine.version + 1, (held.since + 1) % held.refresh
+        if not held.since:
+            held.weights = self._compute_weights()
+        outputs[:] = np.dot((weights if self._a_priori else held.weights).conj(), x)
+        return outputs.item(0)
+
+    def _prepare(self) -> None:
+        if self._held.refresh > 1 or self._a_priori:
+            self._present_weights()
+
     def _compiled(self, store: Store | None) -> States | None:
         """The state, if the compiled kernels are the way to work on it."""
         return (
-            store.state if isinstance(store, SumStore) and store.channels <= _MOST_COMPILED_CHANNELS else None
+            store.states if store and store.steppable and store.channels <= _MOST_COMPILED_CHANNELS else None
         )
 
     def _workspace(self, count: int) -> Workspace:
         if count == 1 and self._single:
             return self._single
         rows = self._steering.reshape(1, -1, self._shape[-1])
-        work = Workspace(count, rows, self._nulls[None], self._safeguards)
+        work = Workspace(count, count > 1, rows, self._nulls[None], self._safeguards)
         if count == 1:
             self._single = work
         return work
@@ -145,49 +185,63 @@ class CaponBeamformer(Beamformer):
             own = outputs[span].reshape(states.count, -1, outputs.shape[1])
             self._workspace(states.count).update(states, part.fold(states.count), own, threads)
 
-        if state := self._compiled(store):
+        if self._held.refresh == 1 and (state := self._compiled(store)):
             run_in_stretches(state, block, threads, run)
             return
-        for index, x in enumerate(block.rows):
-            weights = self._present_weights() if self._safeguards.a_priori else None
-            self._tracker.update(x)
-            outputs[index] = (self._present_weights() if weights is None else weights).conj() @ x
+        for span, weights in self._held.runs(block, self._engine.learn, self._compute_weights):
+            if span.stop > span.start:
+                outputs[span] = block.rows[span] @ np.atleast_2d(weights).conj().T
+        self._version = self._engine.version
 
     def _present_weights(self) -> np.ndarray:
-        epoch = self._tracker._cached("epoch", object)
-        if self._known is None or self._known[0] is not epoch:
-            self._known = epoch, self._compute_weights()
-        return self._known[1]
+        """Held weights, too, are renewed at once if the beam was turned or someone else fed the tracker."""
+        if self._version != self._engine.version:
+            self._held.weights, self._version = self._compute_weights(), self._engine.version
+        return self._held.weights
 
     def _compute_weights(self) -> np.ndarray:
-        is_complex = self._is_complex or self._tracker._is_complex
-        if state := self._compiled(self._tracker._store):
+        is_complex = self._is_complex or self._engine.is_complex
+        if state := self._compiled(self._engine.store):
             weights = self._workspace(1).weights(state).reshape(self._shape)
         else:
-            matrix = self._tracker._matrix_if_any()
+            matrix = self._engine.matrix()
             weights = constrained_weights(matrix, self._steering, self._nulls, self._safeguards)
         return weights.astype(COMPLEX, copy=False) if is_complex else weights.real
 
+    def _arguments(self) -> dict[str, Any]:
+        return dataclasses.asdict(self._safeguards) | {"refresh": self._held.refresh}
+
+    def _export_held(self) -> dict[str, np.ndarray]:
+        if self._held.refresh == 1:
+            return {}
+        with self._engine.lock:
+            self._present_weights()
+            return self._held.export()
+
+    def _restore_held(self, arrays: dict[str, np.ndarray]) -> None:
+        self._held.restore(arrays, self._shape)
+        self._version = None if self._held.weights is None else self._engine.version
+
     def _export(self) -> Saved:
-        with self._tracker._lock:
-            meta, arrays = self._tracker._export()
+        with self._engine.lock:
+            meta, arrays = self._engine.export()
             aim = {"steering": self._steering, "nulls": self._nulls}
-            return {"tracker": meta, **dataclasses.asdict(self._safeguards)}, aim | nest("tracker", arrays)
+            return {"tracker": meta, **self._arguments()}, aim | self._export_held() | nest("tracker", arrays)
 
     def _restore(self, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-        tracker = CovarianceTracker()
-        tracker._restore(meta["tracker"], unnest("tracker", arrays))
-        options = {name: meta[name] for name in ("min_white_noise_gain", "dead_below", "a_priori")}
+        options = {name: value for name, value in meta.items() if name not in ("kind", "tracker")}
+        tracker = restored_tracker(meta, arrays)
         CaponBeamformer.__init__(self, arrays["steering"], tracker, nulls=arrays["nulls"], **options)
+        self._restore_held(arrays)
 
-    def __getstate__(self) -> Any:
+    def _pickled(self) -> Any:
         # The tracker goes as an object, so that beams which share one still do after a copy.
-        options = {"nulls": self._nulls, **dataclasses.asdict(self._safeguards)}
-        return self._steering, self._tracker, options
+        return self._steering, self._tracker, {"nulls": self._nulls, **self._arguments()}, self._export_held()
 
-    def __setstate__(self, state: Any) -> None:
-        steering, tracker, options = state
+    def _unpickle(self, state: Any) -> None:
+        steering, tracker, options, *held = state
         CaponBeamformer.__init__(self, steering, tracker, **options)
+        self._restore_held(dict(*held))
 
 
 def _fits(out: Any, outputs: np.ndarray) -> bool:

@@ -5,11 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import as_finite, as_flag, as_fraction, as_real, as_vectors, check_channels
+from .._base.inputs import as_choice, as_finite, as_flag, as_fraction, as_real, as_vectors, check_channels
+from .._base.options import Options
 
 # A look direction with less than this share of its energy outside the nulls' span lies on them.
 _ON_A_NULL = 1e-16
 _ENERGY_RANGE = (1e-100, 1e100)
+
+
+SAFEGUARDS_HELP = {
+    "min_white_noise_gain": "the least share of delay-and-sum's gain against white noise to keep, in (0, 1].",
+    "dead_below": "a channel with less than this share of the median power gets no weight; None keeps all.",
+    "a_priori": "filter each snapshot with the weights from before it was learned.",
+    "load": '"rule" keeps the shrinkage rule\'s load; "auto" brings it down while that is safe.',
+}
 
 
 @dataclass(frozen=True)
@@ -19,16 +28,32 @@ class Safeguards:
     min_white_noise_gain: float | None
     dead_below: float | None
     a_priori: bool
+    load: str = "rule"
 
 
-def check_safeguards(min_white_noise_gain: Any, dead_below: Any, a_priori: Any = False) -> Safeguards:
+def check_safeguards(
+    min_white_noise_gain: Any, dead_below: Any, a_priori: Any = False, load: Any = "rule"
+) -> Safeguards:
     if min_white_noise_gain is not None:
         min_white_noise_gain = as_fraction(min_white_noise_gain, "min_white_noise_gain")
     if dead_below is not None:
         dead_below = as_real(dead_below, "dead_below")
         if not 0 <= dead_below < 1:
             raise ValueError(f"dead_below must be None or in [0, 1), not {dead_below}")
-    return Safeguards(min_white_noise_gain, dead_below, as_flag(a_priori, "a_priori"))
+    return Safeguards(
+        min_white_noise_gain,
+        dead_below,
+        as_flag(a_priori, "a_priori"),
+        as_choice(load or "rule", "load", ("rule", "auto")),
+    )
+
+
+def check_load(safeguards: Safeguards, options: Options) -> None:
+    if safeguards.load == "auto" and not options.plain:
+        raise ValueError(
+            "load='auto' lowers a load that is a multiple of the identity or the diagonal, "
+            "which these tracker options do not give"
+        )
 
 
 def check_steering(steering: Any, channels: int | None) -> np.ndarray:

@@ -1,26 +1,35 @@
 """The narrowband beamformer that does not cancel its own signal."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, unit_vector, wavenumber
-from .._checkpoint import Saved, nest, unnest
-from .._estimate import Estimate
-from .._inputs import COMPLEX, as_positive, as_real
+from .._base.checkpoint import Saved, nest, unnest
+from .._base.inputs import COMPLEX, as_positive, as_real
+from .._base.options import TrackerOptions
+from .._base.public import public
+from .._signal.arrays import Array, unit_vector, wavenumber
 from .._tracking.block import Block
+from .._tracking.estimate import Estimate
 from .._tracking.readings import as_estimates
-from .._tracking.stream import Store
-from .._tracking.sums import SumStore
+from .._tracking.store import Store
 from .._tracking.tracker import CovarianceTracker
-from .base import Beamformer, tracker_for
-from .scene_models import DEFAULT_REFRESH, DEFAULT_TOLERANCE, SceneModels, Source, check_search
+from .base import DEFAULTS, Beamformer, restored_tracker, tracker_for
+from .scene_models import (
+    DEFAULT_REFRESH,
+    DEFAULT_TOLERANCE,
+    ROBUST_HELP,
+    PlaneWave,
+    SceneModels,
+    check_search,
+)
 
 _DEAD_BELOW = 1e-6
 
 
+@public(ROBUST_HELP, **DEFAULTS)
 class RobustBeamformer(Beamformer):
     """Keeps the source within `tolerance` degrees of the look direction, and nulls the others.
 
@@ -39,7 +48,7 @@ class RobustBeamformer(Beamformer):
 
     _kind = "robust"
     _is_complex = True
-    _epoch: object  # The tracker's, when the weights were last set.
+    _version: int | None  # The engine's, when the weights were last set.
 
     def __init__(
         self,
@@ -51,9 +60,9 @@ class RobustBeamformer(Beamformer):
         speed: float,
         tolerance: float = DEFAULT_TOLERANCE,
         refresh: int = DEFAULT_REFRESH,
-        **tracker_options: Any,
+        **tracker_options: Unpack[TrackerOptions],
     ) -> None:
-        self._set_up(array, tracker_for(None, tracker_options), frequency, speed, tolerance, refresh)
+        self._set_up(array, tracker_for(None, dict(tracker_options)), frequency, speed, tolerance, refresh)
         self.steer(azimuth, elevation)
 
     def _set_up(
@@ -61,11 +70,12 @@ class RobustBeamformer(Beamformer):
     ) -> None:
         if not isinstance(array, Array):
             raise TypeError(f"array must be a streamcov.Array, not {type(array).__name__}")
-        self._array, self._tracker, self._shape = array, tracker, (len(array),)
+        self._hold(tracker)
+        self._array, self._shape = array, (len(array),)
         self._wave = {"frequency": as_positive(frequency, "frequency"), "speed": as_positive(speed, "speed")}
         self._search = check_search(tolerance, refresh)
         wavenumbers = wavenumber(**self._wave)
-        self._models = SceneModels(array, wavenumbers, self._search, tracker._options, _DEAD_BELOW)
+        self._models = SceneModels(array, wavenumbers, self._search, self._engine.options, _DEAD_BELOW)
         # `update` binds its kernels to the tracker's store on first use.
         self._bound: object = self
 
@@ -76,57 +86,55 @@ class RobustBeamformer(Beamformer):
     def steer(self, azimuth: float, elevation: float = 0) -> None:
         """Look in another direction. What was learned stays."""
         look = as_real(azimuth, "azimuth"), as_real(elevation, "elevation")
-        with self._tracker._lock:
+        with self._engine.lock:
             self._models.aim(self._array.steering(*look, **self._wave), unit_vector(*look))
-            self._look, self._epoch = look, None
+            self._look, self._version = look, None
 
     @property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[PlaneWave]:
         """The plane waves of the last search, strongest first: azimuth, elevation, power_db and wanted."""
-        with self._tracker._lock:
+        with self._engine.lock:
             self._catch_up()
             return self._models.sources(0)
 
     def update(self, x: ArrayLike, *, out: np.ndarray | None = None) -> Any:
         """Learn one snapshot, renew the weights, and return wᴴx."""
-        tracker = self._tracker
-        with tracker._lock:
+        engine = self._engine
+        with engine.lock:
             if not (out is None and type(x) is np.ndarray and x.dtype is COMPLEX and x.ndim == 1):
                 return super().update(x, out=out)
-            if tracker._store is not self._bound and not self._bind(tracker._store):
+            if engine.store is not self._bound and not self._bind(engine.store):
                 return super().update(x)
-            self._catch_up()
+            if engine.version != self._version:
+                return super().update(x)
             if not self._learn(x, 1.0, 1.0):
                 return super().update(x)
             self._read()
             self._renew()
-            tracker._cache = None
-            self._epoch = tracker._cached("epoch", object)
+            engine.version = self._version = engine.version + 1
             return complex(np.vdot(self._models.weights, x))
 
     def _bind(self, store: Store | None) -> bool:
-        if not isinstance(store, SumStore) or store.dtype != COMPLEX:
+        if not (store and store.steppable and store.states) or store.dtype != COMPLEX:
             return False
         self._check_tracker()
         self._learn = store.stepper()
-        self._read, outputs = store.state.reader(matrices=True)
+        self._read, outputs = store.states.reader(matrices=True)
         self._read()
         views = as_estimates(outputs, COMPLEX, 1, 1)
         self._renew = self._models.stepper(views.covariance, views.sample_covariance, views.n_effective)
         self._bound = store
         return True
 
-    def _update(self, X: Any, shape: tuple[int, ...] | None, out: Any, threads: int, name: str) -> Any:
-        with self._tracker._lock:
-            self._catch_up()
-            return super()._update(X, shape, out, threads, name)
+    def _prepare(self) -> None:
+        self._catch_up()
 
     def _filter(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
         for start in range(0, block.length, self._models.part_length):
             span = slice(start, start + self._models.part_length)
             rows = block.rows[span]
             outputs[span] = np.vecdot(self._models.follow(self._tracker.scan(rows)), rows[:, None])
-        self._epoch = self._tracker._cached("epoch", object)
+        self._version = self._engine.version
 
     def _present_weights(self) -> np.ndarray:
         self._catch_up()
@@ -134,19 +142,18 @@ class RobustBeamformer(Beamformer):
 
     def _catch_up(self) -> None:
         """Fit again if the look direction has changed, or someone else has changed the tracker."""
-        epoch = self._tracker._cached("epoch", object)
-        if epoch is not self._epoch:
+        if self._version != self._engine.version:
             self._check_tracker()
             self._models.refit(self._estimate(), self._tracker.n)
-            self._epoch = epoch
+            self._version = self._engine.version
 
     def _estimate(self) -> Estimate | None:
         return self._tracker.estimate() if self._tracker.ready else None
 
     def _export(self) -> Saved:
-        with self._tracker._lock:
+        with self._engine.lock:
             self._catch_up()
-            tracker, held = self._tracker._export()
+            tracker, held = self._engine.export()
             settings = self._wave | dataclasses.asdict(self._search)
             arrays = {"positions": self._array.positions, **nest("fit", self._models.export())}
             return {"settings": settings, "direction": self._look, "tracker": tracker}, arrays | nest(
@@ -154,10 +161,15 @@ class RobustBeamformer(Beamformer):
             )
 
     def _restore(self, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-        tracker = CovarianceTracker()
-        tracker._restore(meta["tracker"], unnest("tracker", arrays))
+        tracker = restored_tracker(meta, arrays)
         self._set_up(Array(arrays["positions"]), tracker, **meta["settings"])
         self._check_tracker()
         self.steer(*meta["direction"])
         self._models.restore(unnest("fit", arrays), self._estimate(), tracker.n)
-        self._epoch = tracker._cached("epoch", object)
+        self._version = self._engine.version
+
+
+def interpreted(beam: RobustBeamformer) -> RobustBeamformer:
+    """The same beam with no compiler, which is quicker for a few hundred snapshots."""
+    beam._models.interpret()
+    return beam

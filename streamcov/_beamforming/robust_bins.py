@@ -1,26 +1,33 @@
 """A robust beam for each frequency bin."""
 
+import dataclasses
+
 import numpy as np
 
-from .._arrays import Array
-from .._checkpoint import nest, unnest
-from .._inputs import COMPLEX
-from .._options import Options
-from .._tracking.bank import TrackerBank
+from .._base.checkpoint import nest, unnest
+from .._base.inputs import COMPLEX
+from .._signal.arrays import Array
+from .._tracking.block import spectra_block
 from .._tracking.contents import Contents
+from .._tracking.engine import Engine
 from .constraints import Safeguards
-from .scene_models import SceneModels, Search
+from .scene_models import RobustSettings, SceneModels
 
 
 class RobustBins:
     """Used like `CaponBins`. Each bin finds its own sources."""
 
     def __init__(
-        self, array: Array, wavenumbers: np.ndarray, search: Search, options: Options, safeguards: Safeguards
+        self,
+        array: Array,
+        wavenumbers: np.ndarray,
+        search: RobustSettings,
+        engine: Engine,
+        safeguards: Safeguards,
     ) -> None:
-        self._bank = TrackerBank(len(wavenumbers), len(array), options)
-        self._models = SceneModels(array, wavenumbers, search, options, safeguards.dead_below)
-        self.search, self._a_priori = search, safeguards.a_priori
+        self._engine, self._channels = engine, len(array)
+        self._models = SceneModels(array, wavenumbers, search, engine.options, safeguards.dead_below)
+        self.settings, self._a_priori = dataclasses.asdict(search), safeguards.a_priori
 
     def aim(self, steering: np.ndarray, direction: np.ndarray) -> None:
         """Take steering of shape (bins, p), and the unit vector towards the source."""
@@ -34,7 +41,7 @@ class RobustBins:
 
     def _catch_up(self) -> None:
         if not self._fitted:
-            self._models.refit(self._bank.estimate(), self._bank.n)
+            self._models.refit(self._engine.estimate(), self._engine.n)
             self._fitted = True
 
     def update_many(self, spectra: np.ndarray, threads: int) -> np.ndarray:
@@ -43,7 +50,9 @@ class RobustBins:
         for start in range(0, len(spectra), self._models.part_length):
             span = slice(start, start + self._models.part_length)
             before = self.weights.copy()
-            weights = self._models.follow(self._bank.scan(spectra[span]), threads)
+            weights = self._models.follow(
+                self._engine.scan(spectra_block(spectra[span], self._engine.options)), threads
+            )
             if self._a_priori:
                 weights = np.concatenate([before[None], weights[:-1]])
             outputs[span] = np.vecdot(weights, spectra[span])
@@ -51,10 +60,10 @@ class RobustBins:
 
     def export(self) -> Contents:
         self._catch_up()
-        return self._bank.export() | nest("fit", self._models.export())
+        return self._engine.export()[1] | nest("fit", self._models.export())
 
     def restore(self, held: Contents) -> None:
         """Must follow `aim`."""
-        self._bank.restore({name: array for name, array in held.items() if not name.startswith("fit/")})
-        self._models.restore(unnest("fit", held), self._bank.estimate(), self._bank.n)
+        self._engine.replace(self._channels, True, held)
+        self._models.restore(unnest("fit", held), self._engine.estimate(), self._engine.n)
         self._fitted = True

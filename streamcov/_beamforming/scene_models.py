@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import require_memory
-from .._estimate import Estimate
-from .._inputs import COMPLEX, as_count, as_finite, as_real
+from .._base.errors import require_memory
+from .._base.inputs import COMPLEX, as_count, as_finite, as_real
+from .._base.options import Options
+from .._base.public import public
+from .._base.threads import share
 from .._kernels.robust import model, weights
-from .._options import Options
-from .._threads import share
-from .directions import PrincipalAxes
+from .._signal.arrays import Array
+from .._signal.axes import PrincipalAxes
+from .._tracking.estimate import Estimate
 
 DEFAULT_TOLERANCE = 5.0
 DEFAULT_REFRESH = 8
@@ -24,8 +25,15 @@ _PART_ENTRIES = 1 << 17
 _LONGEST_PART = 255
 
 
+ROBUST_HELP = {
+    "tolerance": "how many degrees from the look direction the wanted source may be.",
+    "refresh": "how many snapshots a search for directions lasts.",
+}
+
+
+@public()
 @dataclass(frozen=True)
-class Source:
+class PlaneWave:
     """A plane wave that was found. Angles are degrees, and `power_db` is its power at one sensor."""
 
     azimuth: float
@@ -35,18 +43,18 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Search:
+class RobustSettings:
     """The fields are arguments of `RobustBeamformer`."""
 
     tolerance: float
     refresh: int
 
 
-def check_search(tolerance: Any = DEFAULT_TOLERANCE, refresh: Any = DEFAULT_REFRESH) -> Search:
-    degrees = as_real(tolerance, "tolerance")
+def check_search(tolerance: Any, refresh: Any) -> RobustSettings:
+    degrees = as_real(DEFAULT_TOLERANCE if tolerance is None else tolerance, "tolerance")
     if not 0 <= degrees <= 180:
         raise ValueError(f"tolerance must be from 0 to 180 degrees, not {tolerance}")
-    return Search(degrees, as_count(refresh, "refresh"))
+    return RobustSettings(degrees, as_count(DEFAULT_REFRESH if refresh is None else refresh, "refresh"))
 
 
 class SceneModels:
@@ -56,7 +64,7 @@ class SceneModels:
         self,
         array: Array,
         wavenumbers: np.ndarray,
-        search: Search,
+        search: RobustSettings,
         options: Options,
         dead_below: float | None,
     ) -> None:
@@ -119,14 +127,14 @@ class SceneModels:
             self._last,
             1.0,
         )
-        adapt = self._adapt.bind(*arguments) if self._adapt is weights.compiled_adapt else self._adapt
-        return functools.partial(adapt, *arguments)
+        compiled = self._adapt is weights.compiled_adapt
+        return self._adapt.prepared(*arguments) if compiled else functools.partial(self._adapt, *arguments)
 
-    def sources(self, beam: int) -> list[Source]:
+    def sources(self, beam: int) -> list[PlaneWave]:
         """What the last fit found, strongest first."""
         return sorted(
             (
-                Source(
+                PlaneWave(
                     *self._axes.angles(row[model.PLACE :], self._extents[beam], self._direction),
                     float(10 * np.log10(row[model.POWER])),
                     bool(row[model.WANTED]),
@@ -184,3 +192,6 @@ class SceneModels:
             self._adapt(self._settings, self._axes.coordinates, *own, *steps, tick)
 
         share(work, len(self._counters), threads)
+
+
+Source = PlaneWave  # Its name in pickles of format 1.

@@ -1,13 +1,24 @@
 """Capon weights and spectra as pure functions of a covariance, on LAPACK."""
 
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs import as_finite, check_channels
+from .._base.inputs import as_finite, check_channels
+from .._base.public import public
+from .._kernels import load
 from .._kernels.capon import DEPENDENT
-from .._matrices import Covariance, DenseCovariance, Solver
+from .._tracking.bank import TrackerBank
+from .._tracking.engine import Engine
+from .._tracking.facade import Facade, engine_of
+from .._tracking.factors import Factors
+from .._tracking.matrices import DenseMatrix, ShrunkMatrix, Solver
 from .._tracking.tracker import CovarianceTracker
 from .constraints import (
+    SAFEGUARDS_HELP,
     Safeguards,
     check_energies,
     check_nulls,
@@ -16,12 +27,14 @@ from .constraints import (
     delay_and_sum,
     without,
 )
+from .stacks import Covariances, check_matrices, factors_of
 
 _SPECTRUM_CHUNK = 1 << 18
 
 
+@public(SAFEGUARDS_HELP)
 def capon_weights(
-    R: ArrayLike | CovarianceTracker,
+    R: Covariances,
     steering: ArrayLike,
     *,
     nulls: ArrayLike | None = None,
@@ -30,15 +43,23 @@ def capon_weights(
 ) -> np.ndarray:
     """w = R⁻¹a / (aᴴR⁻¹a) for a matrix or a tracker, and one steering vector or rows of them.
 
+    For a stack of matrices or a bank, `steering` is (p,) or has a row for each member. `nulls` are rows of
+    steering vectors that get no gain: (m, p) or, for a stack, also (count, m, p).
+
     >>> capon_weights([[1, 0], [0, 3]], [1, 1])
     array([0.75, 0.25])
     """
     safeguards = check_safeguards(min_white_noise_gain, dead_below)
+    if not isinstance(R, Facade):
+        R = check_matrices(R, "R")
+    if isinstance(R, TrackerBank) or (isinstance(R, np.ndarray) and R.ndim > 2):
+        return _stack_weights(R, steering, nulls, safeguards)
     covariance, channels = _covariance_of(R)
     vectors = check_steering(steering, channels)
     return constrained_weights(covariance, vectors, check_nulls(nulls, vectors), safeguards)
 
 
+@public(SAFEGUARDS_HELP)
 def capon_spectrum(
     R: ArrayLike | CovarianceTracker, steerings: ArrayLike, *, dead_below: float | None = 1e-6
 ) -> float | np.ndarray:
@@ -64,9 +85,15 @@ def capon_spectrum(
 
 
 def constrained_weights(
-    covariance: Covariance | None, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards
+    covariance: ShrunkMatrix | None, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards
 ) -> np.ndarray:
     rows = steering.reshape(-1, steering.shape[-1])
+    if safeguards.load == "auto" and covariance is not None:
+        fixed = dataclasses.replace(safeguards, load="rule")
+        own = (
+            constrained_weights(with_auto_load(covariance, a, nulls, fixed), a, nulls, fixed) for a in rows
+        )
+        return np.reshape(list(own), steering.shape)
     weights = delay_and_sum(rows, nulls)
     if covariance is None:
         return weights.reshape(steering.shape)
@@ -83,6 +110,29 @@ def constrained_weights(
     return weights.reshape(steering.shape)
 
 
+def with_auto_load(
+    covariance: ShrunkMatrix, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards
+) -> ShrunkMatrix:
+    """The matrix that one beam with `load="auto"` solves: the twin of `_kernels.load`."""
+    if not covariance.variances.sum() > 0:
+        return covariance
+    alive, unlimited = (
+        _alive(covariance, safeguards.dead_below),
+        Safeguards(None, safeguards.dead_below, False),
+    )
+    eigenvalues, sample, n = covariance.eigenvalues(alive), covariance.with_rho(0), covariance.n
+    gain, rho = np.sum(abs(steering[alive]) ** 2 / covariance.target[alive]), covariance.rho
+    for _ in range(load.MOST_ROUNDS if rho > 0 else 0):
+        free = 1 - np.sum((1 - rho) * eigenvalues / ((1 - rho) * eigenvalues + rho)) / n
+        power = sample.power(constrained_weights(covariance, steering, nulls, unlimited))
+        lower = max(load.MARGIN * gain * power / free**2, load.LEAST_LOAD) if free > 0 else np.inf
+        if free <= 0 or not lower * (1 - rho) < load.LEAST_FALL * rho:
+            break
+        rho = lower / (1 + lower)
+        covariance = covariance.with_rho(rho)
+    return covariance
+
+
 def _solve(solver: Solver, rows: np.ndarray, nulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Weights for each row, and whether the live channels can meet its constraints."""
     whitened = solver.whiten(rows)
@@ -93,7 +143,7 @@ def _solve(solver: Solver, rows: np.ndarray, nulls: np.ndarray) -> tuple[np.ndar
 
 
 def _loaded_weights(
-    covariance: Covariance, alive: np.ndarray, row: np.ndarray, nulls: np.ndarray, limit: float
+    covariance: ShrunkMatrix, alive: np.ndarray, row: np.ndarray, nulls: np.ndarray, limit: float
 ) -> np.ndarray:
     """The weights for the smallest extra load that brings ‖w‖² down to `limit`, or for an endless one."""
     from scipy.optimize import brentq
@@ -119,7 +169,8 @@ def _energy(vectors: np.ndarray) -> np.ndarray:
     return np.vecdot(vectors, vectors).real
 
 
-def _alive(covariance: Covariance, dead_below: float | None) -> np.ndarray:
+def _alive(covariance: ShrunkMatrix, dead_below: float | None) -> np.ndarray:
+    """The kernels' rule again, in numpy: these functions are the twin that the kernels are tested against."""
     variances = covariance.variances
     if covariance.diagonal:
         return variances > 0
@@ -128,14 +179,89 @@ def _alive(covariance: Covariance, dead_below: float | None) -> np.ndarray:
     return (variances > 0) & (variances >= dead_below * np.median(variances[variances > 0]))
 
 
-def _covariance_of(R: ArrayLike | CovarianceTracker) -> tuple[Covariance | None, int | None]:
+def _covariance_of(R: Any) -> tuple[ShrunkMatrix | None, int | None]:
     if isinstance(R, CovarianceTracker):
-        return R._matrix_if_any(), R._channels
-    matrix = as_finite(R, "R")
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise ValueError(f"R must be a square matrix or a tracker, not shape {matrix.shape}")
-    if abs(matrix - matrix.conj().T).max() > 1e-6 * abs(matrix).max():
-        raise ValueError("R must be Hermitian (symmetric, if real)")
-    if (matrix.diagonal().real < 0).any() or (matrix.any() and not matrix.trace()):
-        raise ValueError("R is not positive semi-definite")
-    return DenseCovariance(matrix, matrix, diagonal=False), len(matrix)
+        return engine_of(R).matrix(), engine_of(R).channels
+    if isinstance(R, TrackerBank) or (matrix := check_matrices(R, "R")).ndim > 2:
+        raise ValueError("R must be one square matrix or a tracker; take one member of a stack or a bank")
+    return DenseMatrix(matrix, matrix, diagonal=False), len(matrix)
+
+
+def _stack_weights(
+    R: np.ndarray | TrackerBank, steering: Any, nulls: Any, safeguards: Safeguards
+) -> np.ndarray:
+    engine = engine_of(R) if isinstance(R, TrackerBank) else None
+    members, channels = (engine.members, engine.channels) if engine else (np.shape(R)[:-2], np.shape(R)[-1])
+    vectors = np.atleast_1d(as_finite(steering, "steering"))
+    check_channels(p := vectors.shape[-1], channels, "steering")
+    if vectors.shape[:-1] not in ((), members):
+        raise ValueError(f"steering must have shape {(p,)} or {(*members, p)}, not shape {vectors.shape}")
+    check_energies(vectors, "steering")
+    rows = np.broadcast_to(vectors, (*members, p)).reshape(-1, p)
+    if np.ndim(nulls) > 2:
+        if np.shape(nulls)[:-2] != members:
+            raise ValueError(
+                f"nulls must have shape (m, {p}), or that for each member, not {np.shape(nulls)}"
+            )
+        own = as_finite(nulls, "nulls").reshape(len(rows), *np.shape(nulls)[-2:])
+        barred = np.array([check_nulls(*pair) for pair in zip(own, rows, strict=True)])
+    else:
+        barred = np.repeat(check_nulls(nulls, rows)[None], len(rows), axis=0)
+    if engine:
+        return engine_weights(engine, rows, barred, safeguards)
+    matrices = np.asarray(R).reshape(-1, p, p)
+    weights = _member_weights(
+        factors_of(matrices),
+        matrices.diagonal(0, 1, 2).real,
+        lambda: (matrices, matrices),
+        False,
+        rows,
+        barred,
+        safeguards,
+    )
+    return weights.reshape(*members, p)
+
+
+def engine_weights(engine: Engine, rows: np.ndarray, nulls: np.ndarray, safeguards: Safeguards) -> np.ndarray:
+    """For an engine with members: `rows` is (count, p), and `nulls` (count, m, p)."""
+    with engine.lock:
+        if engine.store is None:
+            return delay_and_sum(rows[:, None], nulls)[:, 0]
+        diagonal, factors = engine.options.diagonal, engine.factors()
+        return _member_weights(
+            factors,
+            engine.store.variances(factors),
+            lambda: engine.matrices()[0],
+            diagonal,
+            rows,
+            nulls,
+            safeguards,
+        )
+
+
+def _member_weights(
+    factors: Factors,
+    variances: np.ndarray,
+    matrices: Callable[[], Any],
+    diagonal: bool,
+    rows: np.ndarray,
+    nulls: np.ndarray,
+    safeguards: Safeguards,
+) -> np.ndarray:
+    """The plain case is compiled. A member with nulls, dead channels or a binding floor goes to LAPACK."""
+    gains, solutions = factors.factorise().solve(rows[:, None])
+    weights = (solutions[:, 0] / np.where(gains > 0, gains, 1)).astype(
+        np.result_type(solutions, nulls), copy=False
+    )
+    least, most = variances.min(axis=1), variances.max(axis=1)
+    special = (least <= (safeguards.dead_below or 0) * most) | bool(nulls.shape[1])
+    if floor := safeguards.min_white_noise_gain:
+        special |= _energy(weights) * floor * _energy(rows) > 1
+    if special.any():
+        empty = most == 0
+        weights[empty] = delay_and_sum(rows[empty, None], nulls[empty])[:, 0]
+        for member in np.flatnonzero(special & ~empty):
+            shrunk, sample = matrices()
+            matrix = DenseMatrix(shrunk[member], sample[member], diagonal)
+            weights[member] = constrained_weights(matrix, rows[member], nulls[member], safeguards)
+    return weights

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs import COMPLEX, REAL
+from .._base.inputs import COMPLEX, REAL
 from .._kernels import beamforming
 from .._kernels.capon import beam_plan
 from .._tracking.states import Pool, States
@@ -12,7 +12,9 @@ from .constraints import Safeguards, delay_and_sum
 class Workspace(Pool):
     """For `count` states. `steering` is (1 or count, beams, p), and `nulls` (1 or count, m, p)."""
 
-    def __init__(self, count: int, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards) -> None:
+    def __init__(
+        self, count: int, wide: bool, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards
+    ) -> None:
         _, self.beams, self.channels = steering.shape
         self.plan, self._offsets = beam_plan(
             self.channels,
@@ -21,8 +23,11 @@ class Workspace(Pool):
             safeguards.min_white_noise_gain,
             safeguards.dead_below,
             safeguards.a_priori,
+            safeguards.load == "auto",
         )
-        super().__init__(count, self._offsets["cells"], f"{self.beams:,} beams of {self.channels:,} channels")
+        super().__init__(
+            count, self._offsets["cells"], f"{self.beams:,} beams of {self.channels:,} channels", wide
+        )
         vectors = np.concatenate([nulls, steering, delay_and_sum(steering, nulls)], axis=1, dtype=COMPLEX)
         self.put(self._offsets["constraints"], vectors.reshape(len(vectors), -1).view(REAL))
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from .._errors import MissingExtra
+from .._base.errors import MissingExtra
+from ._messages import as_flags
 
 _COMMANDS = {
     "demo": "beamform a simulated array with a moving jammer",
@@ -32,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parser(arguments[0]).parse_args(arguments)
         return args.run(args) or 0
     except (ValueError, OSError, MemoryError, MissingExtra) as error:
-        print("streamcov:", " ".join(str(error).split()), file=sys.stderr)
+        print("streamcov:", as_flags(" ".join(str(error).split())), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

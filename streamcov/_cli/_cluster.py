@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
-from .._errors import import_extra
-from .._inputs import as_count
-from .._resume import handling_signals
+from .._base.errors import import_extra
+from .._base.inputs import as_count
+from .._jobs.fold import handling_signals
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

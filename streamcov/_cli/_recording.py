@@ -2,14 +2,12 @@
 
 import argparse
 import os
-import sys
 import warnings
 from typing import Any
 
-from .._io import Recording, open_recording
-from .._options import RULES
-
-_TRACKER_OPTIONS = ("shrinkage", "window", "halflife", "forgetting", "target", "center", "ddof", "circular")
+from .._base.options import DEFAULTS, SHRINKAGES
+from .._io import Recording, open_recording, tape_of
+from ._messages import warn
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,13 +45,13 @@ def open_from(args: argparse.Namespace) -> Recording:
             transpose=args.transpose,
         )
     for warning in caught:
-        print(f"streamcov: warning: {warning.message}", file=sys.stderr)
+        warn(str(warning.message))
     return recording
 
 
 def check_outputs(args: argparse.Namespace, recording: Recording, *flags: str) -> None:
     """Refuse to write over the input, or to write two results to one file."""
-    inputs = [*recording._source.files, *([args.geometry] if args.geometry else [])]
+    inputs = [*tape_of(recording).source.files, *([args.geometry] if args.geometry else [])]
     uses = {os.path.realpath(path): "an input" for path in inputs}
     for flag in flags:
         if (path := getattr(args, flag)) is not None:
@@ -68,7 +66,7 @@ def add_tracker_arguments(
     """`step` is what the memory is counted in. Returns the group, for a command's own additions."""
     group = parser.add_argument_group("estimation")
     group.add_argument(
-        "--shrinkage", type=_rule, metavar="R", help=f"{', '.join(RULES)}, or a fixed rho from 0 to 1"
+        "--shrinkage", type=_rule, metavar="R", help=f"{', '.join(SHRINKAGES)}, or a fixed rho from 0 to 1"
     )
     group.add_argument("--target", choices=("identity", "diagonal"), help="what to shrink towards")
     memory = group.add_mutually_exclusive_group()
@@ -84,7 +82,7 @@ def add_tracker_arguments(
 
 def tracker_options(args: argparse.Namespace) -> dict[str, Any]:
     """Only the options given, so that each consumer keeps its own defaults."""
-    return {name: value for name in _TRACKER_OPTIONS if (value := getattr(args, name, None)) is not None}
+    return {name: value for name in DEFAULTS if (value := getattr(args, name, None)) is not None}
 
 
 def _rule(text: str) -> str | float:

@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from .._inputs import as_count
+from .._base.inputs import as_count
 from .._plot.estimators import label
 from .._plot.files import check_picture_path, save
 from ._progress import progress_bar
@@ -21,15 +21,15 @@ def run(args: argparse.Namespace) -> None:
     seed = as_count(args.seed, "--seed", 0)
     check_picture_path(args.plot)
     with progress_bar("Simulating (the first run also compiles)", None):
-        from .. import _demo  # Late, so that --help and the checks above do not wait for numba.
+        from .._paper import demo  # Late, so that --help and the checks above do not wait for numba.
 
-        outcome = _demo.simulate(seed)
-        save(_demo.draw(outcome), args.plot)
-    means = {name: float(sinr[_demo.WINDOW :].mean()) for name, sinr in outcome.sinr.items()}
+        outcome = demo.simulate(seed)
+        save(demo.draw(outcome), args.plot)
+    means = {name: float(sinr[demo.WINDOW :].mean()) for name, sinr in outcome.sinr.items()}
     if args.json:
         print(json.dumps({"sinr_db": means, "plot": args.plot}))
         return
-    print(f"{_demo.DESCRIPTION}\n\nMean SINR once the window is full")
+    print(f"{demo.DESCRIPTION}\n\nMean SINR once the window is full")
     for name, mean in means.items():
-        print(f"  {'Capon, ' * (name in _demo.RULES) + label(name):<22}{mean:>6.1f} dB")
+        print(f"  {'Capon, ' * (name in demo.RULES) + label(name):<22}{mean:>6.1f} dB")
     print(f"\nThe picture is {args.plot}")

@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from .._io import Recording
+from .._io import Recording, tape_of
 from .._io.channels import listing
 from ._recording import add_recording_arguments, open_from
 
@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
 def _describe(recording: Recording) -> dict[str, Any]:
     samples, rate = recording.samples, recording.sample_rate
     return {
-        "format": recording._source.format,
+        "format": tape_of(recording).source.format,
         "channels": recording.channels,
         "names": recording.names,
         "samples": samples,

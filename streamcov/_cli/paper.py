@@ -4,8 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from .._atomic import atomic_path, check_writable
-from .._inputs import as_count
+from .._base.atomic import atomic_path, check_writable
+from .._base.inputs import as_count
 from .._plot.estimators import label
 from .._plot.files import save
 from ._progress import progress_bar

@@ -3,18 +3,18 @@
 import argparse
 import dataclasses
 import json
-import sys
 from functools import partial
 
-from .._replay.advice import about_plan
-from .._replay.findings import Source
-from .._replay.job import Job
-from .._replay.live import follow
-from .._replay.output import check_output
-from .._replay.plan import Plan
-from .._replay.request import Request
-from .._replay.result import Replay
+from .._jobs.output import check_output
+from .._jobs.recording_plan import RecordingPlan
+from .._jobs.replay_file import Job
+from .._jobs.replay_live import follow
+from .._jobs.result import Replay, picture_of
+from .._locating.advice import about_plan
+from .._locating.findings import Source
+from .._locating.request import Request
 from ._cluster import add_cluster_arguments, cluster_client, map_in_order, wants_cluster
+from ._messages import as_flags, warn
 from ._progress import progress_bar
 from ._recording import (
     add_recording_arguments,
@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     names = [field.name for field in dataclasses.fields(Request) if field.name != "tracker_options"]
     request = Request(**{name: getattr(args, name) for name in names}, tracker_options=tracker_options(args))
-    plan = Plan(open_from(args), request)
+    plan = RecordingPlan(open_from(args), request)
     check_outputs(args, plan.recording, "output", "plot", "checkpoint")
     if args.plot:
         from .._plot.files import check_picture_path  # matplotlib is slow to import.
@@ -90,7 +90,9 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         result.plot(args.plot)
     if args.json:
-        print(json.dumps(result.to_dict(), allow_nan=False))
+        print(
+            json.dumps(result.to_dict() | {"warnings": list(map(as_flags, result.warnings))}, allow_nan=False)
+        )
     else:
         _warn([warning for warning in result.warnings if warning not in told])
         _print(result, args)
@@ -102,11 +104,11 @@ def _announce(unit: str, source: Source) -> None:
 
 def _warn(warnings: list[str]) -> None:
     for warning in warnings:
-        print(f"streamcov: warning: {warning}", file=sys.stderr)
+        warn(warning)
 
 
 def _print(result: Replay, args: argparse.Namespace) -> None:
-    picture = result._picture
+    picture = picture_of(result)
     start, end = picture.span
     print(f"{picture.title}, from {start:g} to {end:g} {picture.time_unit}")
     for number, source in enumerate(result.sources, 1):

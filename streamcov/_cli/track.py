@@ -1,20 +1,17 @@
 """`streamcov track`: a recording's covariance."""
 
 import argparse
-import dataclasses
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._checkpoint import Saved, nest, unnest
-from .._io import Recording
+from .._io import tape_of
 from .._io.estimates import as_json, check_estimate_path, write_estimate
-from .._io.parts import blank_like, learn_block, rows_per_part, track_part
-from .._io.source import rows_per_read, spans
-from .._resume import Run, resumable
+from .._io.recording import fingerprint
+from .._jobs.fold import resumable
+from .._jobs.track import Pass, track
+from .._tracking.facade import engine_of
 from .._tracking.tracker import CovarianceTracker
 from ._cluster import add_cluster_arguments, cluster_client, map_in_order, wants_cluster
 from ._progress import progress_bar
@@ -26,8 +23,6 @@ from ._recording import (
     tracker_options,
 )
 
-_POINTS_PLOTTED = 500
-_ROWS_OF_A_STREAM = 256
 _MOST_CHANNELS_PRINTED = 8
 
 
@@ -51,34 +46,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_cluster_arguments(parser)
 
 
-class _Pass:
-    """One pass through a recording: the tracker, how far it is, and ρ on the way."""
-
-    def __init__(self, tracker: CovarianceTracker) -> None:
-        self.tracker = tracker
-        self.history: list[tuple[float, float]] = []
-        self._spacing = 0.0
-
-    @property
-    def position(self) -> int:
-        return self.tracker.n + self.tracker.skipped
-
-    def note_rho(self) -> None:
-        if not self.history or self.position >= self.history[-1][0] + self._spacing:
-            self.history.append((self.position, self.tracker.rho if self.tracker.ready else np.nan))
-        if len(self.history) > 4 * _POINTS_PLOTTED:  # Memory must not grow with the stream.
-            del self.history[1::2]
-            self._spacing = self.position / len(self.history)
-
-    def export(self) -> Saved:
-        meta, arrays = self.tracker._export()
-        return {"tracker": meta}, {"history": np.array(self.history), **nest("tracker", arrays)}
-
-    def restore(self, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-        self.tracker._restore(meta["tracker"], unnest("tracker", arrays))
-        self.history = [(position, rho) for position, rho in arrays["history"].tolist()]
-
-
 def run(args: argparse.Namespace) -> None:
     tracker = CovarianceTracker(**tracker_options(args), on_invalid="skip")
     if args.output:
@@ -91,19 +58,29 @@ def run(args: argparse.Namespace) -> None:
     recording = open_from(args)
     check_outputs(args, recording, "output", "plot", "checkpoint")
 
-    state = _Pass(tracker)
-    options = {"command": "track", **dataclasses.asdict(tracker._options)}
-    with resumable(args.checkpoint, recording._fingerprint, options) as job:
-        if job.saved:
-            state.restore(*job.saved)
-        job.state = state.export
-        (_track_on_cluster if wants_cluster(args) else _track_here)(recording, state, job, args)
+    state, options = Pass(tracker), {"command": "track", **engine_of(tracker).options.arguments()}
+    if wants_cluster(args):
+        tape_of(recording).require_files()
+    with resumable(args.checkpoint, partial(fingerprint, recording), options) as fold:
+        if fold.saved:
+            state.restore(*fold.saved)
+        fold.state = state.export
+        with cluster_client(args) as client:
+            track(
+                recording,
+                state,
+                fold,
+                client and partial(map_in_order, client),
+                progress_bar,
+                bool(args.plot),
+            )
+    tracker = state.tracker
     if not tracker.n:
         raise ValueError(
-            f"{recording._label} has no sample with a value in every channel ({tracker.skipped:,} lack one); "
-            "leave empty channels out with --channels"
+            f"{tape_of(recording).label} has no sample with a value in every channel "
+            f"({tracker.skipped:,} lack one); leave empty channels out with --channels"
             if tracker.skipped
-            else f"{recording._label} holds no samples"
+            else f"{tape_of(recording).label} holds no samples"
         )
 
     if args.output:
@@ -118,37 +95,6 @@ def run(args: argparse.Namespace) -> None:
         if args.json
         else _summary(tracker, recording.channels)
     )
-
-
-def _track_here(recording: Recording, state: _Pass, job: Run, args: argparse.Namespace) -> None:
-    size = _step(recording, rows_per_read(recording.channels), args)
-    # Ctrl-C is how a live stream ends, and what was learned is still wanted.
-    endings = [KeyboardInterrupt] if recording.samples is None else []
-    with progress_bar("tracking", recording.samples) as advance, suppress(*endings):
-        advance(state.position)
-        for block in recording._read(size, state.position):
-            with job.step():
-                learn_block(state.tracker, block, state.position)
-                state.note_rho()
-            advance(len(block))
-
-
-def _track_on_cluster(recording: Recording, state: _Pass, job: Run, args: argparse.Namespace) -> None:
-    size = _step(recording, rows_per_part(recording), args)
-    work = partial(track_part, recording, blank_like(state.tracker))
-    with cluster_client(args) as client, progress_bar("tracking", recording.samples) as advance:
-        advance(state.position)
-        for part in map_in_order(client, work, spans(state.position, recording.samples or 0, size)):
-            with job.step():
-                state.tracker.merge(part)
-                state.note_rho()
-            advance(part.n + part.skipped)
-
-
-def _step(recording: Recording, usual: int, args: argparse.Namespace) -> int:
-    if recording.samples is None:
-        return min(usual, _ROWS_OF_A_STREAM if args.plot else 16 * _ROWS_OF_A_STREAM)
-    return min(usual, -(-recording.samples // _POINTS_PLOTTED)) if args.plot else usual
 
 
 def _summary(tracker: CovarianceTracker, channels: int) -> str:

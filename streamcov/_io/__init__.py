@@ -1,6 +1,7 @@
-"""Recordings in, beams out."""
+"""Recordings in, signals out."""
 
 from .opening import open_recording
-from .recording import Recording
+from .recording import Recording, tape_of
+from .source import Gap
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["Gap", "Recording", "open_recording", "tape_of"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-from .._inputs import as_count
+from .._base.inputs import as_count
 from .source import MOST_CHANNELS
 
 
@@ -21,14 +21,14 @@ class Choice:
         """The chosen columns of a file with `total` channels, in the order asked for."""
         if self.count not in (None, total):
             raise ValueError(
-                f"--channels gives a count of {self.count}, but there are {total}; "
-                f"to choose channels, list them from 0, as in --channels 0-{min(self.count or 1, total) - 1}"
+                f"`channels` gives a count of {self.count}, but there are {total}; "
+                f"to choose some, list them from 0, as in `channels='0-{min(self.count or 1, total) - 1}'`"
             )
         if self.items is None:
             return list(range(total))
         columns = [column for item in self.items for column in _find(item, total, names)]
         if repeated := [column for column, times in Counter(columns).items() if times > 1]:
-            raise ValueError(f"--channels chooses channel {repeated[0]} twice")
+            raise ValueError(f"`channels` chooses channel {repeated[0]} twice")
         return columns
 
 
@@ -50,7 +50,7 @@ def parse_channels(channels: Any) -> Choice:
         raise TypeError(f"channels must be a count, or a list of indices or names, not {channels!r}")
     items = tuple(item if isinstance(item, str) else as_count(item, "a channel", 0) for item in channels)
     if not items:
-        raise ValueError("--channels chooses no channel")
+        raise ValueError("`channels` chooses no channel")
     return Choice(count, items)
 
 
@@ -69,9 +69,9 @@ def listing(names: Sequence[object], most: int = 8) -> str:
 
 
 def _as_channel_count(value: Any) -> int:
-    count = as_count(value, "the count in --channels")
+    count = as_count(value, "the count in `channels`")
     if count > MOST_CHANNELS:
-        raise ValueError(f"--channels must be at most {MOST_CHANNELS:,}, not {count:,}")
+        raise ValueError(f"`channels` must be at most {MOST_CHANNELS:,}, not {count:,}")
     return count
 
 
@@ -81,12 +81,12 @@ def _find(item: int | str, total: int, names: Sequence[str] | None) -> list[int]
     if run := re.fullmatch(r"(\d+)(?:-(\d+))?", str(item)):
         first, last = int(run[1]), int(run[2] or run[1])
         if max(first, last) >= total:
-            raise ValueError(f"--channels asks for {item}, but the channels are 0 to {total - 1}")
+            raise ValueError(f"`channels` asks for {item}, but the channels are 0 to {total - 1}")
         step = 1 if first <= last else -1
         return list(range(first, last + step, step))
     if not names:
         raise ValueError(
-            f"--channels asks for {item!r}, but the channels have no names; use 0 to {total - 1}"
+            f"`channels` asks for {item!r}, but the channels have no names; use 0 to {total - 1}"
         )
     pattern = str(item).casefold()
     found = [
@@ -95,5 +95,5 @@ def _find(item: int | str, total: int, names: Sequence[str] | None) -> list[int]
         if pattern in aliases(name) or fnmatchcase(name.casefold(), pattern)
     ]
     if not found:
-        raise ValueError(f"--channels asks for {item!r}, but the channels are {listing(names)}")
+        raise ValueError(f"`channels` asks for {item!r}, but the channels are {listing(names)}")
     return found

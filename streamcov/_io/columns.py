@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from .._inputs import LARGEST_VALUE
-from .._text import split_unit
+from .._base.inputs import LARGEST_VALUE
+from .._base.text import split_unit
 
 _CLOCKS = {"time", "date", "datetime", "timestamp", "times", "zeit", "datum", "unixtime", "elapsedtime"}
 # These may also name a signal (T, an index of shares), so the values decide.

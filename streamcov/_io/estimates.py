@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import atomic_path, check_writable
-from .._estimate import Estimate
-from .._text import inert
+from .._base.atomic import atomic_path, check_writable
+from .._base.text import inert
+from .._tracking.estimate import Estimate
 
 _SUFFIXES = (".csv", ".tsv", ".npy", ".npz", ".json")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from .._text import detect_encoding
+from .._base.text import detect_encoding
 from . import riff, sigmf
 from .hdf5 import open_hdf5
 from .mat import open_mat
@@ -12,7 +12,7 @@ from .npy import open_npy, open_npz
 from .parquet import open_parquet
 from .raw import is_sample_type, open_raw
 from .sound import open_sound
-from .source import Hints, Source
+from .source import Hints, Input
 from .text import open_text
 from .traces import Piece, index_mseed, index_sac, is_mseed, is_sac
 
@@ -23,7 +23,7 @@ class Format(NamedTuple):
     """`open` gives a source or, for files with stations and times, pieces to align with other files'."""
 
     name: str
-    open: Callable[[Path, Hints], Source | list[Piece]]
+    open: Callable[[Path, Hints], Input | list[Piece]]
     options: tuple[str, ...] = ()
 
 
@@ -88,7 +88,7 @@ def _as_text(start: bytes) -> Format:
     try:
         text = start.decode(detect_encoding(start), errors="replace").lstrip()
     except ValueError:
-        raise ValueError("the format is unknown; for raw samples give --dtype and --channels") from None
+        raise ValueError("the format is unknown; for raw samples give `dtype` and `channels`") from None
     if text.startswith(("<?xml", "{")):
-        raise ValueError("this is XML or JSON, not a recording; a geometry goes after --geometry")
+        raise ValueError("this is XML or JSON, not a recording; a geometry goes after `geometry`")
     return _TEXT

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import import_extra
+from .._base.errors import import_extra
 from .mat import NUMERIC_CLASSES
-from .source import Hints, Source, truncated
+from .source import Hints, Input, truncated
 from .variables import Index, Slicer, Variable, choose_variable, is_fact, variable_source
 
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 
 
-def open_hdf5(path: Path, hints: Hints) -> Source:
+def open_hdf5(path: Path, hints: Hints) -> Input:
     h5py = import_extra("h5py", "formats")
     with h5py.File(path, "r") as file:
         members: list[str] = []

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import require_memory
-from .source import Hints, Source
+from .._base.errors import require_memory
+from .source import Hints, Input
 from .variables import Slicer, Variable, choose_variable, is_fact, variable_source
 
 NUMERIC_CLASSES = {"double", "single", "logical"} | {
@@ -17,7 +17,7 @@ NUMERIC_CLASSES = {"double", "single", "logical"} | {
 }
 
 
-def open_mat(path: Path, hints: Hints) -> Source:
+def open_mat(path: Path, hints: Hints) -> Input:
     from scipy.io import whosmat
 
     listed = whosmat(str(path), appendmat=False)

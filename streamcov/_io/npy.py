@@ -11,8 +11,8 @@ from typing import IO, Literal, NamedTuple
 
 import numpy as np
 
-from .._errors import require_memory
-from .source import Hints, Source, truncated
+from .._base.errors import require_memory
+from .source import Hints, Input, truncated
 from .variables import Index, Slicer, Variable, choose_variable, is_fact, variable_source
 
 
@@ -31,7 +31,7 @@ class _Header(NamedTuple):
         return math.prod(self.shape) * self.dtype.itemsize
 
 
-def open_npy(path: Path, hints: Hints) -> Source:
+def open_npy(path: Path, hints: Hints) -> Input:
     with path.open("rb") as file:
         header = _read_header(file, path.stat().st_size)
     if header.numeric_shape is None or not header.data_bytes:
@@ -41,7 +41,7 @@ def open_npy(path: Path, hints: Hints) -> Source:
     return variable_source(path, "NPY", path.stem, index, variable, {}, hints)
 
 
-def open_npz(path: Path, hints: Hints) -> Source:
+def open_npz(path: Path, hints: Hints) -> Input:
     with zipfile.ZipFile(path) as archive:
         members = {
             m.filename.removesuffix(".npy"): m for m in archive.infolist() if m.filename.endswith(".npy")

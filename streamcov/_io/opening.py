@@ -10,21 +10,23 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._arrays import Array
-from .._inputs import as_flag, as_positive
+from .._base.inputs import as_flag, as_positive
+from .._base.public import public
+from .._signal.arrays import Array
 from . import sigmf
 from .channels import Choice, parse_channels
 from .formats import detect_format
 from .placing import place_channels
-from .recording import Recording
+from .recording import Recording, Tape
 from .sequence import concatenate
-from .source import MOST_CHANNELS, Hints, Source, blaming
+from .source import MOST_CHANNELS, Hints, Input, blaming
 from .stations import align
 from .stream import open_stream
 
 PathName = str | os.PathLike[str]
 
 
+@public()
 def open_recording(
     paths: PathName | Iterable[PathName],
     *,
@@ -66,7 +68,9 @@ def open_recording(
     else:
         source, columns = _open_files(given, label, hints, choice)
     source = replace(source, sample_rate=rate or source.sample_rate)
-    return Recording(source, columns, place_channels(geometry, source, columns), label, repr(hints))
+    return Recording(
+        Tape(source, list(columns), label, repr(hints)), place_channels(geometry, source, columns)
+    )
 
 
 def _as_paths(paths: Any) -> list[str]:
@@ -84,7 +88,7 @@ def _is_stream(name: str) -> bool:
     return name == "-" or Path(name).is_fifo()
 
 
-def _open_pipe(given: list[str], label: str, hints: Hints, choice: Choice) -> tuple[Source, list[int]]:
+def _open_pipe(given: list[str], label: str, hints: Hints, choice: Choice) -> tuple[Input, list[int]]:
     if len(given) > 1:
         raise ValueError("standard input or a pipe cannot be joined with other files")
     with blaming(label):
@@ -95,14 +99,14 @@ def _open_pipe(given: list[str], label: str, hints: Hints, choice: Choice) -> tu
     return source, choice.columns(source.channels, source.names)
 
 
-def _open_files(given: list[str], label: str, hints: Hints, choice: Choice) -> tuple[Source, list[int]]:
+def _open_files(given: list[str], label: str, hints: Hints, choice: Choice) -> tuple[Input, list[int]]:
     sources, pieces, station_files = [], [], {}
     for name, path in _existing(given):
         with blaming(name):
             found = detect_format(path, hints)
             _refuse_unused(hints, found.name, found.options)
             opened = found.open(path, hints)
-            if isinstance(opened, Source):
+            if isinstance(opened, Input):
                 _check_shape(opened, "transpose" in found.options and not hints.transpose)
                 sources.append(opened)
             else:
@@ -141,16 +145,16 @@ def _existing(given: list[str]) -> list[tuple[str, Path]]:
 def _refuse_unused(hints: Hints, kind: str, used: tuple[str, ...]) -> None:
     for option in ("dtype", "variable", "transpose"):
         if getattr(hints, option) and option not in used:
-            raise ValueError(f"--{option} does not apply to {kind}")
+            raise ValueError(f"`{option}` does not apply to {kind}")
 
 
-def _check_shape(source: Source, may_be_transposed: bool) -> None:
+def _check_shape(source: Input, may_be_transposed: bool) -> None:
     if not source.samples:
         raise ValueError("it holds no samples")
     if not source.channels:
         raise ValueError("it holds no channels, besides times or row numbers")
     shape = f"{source.channels:,} channels of {source.samples:,} samples"
-    hint = "; if the channels are in rows, give --transpose" if may_be_transposed else ""
+    hint = "; if the channels are in rows, give `transpose=True`" if may_be_transposed else ""
     if source.channels > MOST_CHANNELS:
         raise ValueError(f"it claims {shape}, more channels than the limit of {MOST_CHANNELS:,}{hint}")
     if hint and source.channels > max(64, 4 * source.samples):

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import import_extra
+from .._base.errors import import_extra
 from .columns import counts_rows
-from .source import Hints, Source
+from .source import Hints, Input
 
 
-def open_parquet(path: Path, hints: Hints) -> Source:
+def open_parquet(path: Path, hints: Hints) -> Input:
     types = import_extra("pyarrow.types", "formats")
     with _open(path) as file:
         schema, samples = file.schema_arrow, file.metadata.num_rows
@@ -25,7 +25,7 @@ def open_parquet(path: Path, hints: Hints) -> Source:
         names = [name for name, values in zip(names, start.T, strict=True) if not counts_rows(name, values)]
     if not names:
         raise ValueError("it has no columns of numbers, so it is no recording")
-    return Source(
+    return Input(
         read=partial(_read, path, names),
         format="Parquet",
         files=(path,),

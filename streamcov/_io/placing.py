@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from .._arrays import Array
-from .._geometry import Layout, read_layout
+from .._signal.arrays import Array
+from .._signal.geometry import Layout, read_layout
 from .channels import aliases, listing
-from .source import MOST_CHANNELS, Source
+from .source import MOST_CHANNELS, Input
 
 _SHAPES = {"linear": (Array.linear, "SPACING"), "circular": (Array.circular, "RADIUS")}
 
 
-def place_channels(geometry: Any, source: Source, columns: Sequence[int]) -> Array | None:
+def place_channels(geometry: Any, source: Input, columns: Sequence[int]) -> Array | None:
     if geometry is not None:
         layout = _match(_as_layout(geometry, source.start_time), source, columns)
     elif source.layout is not None:
@@ -51,7 +51,7 @@ def _regular_array(spec: str) -> Array:
         ) from None
 
 
-def _match(layout: Layout, source: Source, columns: Sequence[int]) -> Layout:
+def _match(layout: Layout, source: Input, columns: Sequence[int]) -> Layout:
     if layout.names and source.names:
         names = [source.names[column] for column in columns]
         rows = _rows_by_name(layout.names, names)
@@ -63,7 +63,7 @@ def _match(layout: Layout, source: Source, columns: Sequence[int]) -> Layout:
             raise ValueError(
                 f"the geometry has {len(layout)} positions ({listing(layout.names)}), and the recording "
                 f"{len(names)} channels, with no position for {listing(unplaced)}; "
-                "add them, or choose others with --channels"
+                "add them, or choose others with `channels`"
             )
         if len(layout) in (len(columns), source.channels):
             warnings.warn(
@@ -74,12 +74,12 @@ def _match(layout: Layout, source: Source, columns: Sequence[int]) -> Layout:
     if len(layout) == source.channels:
         return layout.take(columns)
     remedy = (
-        f"choose {len(layout)} with --channels"
+        f"choose {len(layout)} with `channels`"
         if len(layout) < source.channels
-        else "check it and --channels"
+        else "check it and `channels`"
     )
     if len(layout) == source.samples:
-        remedy = "if the channels are in rows, give --transpose; otherwise " + remedy
+        remedy = "if the channels are in rows, give `transpose=True`; otherwise " + remedy
     raise ValueError(
         f"the geometry has {len(layout)} positions, but there are {len(columns)} channels; {remedy}"
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .source import Hints, Source, spans, truncated
+from .source import Hints, Input, spans, truncated
 
 # SigMF's names, and what radio tools call the same things.
 _NAME = re.compile(r"(?P<form>[rc])(?P<kind>[fius])(?P<bits>8|16|24|32|64)(?:_?(?P<order>le|be))?")
@@ -63,8 +63,8 @@ def parse_encoding(dtype: str, channels: int | None) -> Encoding:
         )
     if channels is None:
         raise ValueError(
-            "raw samples do not say how many channels they have: give a count, as in --channels 4, "
-            "or a choice and a count, as in --channels 1-4/6"
+            "raw samples do not say how many channels they have: give a count, as in `channels=4`, "
+            "or a choice and a count, as in `channels='1-4/6'`"
         )
     kind, order = match["kind"].replace("s", "i"), ">" if match["order"] == "be" else "<"
     return Encoding(channels, kind, int(match["bits"]), order, match["form"] == "c")
@@ -81,14 +81,14 @@ def _from_numpy(name: str) -> str:
     return form + ("_be" if dtype.str.startswith(">") else "_le")
 
 
-def open_raw(path: Path, hints: Hints) -> Source:
+def open_raw(path: Path, hints: Hints) -> Input:
     encoding = parse_encoding(hints.dtype or path.suffix[1:], hints.count)
-    return Source(
+    return Input(
         read=partial(read_rows, path, encoding, 0),
         format=f"raw, {encoding}",
         files=(path,),
         channels=encoding.channels,
-        samples=count_rows(path.stat().st_size, encoding, "--dtype or --channels"),
+        samples=count_rows(path.stat().st_size, encoding, "`dtype` or `channels`"),
         is_complex=encoding.is_complex,
     )
 

@@ -3,52 +3,58 @@
 import hashlib
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import require_memory
-from .._inputs import COMPLEX, REAL, as_count, as_real
-from .source import Gap, Source, blaming, rows_per_read
+from .._base.errors import require_memory
+from .._base.inputs import COMPLEX, REAL, as_count, as_real
+from .._base.public import public
+from .._signal.arrays import Array
+from .source import Gap, Input, blaming, rows_per_read
 
 _HASHED_WHOLE = 1 << 26
 
 
+@public()
 class Recording:
     """Made by `open_recording`. It holds no open file, so it needs no closing and can be pickled."""
 
-    def __init__(
-        self, source: Source, columns: Sequence[int], array: Array | None, label: str, options: str
-    ) -> None:
-        self._source = source
-        self._columns = list(columns)
-        self._label = label
-        self._options = options
-        self.channels: int = len(columns)
+    def __init__(self, tape: "Tape", array: Array | None) -> None:
+        self._tape, source = tape, tape.source
+        self.channels: int = len(tape.columns)
         self.samples: int | None = source.samples
         self.is_complex: bool = source.is_complex
-        self.names: tuple[str, ...] | None = source.names and tuple(source.names[c] for c in columns)
+        self.names: tuple[str, ...] | None = tape.names
         self.sample_rate: float | None = source.sample_rate
         self.start_time: datetime | None = source.start_time
         self.frequency: float | None = source.frequency
         self.array: Array | None = array
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_source" in state:  # Format 1 had no tape.
+            state["_tape"] = Tape(
+                *(state.pop(name) for name in ("_source", "_columns", "_label", "_options"))
+            )
+        vars(self).update(state)
+
     @property
     def gaps(self) -> list[Gap]:
         """Where the files say that samples are missing: (start, end, channel), in seconds."""
-        rate, names = self.sample_rate or 1.0, self._source.names or ()
+        rate, names = self.sample_rate or 1.0, self._tape.source.names or ()
         return [
             Gap(first / rate, last / rate, None if column is None else names[column])
-            for first, last, column in self._source.gaps
-            if column is None or column in self._columns
+            for first, last, column in self._tape.source.gaps
+            if column is None or column in self._tape.columns
         ]
 
     def __repr__(self) -> str:
         length = "" if self.samples is None else f", {self.samples} samples"
-        return f"<Recording {self._label}: {self.channels} channels{length}>"
+        return f"<Recording {self._tape.label}: {self.channels} channels{length}>"
 
     def blocks(
         self, size: int, *, start: float | None = None, end: float | None = None
@@ -58,66 +64,84 @@ class Recording:
         They are float64 or complex128, with NaN in gaps.
         """
         size = as_count(size, "size")
-        first, last = self._span(start, end)
+        first, last = span_of(self, start, end)
         rows = size if last is None else min(size, last - first)
         require_memory(16 * rows * self.channels, f"a block of {rows:,} samples")
-        return self._read(size, first, last)
+        return self._tape.read(size, first, last)
 
-    def _span(self, start: float | None, end: float | None) -> tuple[int, int | None]:
-        """Seconds as sample indices [first, last). `last` is None for the end of a stream."""
-        first = 0 if start is None else self._index(start, "start")
-        last = self.samples if end is None else self._index(end, "end")
-        if self.samples is not None and last is not None:
-            if first >= self.samples:
-                duration = self.samples / (self.sample_rate or 1)
-                raise ValueError(f"start is {start:g} s, but the recording lasts only {duration:g} s")
-            last = min(last, self.samples)
-        if last is not None and last <= first:
-            raise ValueError(f"end ({end:g} s) must come after start ({start or 0:g} s)")
-        return first, last
 
-    def _index(self, seconds: float, name: str) -> int:
-        if as_real(seconds, name) < 0:
-            raise ValueError(f"{name} must not be negative, but is {seconds}")
-        if seconds == 0:
-            return 0
-        if self.sample_rate is None:
-            raise ValueError(
-                f"{name} is in seconds, but {self._label} has no sample rate: give --sample-rate"
-            )
-        # The first sample at or after that time; the allowance is for products like 0.07 × 100.
-        return math.ceil(min(seconds * self.sample_rate, sys.maxsize) - 1e-6)
+@dataclass(frozen=True)
+class Tape:
+    """A recording's inside, for the jobs: the chosen `columns` of its input, read by sample number."""
 
-    def _read(self, size: int, first: int = 0, last: int | None = None) -> Iterator[np.ndarray]:
-        """Like `blocks`, by sample index."""
-        last = min(sys.maxsize if limit is None else limit for limit in (last, self.samples))
-        step = rows_per_read(self._source.channels)
-        if not self._source.files:
+    source: Input
+    columns: list[int]
+    label: str
+    options: str  # How the files were read, as far as that changes their samples.
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return self.source.names and tuple(self.source.names[column] for column in self.columns)
+
+    def read(self, size: int, first: int = 0, last: int | None = None) -> Iterator[np.ndarray]:
+        source = self.source
+        last = min(sys.maxsize if limit is None else limit for limit in (last, source.samples))
+        step = rows_per_read(source.channels)
+        if source.samples is None:
             step = min(step, size)  # A live stream must not wait for more than was asked for.
-        every_column = self._columns == list(range(self._source.channels))
         if first < last:
-            with blaming(self._label):
-                pieces = self._source.read(first, last, step)
-                if not every_column:
-                    pieces = (piece[:, self._columns] for piece in pieces)
-                yield from _reblock(pieces, size, COMPLEX if self.is_complex else REAL)
+            with blaming(self.label):
+                pieces = source.read(first, last, step)
+                if self.columns != list(range(source.channels)):
+                    pieces = (piece[:, self.columns] for piece in pieces)
+                yield from _reblock(pieces, size, COMPLEX if source.is_complex else REAL)
 
-    def _require_files(self) -> None:
-        if not self._source.files:
+    def require_files(self) -> None:
+        if self.source.samples is None:
             raise ValueError(
                 "a stream can be read only once, so it cannot be resumed or split; save it to a file"
             )
 
-    def _fingerprint(self) -> str:
-        """Changes with the files' content and with the options, but not with the files' names."""
-        self._require_files()
-        positions = self.array and self.array.positions.round(9).tolist()
-        digest = hashlib.sha256(
-            repr((self._options, self._columns, self.names, self.sample_rate, positions)).encode()
-        )
-        for path in self._source.files:
-            digest.update(_file_digest(path))
-        return digest.hexdigest()
+
+def tape_of(recording: Recording) -> Tape:
+    return recording._tape
+
+
+def span_of(recording: Recording, start: float | None, end: float | None) -> tuple[int, int | None]:
+    """Seconds as sample indices [first, last). `last` is None for the end of a stream."""
+    first = 0 if start is None else _index(recording, start, "start")
+    last = recording.samples if end is None else _index(recording, end, "end")
+    if recording.samples is not None and last is not None:
+        if first >= recording.samples:
+            duration = recording.samples / (recording.sample_rate or 1)
+            raise ValueError(f"start is {start:g} s, but the recording lasts only {duration:g} s")
+        last = min(last, recording.samples)
+    if last is not None and last <= first:
+        raise ValueError(f"end ({end:g} s) must come after start ({start or 0:g} s)")
+    return first, last
+
+
+def _index(recording: Recording, seconds: float, name: str) -> int:
+    if as_real(seconds, name) < 0:
+        raise ValueError(f"{name} must not be negative, but is {seconds}")
+    if seconds == 0:
+        return 0
+    if recording.sample_rate is None:
+        label = tape_of(recording).label
+        raise ValueError(f"{name} is in seconds, but {label} has no sample rate: give `sample_rate`")
+    # The first sample at or after that time; the allowance is for products like 0.07 × 100.
+    return math.ceil(min(seconds * recording.sample_rate, sys.maxsize) - 1e-6)
+
+
+def fingerprint(recording: Recording) -> str:
+    """Changes with the files' content and with the options, but not with the files' names."""
+    tape, positions = tape_of(recording), recording.array and recording.array.positions.round(9).tolist()
+    tape.require_files()
+    facts = (tape.options, tape.columns, recording.names, recording.sample_rate, positions)
+    digest = hashlib.sha256(repr(facts).encode())
+    for path in tape.source.files:
+        digest.update(_file_digest(path))
+    return digest.hexdigest()
 
 
 def _reblock(pieces: Iterable[np.ndarray], size: int, dtype: np.dtype) -> Iterator[np.ndarray]:

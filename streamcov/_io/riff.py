@@ -11,7 +11,7 @@ _KINDS = {1: "i", 3: "f"}
 class WavHeader(NamedTuple):
     channels: int
     sample_rate: int
-    dtype: str | None  # As --dtype names it; None for compressed samples.
+    dtype: str | None  # As `dtype` names it; None for compressed samples.
     data_bytes: int
 
 

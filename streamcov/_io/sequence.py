@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from .channels import listing
-from .source import Source, blaming
+from .source import Input, blaming
 
 _MUST_AGREE = {
     "channels": "channel count",
@@ -17,7 +17,7 @@ _MUST_AGREE = {
 }
 
 
-def concatenate(sources: Sequence[Source]) -> Source:
+def concatenate(sources: Sequence[Input]) -> Input:
     if len(sources) == 1:
         return sources[0]
     head = sources[0]
@@ -45,7 +45,7 @@ def concatenate(sources: Sequence[Source]) -> Source:
     )
 
 
-def _order(source: Source, model: Source) -> list[int] | slice:
+def _order(source: Input, model: Input) -> list[int] | slice:
     """The source's columns in the model's order."""
     if not source.names or not model.names or source.names == model.names:
         return slice(None)
@@ -58,7 +58,7 @@ def _order(source: Source, model: Source) -> list[int] | slice:
 
 
 def _read(
-    parts: list[tuple[int, Source, list[int] | slice]], first: int, last: int, size: int
+    parts: list[tuple[int, Input, list[int] | slice]], first: int, last: int, size: int
 ) -> Iterator[np.ndarray]:
     for start, source, order in parts:
         begin, end = max(first - start, 0), min(last - start, source.samples or 0)

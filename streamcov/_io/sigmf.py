@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs import as_count, as_positive, as_real
+from .._base.inputs import as_count, as_positive, as_real
 from .raw import Encoding, count_rows, parse_encoding, read_rows
-from .source import Hints, Source, check_span, spans, truncated
+from .source import Hints, Input, check_span, spans, truncated
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 _CHECKSUM_UP_TO = 1 << 28
@@ -31,7 +31,7 @@ class _Dataset(NamedTuple):
     size: int
 
 
-class _Run(NamedTuple):
+class _Stretch(NamedTuple):
     """Samples [first, last) of the recording lie unbroken in the file from `offset` on."""
 
     first: int
@@ -39,7 +39,7 @@ class _Run(NamedTuple):
     offset: int
 
 
-def open_sigmf(path: Path, hints: Hints) -> Source:
+def open_sigmf(path: Path, hints: Hints) -> Input:
     meta, dataset, files = _open_archive(path) if path.suffix == ARCHIVE else _open_pair(path)
     facts, captures = meta["global"], meta.get("captures") or [{}]
     channels = as_count(facts.get("core:num_channels", 1), "core:num_channels")
@@ -48,7 +48,7 @@ def open_sigmf(path: Path, hints: Hints) -> Source:
     _check_sum(facts.get("core:sha512"), dataset)
     rate = facts.get("core:sample_rate")
     rate = None if rate is None else as_positive(rate, "core:sample_rate")
-    return Source(
+    return Input(
         read=partial(_read, dataset.path, encoding, runs),
         format=f"SigMF, {encoding}",
         files=files,
@@ -66,7 +66,7 @@ def _open_pair(path: Path) -> tuple[dict[str, Any], _Dataset, tuple[Path, ...]]:
     meta_path = path.with_suffix(META)
     if not meta_path.is_file():
         raise ValueError(
-            f"its metadata, {meta_path.name}, is missing; to read it raw give --dtype and --channels"
+            f"its metadata, {meta_path.name}, is missing; to read it raw give `dtype` and `channels`"
         )
     meta = _parse(meta_path.read_bytes())
     data_path = path.with_name(Path(meta["global"].get("core:dataset", path.with_suffix(DATA))).name)
@@ -101,7 +101,7 @@ def _parse(content: bytes) -> dict[str, Any]:
 
 def _runs(
     facts: dict[str, Any], captures: list[dict[str, Any]], encoding: Encoding, dataset: _Dataset
-) -> list[_Run]:
+) -> list[_Stretch]:
     """What lies before the first capture, then each capture, past its header bytes and lost samples."""
     headers = [_count(capture, "core:header_bytes") for capture in captures]
     spare = sum(headers) + _count(facts, "core:trailing_bytes")
@@ -116,7 +116,7 @@ def _runs(
     if starts[-1] > total:
         raise truncated(starts[-1], total, "samples")
 
-    runs = [_Run(0, starts[0], dataset.offset)]
+    runs = [_Stretch(0, starts[0], dataset.offset)]
     offset, lost, lead = dataset.offset, 0, None
     for capture, header, start, end in zip(captures, headers, starts, [*starts[1:], total], strict=True):
         offset += header
@@ -126,7 +126,7 @@ def _runs(
             lead = ahead
         elif lead is None:
             lead = 0
-        runs.append(_Run(start + lost, end + lost, offset + start * encoding.row_bytes))
+        runs.append(_Stretch(start + lost, end + lost, offset + start * encoding.row_bytes))
     check_span(total + lost, total)
     return runs
 
@@ -164,7 +164,7 @@ def _frequency(captures: list[dict[str, Any]]) -> float | None:
 
 
 def _read(
-    path: Path, encoding: Encoding, runs: list[_Run], first: int, last: int, size: int
+    path: Path, encoding: Encoding, runs: list[_Stretch], first: int, last: int, size: int
 ) -> Iterator[np.ndarray]:
     for run in runs:
         for start, end in spans(first, min(run.first, last), size):
@@ -173,3 +173,6 @@ def _read(
         if first < (end := min(run.last, last)):
             yield from read_rows(path, encoding, run.offset, first - run.first, end - run.first, size)
             first = end
+
+
+_Run = _Stretch  # Its name in pickles of format 1.

@@ -8,15 +8,15 @@ import numpy as np
 import soundfile
 
 from . import riff
-from .source import Hints, Source, spans, truncated
+from .source import Hints, Input, spans, truncated
 
 
-def open_sound(path: Path, hints: Hints) -> Source:
+def open_sound(path: Path, hints: Hints) -> Input:
     _check_wav_length(path)
     with soundfile.SoundFile(path) as file:
         if file.frames:
             _check_last_sample(file)
-        return Source(
+        return Input(
             read=partial(_read, path),
             format=f"{file.format}, {file.subtype_info}",
             files=(path,),

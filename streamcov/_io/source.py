@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import MissingExtra
-from .._geometry import Layout
+from .._base.errors import MissingExtra
+from .._base.public import public
+from .._signal.geometry import Layout
 
 MOST_CHANNELS = 1 << 20
 _VALUES_PER_READ = 1 << 18
@@ -20,6 +21,7 @@ _VALUES_PER_READ = 1 << 18
 Reader = Callable[[int, int, int], Iterator[np.ndarray]]
 
 
+@public()
 class Gap(NamedTuple):
     """A stretch with no samples, in seconds into the recording. `channel` is a name, or None for all."""
 
@@ -29,7 +31,7 @@ class Gap(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class Input:
     """The samples of one or more files, and what the files say about them."""
 
     read: Reader
@@ -96,3 +98,6 @@ def blaming(label: object) -> Iterator[None]:
 
 class _Unreadable(ValueError):
     """Names its file already."""
+
+
+Source = Input  # Its name in pickles of format 1.

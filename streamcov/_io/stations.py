@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._geometry import Layout
+from .._signal.geometry import Layout
 from .channels import Choice, listing
-from .source import Source, check_span, spans, truncated
+from .source import Input, check_span, spans, truncated
 from .traces import Piece
 
 _CLOCK_RESOLUTION = 1e-4  # Seconds, in miniSEED.
@@ -33,7 +33,7 @@ class _Segment:
 
 def align(
     pieces: Sequence[Piece], choice: Choice, kind: str, files: tuple[Path, ...]
-) -> tuple[Source, list[int]]:
+) -> tuple[Input, list[int]]:
     """Return the source and its chosen columns. Channels that are not chosen have no say in rate and span."""
     traces: dict[str, list[Piece]] = {}
     for piece in pieces:
@@ -55,7 +55,7 @@ def align(
         )
     located = all(trace[0].site for trace in chosen.values())
     sites = np.array([trace[0].site or (math.nan,) * 3 for trace in traces.values()])
-    source = Source(
+    source = Input(
         read=partial(_read, segments, len(names)),
         format=kind,
         files=files,
@@ -75,7 +75,7 @@ def _common_rate(pieces: list[Piece]) -> float:
         if not math.isclose(piece.rate, pieces[0].rate, rel_tol=1e-6):
             raise ValueError(
                 f"the sample rates differ: {pieces[0].name} has {pieces[0].rate:g} Hz and {piece.name} "
-                f"{piece.rate:g} Hz; choose channels of one rate with --channels"
+                f"{piece.rate:g} Hz; choose channels of one rate with `channels`"
             )
     return pieces[0].rate
 
@@ -109,7 +109,7 @@ def _check_overlap(segments: dict[int, list[_Segment]], names: tuple[str, ...]) 
     if segments[ended][-1].last <= segments[begun][0].first:
         raise ValueError(
             f"{names[ended]} ends before {names[begun]} starts, so the channels share no time; "
-            "choose with --channels"
+            "choose with `channels`"
         )
 
 

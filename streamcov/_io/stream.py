@@ -7,14 +7,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._text import Table, detect_encoding
+from .._base.text import Table, detect_encoding
 from . import riff
 from .raw import Encoding, parse_encoding
-from .source import Hints, Source
+from .source import Hints, Input
 from .text import find_channels
 
 _LINES_TO_LEARN_FROM = 32
-_UNKNOWN = "it is neither WAV nor text; for raw samples give --dtype and --channels"
+_UNKNOWN = "it is neither WAV nor text; for raw samples give `dtype` and `channels`"
 # Programs that write WAV to a pipe do not know its length, and put 0 or a value near a limit.
 _LENGTH_UNKNOWN_FROM = 0x7FFF0000
 
@@ -61,7 +61,7 @@ class _Rewound(io.RawIOBase):
         return count
 
 
-def open_stream(stream: BinaryIO, hints: Hints) -> Source:
+def open_stream(stream: BinaryIO, hints: Hints) -> Input:
     start = stream.read(12)
     if not start:
         raise ValueError("it is empty")
@@ -83,9 +83,7 @@ def open_stream(stream: BinaryIO, hints: Hints) -> Source:
     return _text(io.TextIOWrapper(stream, encoding, errors="replace"))
 
 
-def _binary(
-    stream: BinaryIO, kind: str, encoding: Encoding, rate: float | None, length: int | None
-) -> Source:
+def _binary(stream: BinaryIO, kind: str, encoding: Encoding, rate: float | None, length: int | None) -> Input:
     def take(rows: int) -> np.ndarray | None:
         nonlocal length
         wanted = rows * encoding.row_bytes
@@ -95,7 +93,7 @@ def _binary(
         whole = len(content) - len(content) % encoding.row_bytes
         return encoding.decode(content[:whole]) if whole else None
 
-    return Source(
+    return Input(
         read=_Once(take),
         format=f"{kind}, {encoding}",
         files=(),
@@ -106,7 +104,7 @@ def _binary(
     )
 
 
-def _text(stream: io.TextIOWrapper) -> Source:
+def _text(stream: io.TextIOWrapper) -> Input:
     lines = iter(lambda: stream.readline(1 << 24), "")
     start = "".join(islice(lines, _LINES_TO_LEARN_FROM))
     if any(mark in start for mark in "\0\x01\x02\x03\x04"):
@@ -125,7 +123,7 @@ def _text(stream: io.TextIOWrapper) -> Source:
         line += max(text.count("\n"), 1)
         return values if text else None
 
-    return Source(
+    return Input(
         read=_Once(take),
         format="text",
         files=(),

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import require_memory
-from .._text import Row, Table, detect_encoding, read_batch, read_text
+from .._base.errors import require_memory
+from .._base.text import Row, Table, detect_encoding, read_batch, read_text
 from .channels import listing
 from .columns import counts_rows
-from .source import Hints, Source
+from .source import Hints, Input
 
 _BATCH = 1 << 20
 
@@ -27,7 +27,7 @@ class _Batch(NamedTuple):
     last: int
 
 
-def open_text(path: Path, hints: Hints) -> Source:
+def open_text(path: Path, hints: Hints) -> Input:
     """Reads the file once, to check every line, count the rows and note where to seek."""
     if hints.transpose:
         return _open_transposed(path)
@@ -46,7 +46,7 @@ def open_text(path: Path, hints: Hints) -> Source:
             batches.append(_Batch(position, line, samples, samples + len(values)))
             position, line, samples = file.tell(), line + text.count("\n"), samples + len(values)
             text = read_batch(file, _BATCH)
-    return Source(
+    return Input(
         read=partial(_read, path, encoding, table, columns, batches),
         format="text",
         files=(path,),
@@ -113,9 +113,9 @@ def _read(
                 yield values[max(first - batch.first, 0) : min(last, batch.last) - batch.first]
 
 
-def _open_transposed(path: Path) -> Source:
+def _open_transposed(path: Path) -> Input:
     values, names = _load_transposed(path)
-    return Source(
+    return Input(
         read=partial(_read_transposed, path),
         format="text",
         files=(path,),

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._errors import import_extra
+from .._base.errors import import_extra
 from .source import blaming, spans, truncated
 
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][\x20-\x7e\0]{12}")

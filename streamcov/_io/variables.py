@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .channels import listing
-from .source import Hints, Source, spans
+from .source import Hints, Input, spans
 
 Index = tuple[int | slice, ...]
 Slicer = Callable[[Index], np.ndarray]
@@ -38,10 +38,10 @@ def choose_variable(shapes: Mapping[str, tuple[int, ...] | None], wanted: str | 
     if not name and not arrays:
         raise ValueError("it holds no array of numbers, so it is no recording")
     if not name:
-        raise ValueError(f"it holds {len(arrays)} arrays; choose with --variable: {on_offer}")
+        raise ValueError(f"it holds {len(arrays)} arrays; choose with `variable`: {on_offer}")
     name = name if name in shapes else name.lstrip("/")
     if name not in shapes:
-        raise ValueError(f"there is no variable {name!r}; the arrays for --variable are: {on_offer}")
+        raise ValueError(f"there is no variable {name!r}; the arrays for `variable` are: {on_offer}")
     shape = shapes[name]
     if shape is None or 0 in shape:
         raise ValueError(
@@ -58,7 +58,7 @@ def variable_source(
     variable: Variable,
     facts: Mapping[str, Any],
     hints: Hints,
-) -> Source:
+) -> Input:
     """`facts` are the lone numbers and attributes beside the array, which may give its rate and frequency."""
     index = _parse_index(name, index_text, variable.shape)
     axes = [axis for axis, part in enumerate(index) if isinstance(part, slice)]
@@ -66,12 +66,12 @@ def variable_source(
         example = f"{name}[{', '.join('0' * max(1, len(variable.shape) - 2))}]"
         raise ValueError(
             f"{name!r} has shape {_by(variable.shape)}, but a recording is 2-D, samples by channels"
-            + (f"; take a slice with --variable, as in '{example}'" if len(variable.shape) > 2 else "")
+            + (f"; take a slice with `variable`, as in '{example}'" if len(variable.shape) > 2 else "")
         )
     sizes = [variable.shape[axis] for axis in axes] + [1]
     samples, channels = (sizes[1], sizes[0]) if hints.transpose else sizes[:2]
     time_axis = axes[hints.transpose] if len(axes) > hints.transpose else None
-    return Source(
+    return Input(
         read=partial(_read, variable, index, time_axis, hints.transpose),
         format=f"{kind}, variable {name}",
         files=(path,),
@@ -112,7 +112,7 @@ def _parse_index(name: str, text: str, shape: tuple[int, ...]) -> Index:
             index[axis] = int(part) % shape[axis]
         elif axis >= len(shape) or part != ":":
             raise ValueError(
-                f"--variable's [{text}] does not fit {name!r}, of shape {_by(shape)}: "
+                f"`variable`'s [{text}] does not fit {name!r}, of shape {_by(shape)}: "
                 "give a number from 0, or a colon, for each axis"
             )
     return tuple(index)

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import soundfile
 
-from .._atomic import atomic_path, check_writable
-from .._errors import import_extra
+from .._base.atomic import atomic_path, check_writable
+from .._base.errors import import_extra
 
 Write = Callable[[np.ndarray], object]
 
@@ -39,7 +39,7 @@ class _Signal:
 
     def rate_for(self, path: Path) -> float:
         if self.sample_rate is None:
-            raise ValueError(f"{path} needs a sample rate: give --sample-rate, or write .npy")
+            raise ValueError(f"{path} needs a sample rate: give `sample_rate`, or write .npy")
         return self.sample_rate
 
     def require_real(self, path: Path) -> None:

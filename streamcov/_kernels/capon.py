@@ -4,16 +4,20 @@
 """
 
 import functools
+from typing import Any
 
 import numpy as np
+from numba.extending import overload
 
 from .jit import inlined, piece
 from .lanes import Cells, Mask, Value, any_lane, at, constant, negate, root, select
-from .layout import SUMS, Plan, consecutive, record
-from .ldl import SINGULAR, factorise, inner, matrix_row, substitute_back, substitute_forward
+from .layout import PAIRS, SQUARES, SUMS, WEIGHT, Plan, consecutive, record
+from .ldl import SINGULAR, factorise, inner, inverse_diagonal, matrix_row, substitute_back, substitute_forward
+from .load import MOST_ROUNDS, lowered
 from .moments import energy, scatter_entry
+from .pieces import OPTIONS
 from .rules import shrink
-from .values import copy, larger, reciprocal, smaller, squared_length
+from .values import copy, larger, positive_median, reciprocal, smaller, squared_length
 
 # A constraint with less than this share of its energy outside the others' span depends on them.
 DEPENDENT = 1e-24
@@ -23,7 +27,13 @@ _NEWTON_TOLERANCE = 1e-12
 
 @functools.lru_cache(maxsize=256)
 def beam_plan(
-    channels: int, beams: int, nulls: int, floor: float | None, dead_below: float | None, a_priori: bool
+    channels: int,
+    beams: int,
+    nulls: int,
+    floor: float | None,
+    dead_below: float | None,
+    a_priori: bool,
+    auto_load: bool = False,
 ) -> tuple[np.ndarray, dict[str, int]]:
     # An odd stride keeps the rows from competing for the same cache sets.
     vector, stride = 2 * channels, 2 * channels + 1
@@ -49,6 +59,7 @@ def beam_plan(
         floor=floor or 0.0,
         dead_below=-1.0 if dead_below is None else dead_below,
         **offsets,
+        **({"auto_load": 1} if auto_load else {}),
     )
     return plan, offsets
 
@@ -66,6 +77,8 @@ def renew(plan: Plan, cells: Cells, beam: Plan, work: Cells) -> None:
     _find_alive(plan, cells, beam, work, unit)
     # With nothing learned R is I, which gives delay-and-sum.
     recipe = (unit, rho, zero, select(unit > 0.0, 0.0, 1.0))
+    if _renew_with_own_loads(plan, cells, beam, work, recipe):
+        return
     singular = _solve(plan, cells, beam, work, recipe, 0, beam.beams)
     if any_lane(singular):
         recipe = (unit, rho, select(singular, SINGULAR, 0.0), recipe[3])
@@ -75,37 +88,100 @@ def renew(plan: Plan, cells: Cells, beam: Plan, work: Cells) -> None:
             _limit_norm(plan, cells, beam, work, recipe, index)
 
 
-@inlined
-def _find_alive(plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value) -> None:
-    gram, alive = at(cells, SUMS + plan.gram), at(work, beam.alive)
-    floor = constant(cells, -1.0)
-    if plan.diagonal:
-        floor = constant(cells, 0.0)
-    elif beam.dead_below >= 0:
-        least = most = energy(plan, gram, 0)
-        for channel in range(1, plan.channels):
-            own = energy(plan, gram, channel)
-            least, most = smaller(least, own), larger(most, own)
-        if any_lane((unit > 0.0) & (least <= beam.dead_below * most)):
-            floor = beam.dead_below * _median_energy(plan, gram)
-    for channel in range(plan.channels):
-        own = energy(plan, gram, channel)
-        dead = (unit > 0.0) & (floor >= 0.0) & ((own <= 0.0) | (own < floor))
-        alive[channel] = select(dead, 0.0, 1.0)
+def _renew_with_own_loads(
+    plan: Plan, cells: Cells, beam: Plan, work: Cells, recipe: tuple[Value, ...]
+) -> bool:
+    """Does nothing, and compiles nothing, unless the beam's plan asks for it."""
+    raise NotImplementedError
+
+
+@overload(_renew_with_own_loads, jit_options=OPTIONS, strict=False)
+def _by_plan(plan: Any, cells: Any, beam: Any, work: Any, recipe: Any) -> Any:
+    if "auto_load" in beam.fields:
+        return lambda plan, cells, beam, work, recipe: _lower_loads(plan, cells, beam, work, recipe)
+    return lambda plan, cells, beam, work, recipe: False
 
 
 @piece
-def _median_energy(plan: Plan, gram: Cells) -> Value:
-    """The median of the positive energies, found by rank because lanes cannot sort."""
-    lower = upper = constant(gram, np.inf)
+def _lower_loads(plan: Plan, cells: Cells, beam: Plan, work: Cells, recipe: tuple[Value, ...]) -> bool:
+    unit, start, rescue, load = recipe
+    sums = at(cells, SUMS)
+    n = (sums[PAIRS] if plan.ddof else sums[WEIGHT] * sums[WEIGHT]) * reciprocal(sums[SQUARES])
+    for index in range(beam.beams):
+        rho, rescue = start, recipe[2]
+        for rounds in range(MOST_ROUNDS + 1):
+            singular = _solve(plan, cells, beam, work, (unit, rho, rescue, load), index, 1)
+            if any_lane(singular & (rescue <= 0.0)):
+                rescue = select(singular, SINGULAR, rescue)
+                _solve(plan, cells, beam, work, (unit, rho, rescue, load), index, 1)
+            noise = _output_noise(plan, cells, beam, work, unit, index)
+            # Degrees of freedom only raise the load, so often they need not be counted.
+            if rounds == MOST_ROUNDS or not any_lane((unit > 0.0) & (lowered(rho, noise, 0.0 * rho) < rho)):
+                break
+            spent = _degrees_of_freedom(plan, cells, beam, work, unit, rho) / n
+            lower = select(unit > 0.0, lowered(rho, noise, spent), rho)
+            if not any_lane(lower < rho):
+                break
+            rho = lower
+        if beam.floor > 0:
+            _limit_norm(plan, cells, beam, work, (unit, rho, rescue, load), index)
+    return True
+
+
+@inlined
+def _target(plan: Plan, cells: Cells, unit: Value, channel: int) -> Value:
+    return (
+        energy(plan, at(cells, SUMS + plan.gram), channel) * unit if plan.diagonal else constant(cells, 1.0)
+    )
+
+
+@piece
+def _output_noise(plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value, index: int) -> Value:
+    """wᴴSw·aᴴT⁻¹a: the white noise in each channel that would alone give this output power."""
+    gram, w = at(cells, SUMS + plan.gram), weights_of(beam, work, index)
+    steering = at(work, beam.constraints + 2 * beam.channels * (beam.nulls + index))
+    power = gain = constant(cells, 0.0)
     for i in range(plan.channels):
-        own, lead = energy(plan, gram, i), constant(gram, 0.0)
-        for j in range(plan.channels):
-            other = energy(plan, gram, j)
-            lead += select(other > 0.0, select(other <= own, 1.0, -1.0), 0.0)
-        lower = select((own > 0.0) & (lead >= 0.0), smaller(lower, own), lower)
-        upper = select((own > 0.0) & (lead > 0.0), smaller(upper, own), upper)
-    return 0.5 * (lower + upper)
+        half = 0.5 * energy(plan, gram, i)
+        a, b = half * w[2 * i], half * w[2 * i + 1]
+        for j in range(i):
+            real, imaginary = scatter_entry(plan, gram, i, j)
+            a += real * w[2 * j] - imaginary * w[2 * j + 1]
+            b += real * w[2 * j + 1] + imaginary * w[2 * j]
+        power += (2.0 * unit) * (w[2 * i] * a + w[2 * i + 1] * b)
+        share = work[beam.alive + i] * reciprocal(_target(plan, cells, unit, i))
+        gain += share * squared_length(at(steering, 2 * i), 2)
+    return power * gain
+
+
+@piece
+def _degrees_of_freedom(plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value, rho: Value) -> Value:
+    """Σ λ / (λ + γ) over the live channels, from the factorisation that is in `work`."""
+    total = constant(cells, 0.0)
+    for i in range(plan.channels):
+        loaded = rho * _target(plan, cells, unit, i) * inverse_diagonal(beam, work, i)
+        total += work[beam.alive + i] * (1.0 - loaded)
+    return total
+
+
+@inlined
+def _find_alive(plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value) -> None:
+    gram, alive = at(cells, SUMS + plan.gram), at(work, beam.alive)
+    least = most = energy(plan, gram, 0)
+    for channel in range(plan.channels):
+        own = alive[channel] = energy(plan, gram, channel)
+        least, most = smaller(least, own), larger(most, own)
+    floor = constant(cells, 0.0 if plan.diagonal else -1.0)
+    if (
+        not plan.diagonal
+        and beam.dead_below >= 0
+        and any_lane((unit > 0.0) & (least <= beam.dead_below * most))
+    ):
+        floor = beam.dead_below * positive_median(alive, plan.channels)
+    for channel in range(plan.channels):
+        own = alive[channel]
+        dead = (unit > 0.0) & (floor >= 0.0) & ((own <= 0.0) | (own < floor))
+        alive[channel] = select(dead, 0.0, 1.0)
 
 
 @piece

@@ -8,13 +8,11 @@ import sys
 
 import numpy as np
 
-from .elimination import distance, eliminate
 from .jit import atomic_kernel, piece
 from .lanes import Cells, accumulate, cells_of
 from .layout import FIXED, PAIRS, SQUARES, Plan
-from .ldl import SINGULAR
 from .rules import intensity
-from .values import TINY, clear, copy, smaller
+from .values import clear, smaller
 
 _LARGEST = sys.float_info.max
 
@@ -138,32 +136,6 @@ def _fourth_moment(fourth: np.ndarray, scales: np.ndarray, level: float) -> floa
             line += fourth[i, j] * (scales[j] * (scales[j] / level))
         total += line * (scales[i] * (scales[i] / level))
     return total
-
-
-@atomic_kernel
-def factorise(shrunk: np.ndarray, active: np.ndarray, factors: np.ndarray, scratch: np.ndarray) -> bool:
-    """Factorise each covariance over the `active` features, or return False if one is singular."""
-    p, floors = len(active), cells_of(scratch)
-    for index in range(len(shrunk)):
-        factor = cells_of(factors[index, 0])
-        copy(cells_of(shrunk[index, 0]), factor, p * p)
-        for j in range(p):
-            floors[j] = max(SINGULAR * factor[j * p + j], TINY) if active[j] else 0.0
-        if not eliminate(factor, floors, p):
-            return False
-    return True
-
-
-@atomic_kernel
-def measure(factors: np.ndarray, deviations: np.ndarray, costs: np.ndarray) -> None:
-    """−2·log likelihood, less a constant, of each class's `deviations`, which this spoils."""
-    p = factors.shape[1]
-    for c in range(len(deviations)):
-        factor, log_determinant = cells_of(factors[c % len(factors), 0]), 0.0
-        for j in range(p if len(factors) > 1 else 0):
-            log_determinant += np.log(factor[j * p + j]) if factor[j * p + j] > 0 else 0.0
-        for row in range(deviations.shape[1]):
-            costs[c, row] = distance(factor, cells_of(deviations[c, row]), p) + log_determinant
 
 
 @atomic_kernel

@@ -3,9 +3,10 @@
 import numpy as np
 
 from .jit import block_kernel, inlined
-from .lanes import Cells, at, cells_of, gather
-from .layout import Plan
+from .lanes import Cells, any_lane, at, cells_of, gather, select
+from .layout import COUNT, Plan
 from .memory import learn
+from .values import larger
 
 
 @inlined
@@ -37,10 +38,28 @@ def learn_row(plan: Plan, cells: Cells, weights: np.ndarray, decays: np.ndarray,
     learn(plan, cells, gather(cells, weights, (step,)), gather(cells, decays, (step,)))
 
 
+@inlined
+def learn_or_skip(plan: Plan, cells: Cells, weights: np.ndarray, decays: np.ndarray, step: int) -> None:
+    """The same where a weight may be SKIPPED. Lanes share a window's cursor, so this needs one lane."""
+    weight = gather(cells, weights, (step,))
+    if not (plan.window and any_lane(weight < 0.0)):
+        learn(plan, cells, larger(weight, 0.0), gather(cells, decays, (step,)))
+        cells[COUNT] -= select(weight < 0.0, 1.0, 0.0)
+
+
 @block_kernel
 def all_within(values: np.ndarray, limit: float) -> bool:
     """Whether a contiguous vector has no NaN and nothing larger than `limit`."""
     cells, faults = cells_of(values), 0
     for index in range(len(values)):
         faults += not abs(cells[index]) <= limit
+    return faults == 0
+
+
+@block_kernel
+def all_weights(values: np.ndarray, least: float, most: float) -> bool:
+    """Whether each value of a contiguous vector is 0, or within these limits."""
+    cells, faults = cells_of(values), 0
+    for index in range(len(values)):
+        faults += not ((cells[index] == 0) | ((cells[index] >= least) & (cells[index] <= most)))
     return faults == 0

@@ -9,7 +9,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from .pieces import OPTIONS, inlined, piece
+from .._base import branchless, rules
+from .pieces import OPTIONS, go_plain, inlined, piece
 
 __all__ = ["Kernel", "atomic_kernel", "block_kernel", "inlined", "piece"]
 
@@ -36,8 +37,19 @@ class Kernel:
         key = tuple([(a.dtype, a.ndim) if isinstance(a, np.ndarray) else type(a) for a in examples])
         variant = self._variants.get(key)
         if variant is None:
-            variant = self._variants[key] = self._dispatcher.compile(tuple(map(_type_of, examples)))
+            variant = self._variants[key] = self._compile(tuple(map(_type_of, examples)))
         return variant
+
+    def prepared(self, *fixed: Any, then: tuple[Any, ...] = ()) -> Callable[..., Any]:
+        """The quickest call: `fixed` comes first, and the rest, unchecked, must be like `then`."""
+        return functools.partial(self.bind(*fixed, *then), *fixed)
+
+    def _compile(self, kinds: tuple[Any, ...]) -> Callable[..., Any]:
+        try:
+            return self._dispatcher.compile(kinds)
+        except Exception:
+            go_plain()
+            return self._dispatcher.compile(kinds)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.bind(*arguments)(*arguments)
@@ -61,5 +73,6 @@ def _type_of(example: Any) -> Any:
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    sources = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
+    shared = (Path(module.__file__ or "") for module in (branchless, rules))
+    sources = sorted({*shared, *Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -14,11 +14,13 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from .._base.branchless import Mask, Value, select
+
+__all__ = ["Mask", "Value", "select"]
+
 WIDTH = 8
 _TOUCHED = 1 << 24
 
-Value = Any  # One double, or one in each lane.
-Mask = Any  # One truth value, or one in each lane.
 Cells = Any  # A pointer to values.
 
 # Callers leave out an intrinsic's first argument, which numba's own annotations do not allow for.
@@ -138,6 +140,15 @@ def view_as(_: Any, like: Any, cells: Any) -> Any:
 
 
 @intrinsic
+def as_lanes(_: Any, cells: Any) -> Any:
+    """The same memory in lanes, so that a run of single doubles can be worked on eight at a time."""
+    pointer = types.CPointer(_lanes)
+    return pointer(cells), lambda context, builder, _, values: builder.bitcast(
+        values[0], context.get_value_type(pointer)
+    )
+
+
+@intrinsic
 def width(_: Any, cells: Any) -> Any:
     count = WIDTH if cells.dtype == _lanes else 1
     return types.intp(cells), lambda context, *_: context.get_constant(types.intp, count)
@@ -153,15 +164,17 @@ def constant(_: Any, cells: Any, number: Any) -> Any:
     return cells.dtype(cells, number), generate
 
 
-@intrinsic
-def select(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    result = _lanes if mask == _mask or _lanes in (yes, no) else types.float64
+@type_callable(select)
+def _type_select(_: Any) -> Any:
+    return lambda mask, yes, no: _lanes if mask == _mask or _lanes in (yes, no) else types.float64
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        choices = [_convert(context, builder, values[i], signature.args[i], result) for i in (1, 2)]
-        return builder.select(values[0], *choices)
 
-    return result(mask, yes, no), generate
+@lower_builtin(select, types.Any, types.Any, types.Any)
+def _lower_select(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    result = signature.return_type
+    return builder.select(
+        values[0], *(_convert(context, builder, values[i], signature.args[i], result) for i in (1, 2))
+    )
 
 
 @intrinsic

@@ -14,11 +14,15 @@ import numpy as np
 
 Plan = Any
 
-FIXED, OAS, RBLW, LW, AUTO = range(5)
+# `plan.rule` is a rule's place in the table of rules, or this for a given ρ.
+FIXED = -1
+# As a row's weight, this says that its member takes no step.
+SKIPPED = -1.0
 
 # The first cells of a state. PENDING is the decay since the last sample that had weight, held back so
 # that a long idle spell cannot underflow the sums; FADE is the decay up to that sample, for merging.
-COUNT, LIVE, PENDING, FADE, CURSOR, DOUBTFUL, SUMS = range(7)
+# REVERTED says that `revert` has left floors under which a channel counts as constant.
+COUNT, LIVE, PENDING, FADE, CURSOR, REVERTED, SUMS = range(7)
 
 # The first cells of a set of sums: Σw, Σw², and (Σw)² − Σw². The mean is ANCHOR plus `plan.offset`.
 WEIGHT, SQUARES, PAIRS, ANCHOR = range(4)
@@ -39,16 +43,16 @@ def consecutive(start: int, end: str, **sizes: int) -> dict[str, int]:
     return {**offsets, end: start}
 
 
-def lay_out(channels: int, parts: int, rule: int, diagonal: bool, window: int) -> dict[str, int]:
+def lay_out(channels: int, parts: int, needs_m4: bool, diagonal: bool, window: int) -> dict[str, int]:
     size = channels * parts
-    groups = 0 if rule not in (LW, AUTO) else channels if diagonal else 1
+    groups = 0 if not needs_m4 else channels if diagonal else 1
     order = size + groups
     sums = consecutive(ANCHOR + size, "sums_size", offset=size, gram=order * (order + 1) // 2)
     state = consecutive(
         SUMS + sums["sums_size"],
         "cells",
         peaks=ANCHOR + channels + groups,
-        doubts=channels,
+        floors=channels,
         shadow=sums["sums_size"] if window else 0,
         ring=window * (size + 1),
         # The rest is scratch.

@@ -2,6 +2,8 @@
 
 Row i holds column i of R down to the diagonal. Any further row is a right-hand side v, and the
 factorisation turns it into D⁻¹·L⁻¹·v on the way, by the same loop.
+
+This is Capon's solver. Its sums stay in registers, which makes it quicker in lanes than `elimination`.
 """
 
 from .jit import inlined, piece
@@ -49,6 +51,20 @@ def substitute_back(beam: Plan, work: Cells, vector: Cells) -> None:
             a, b = row[2 * j], row[2 * j + 1]
             vector[2 * j] = vector[2 * j] - a * real + b * imaginary
             vector[2 * j + 1] = vector[2 * j + 1] - a * imaginary - b * real
+
+
+@piece
+def inverse_diagonal(beam: Plan, work: Cells, i: int) -> Value:
+    """Entry (i, i) of R⁻¹, by a forward substitution that starts at row i."""
+    vector, total = at(work, beam.scaled), 1.0 / work[beam.pivots + i]
+    vector[2 * i], vector[2 * i + 1] = constant(work, 1.0), constant(work, 0.0)
+    for j in range(i + 1, beam.channels):
+        row, entry = matrix_row(beam, work, j), (constant(work, 0.0), constant(work, 0.0))
+        for k in range(i, j):
+            entry = _less_product(entry, at(vector, 2 * k), at(row, 2 * k))
+        vector[2 * j], vector[2 * j + 1] = entry
+        total += (entry[0] * entry[0] + entry[1] * entry[1]) / work[beam.pivots + j]
+    return total
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 from .jit import inlined, piece
 from .lanes import Cells, Value, any_lane, at, constant, select
-from .layout import ANCHOR, COUNT, DOUBTFUL, FADE, LIVE, PAIRS, PENDING, SQUARES, SUMS, WEIGHT, Plan
+from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, REVERTED, SQUARES, SUMS, WEIGHT, Plan
 from .moments import add, divisor, energy, merge, silence, total_energy
 from .values import clear, larger
 from .window import slide
@@ -28,7 +28,7 @@ def learn(plan: Plan, cells: Cells, weight: Value, decay: Value) -> None:
     sample = at(cells, plan.sample)
     cells[LIVE] += select(weight > 0.0, 1.0, 0.0)
     add(plan, cells, at(cells, SUMS), sample, weight, _age(cells, weight, decay))
-    if any_lane(cells[DOUBTFUL] * weight > 0.0) or (plan.rate > 0 and _is_fading(plan, cells)):
+    if any_lane(cells[REVERTED] * weight > 0.0) or (plan.rate > 0 and _is_fading(plan, cells)):
         _flush(plan, cells, sample, weight)
 
 
@@ -47,7 +47,7 @@ def append(plan: Plan, cells: Cells, later: Cells) -> None:
 @piece
 def unlearn(plan: Plan, cells: Cells, weight: float) -> None:
     """Take the scratch sample out of a state of one lane that forgets nothing."""
-    sums, peaks, doubts = at(cells, SUMS), at(cells, plan.peaks), at(cells, plan.doubts)
+    sums, peaks, floors = at(cells, SUMS), at(cells, plan.peaks), at(cells, plan.floors)
     gram = at(sums, plan.gram)
     cells[COUNT] -= 1.0
     if weight == 0:
@@ -66,8 +66,8 @@ def unlearn(plan: Plan, cells: Cells, weight: float) -> None:
         if (alone and plan.center) or energy(plan, gram, channel) <= _RESIDUE * peaks[channel]:
             silence(plan, gram, channel, cells[LIVE] > 0)
             # Its mean is a little off, so an equal sample would make it look varying. See `_flush`.
-            doubts[channel] = max(doubts[channel], _MEAN_RESIDUE * peaks[channel])
-            peaks[channel], cells[DOUBTFUL] = 0.0, 1.0
+            floors[channel] = max(floors[channel], _MEAN_RESIDUE * peaks[channel])
+            peaks[channel], cells[REVERTED] = 0.0, 1.0
 
 
 @inlined
@@ -99,15 +99,15 @@ def _is_fading(plan: Plan, cells: Cells) -> bool:
 @piece
 def _flush(plan: Plan, cells: Cells, latest: Cells, weight: Value) -> None:
     """Make channels that have faded, or hold only rounding, exactly constant at the `latest` value."""
-    sums, doubts = at(cells, SUMS), at(cells, plan.doubts)
+    sums, floors = at(cells, SUMS), at(cells, plan.floors)
     gram, fresh = at(sums, plan.gram), weight > 0.0
     scale = divisor(plan, sums) if plan.rate > 0 else constant(cells, 0.0)
     floor = _SILENT * scale
     if not plan.diagonal:
         floor = select(total_energy(plan, gram) < floor, floor, _SILENT_BESIDE_OTHERS * scale)
     for channel in range(plan.channels):
-        quiet = fresh & (energy(plan, gram, channel) < larger(floor, doubts[channel]))
-        doubts[channel] = select(fresh, 0.0, doubts[channel])
+        quiet = fresh & (energy(plan, gram, channel) < larger(floor, floors[channel]))
+        floors[channel] = select(fresh, 0.0, floors[channel])
         if not any_lane(quiet):
             continue
         silence(plan, gram, channel, quiet)
@@ -116,4 +116,4 @@ def _flush(plan: Plan, cells: Cells, latest: Cells, weight: Value) -> None:
                 level = select(larger(latest[j], 0.0 - latest[j]) < _SILENT_MEAN, 0.0, latest[j])
                 sums[ANCHOR + j] = select(quiet, level, sums[ANCHOR + j])
                 sums[plan.offset + j] = select(quiet, 0.0, sums[plan.offset + j])
-    cells[DOUBTFUL] = select(fresh, 0.0, cells[DOUBTFUL])
+    cells[REVERTED] = select(fresh, 0.0, cells[REVERTED])

@@ -2,6 +2,7 @@
 
 `numba.njit` optimises each function and turns it into machine code, then does both again for every caller
 up the chain. A piece stays LLVM text until a kernel links it, which makes a cold start several times quicker.
+That takes numba's internals. Should they change, `go_plain` hands the pieces to its public compiler.
 """
 
 import functools
@@ -10,10 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import types
-from numba.core import compiler
-from numba.core.codegen import JITCodeLibrary
-from numba.core.registry import cpu_target
-from numba.extending import lower_builtin, type_callable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 # Kernels never allocate, so they need no reference counts. Of fast-math only fused multiply-add is
 # allowed: reordering would undo the compensated mean, and the other flags let NaN through checks.
@@ -25,35 +23,18 @@ OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 
-
-class _TextLibrary(JITCodeLibrary):
-    """Should numba rename these steps, they run again: slower, but still right."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+_pieces: list[tuple[Callable[..., Any], bool]] = []
+_plain = False
 
 
 def piece(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
     """Let kernels and other pieces call `function`, with every argument given."""
-
-    @functools.cache
-    def compiled(kinds: tuple[Any, ...]) -> Any:
-        flags: Any = compiler.Flags()
-        target = cpu_target.target_context
-        cpu_target.options.parse_as_flags(
-            flags, OPTIONS | {"forceinline": inline, "no_cpython_wrapper": True}
-        )
-        flags.no_compile = True
-        library = _TextLibrary(target.codegen(), function.__name__)
-        return compiler.compile_extra(
-            cpu_target.typing_context, target, function, kinds, None, flags, {}, library
-        )
+    if _plain:
+        return register_jitable(forceinline=inline, **OPTIONS)(function)
+    compiled = functools.cache(functools.partial(_as_text, function, inline))
 
     def typer(*kinds: Any) -> Any:
-        return compiled(tuple(map(types.unliteral, kinds))).signature
+        return None if _plain else compiled(tuple(map(types.unliteral, kinds))).signature
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = compiled(signature.args)
@@ -63,9 +44,38 @@ def piece(function: Callable[..., Any], inline: bool = False) -> Callable[..., A
     typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
     type_callable(function)(lambda _: typer)
     lower_builtin(function, types.VarArg(types.Any))(call)
+    _pieces.append((function, inline))
     return function
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A piece so small or so hot that the call would cost as much as the work."""
     return piece(function, inline=True)
+
+
+def go_plain() -> None:
+    global _plain
+    _plain = True
+    while _pieces:
+        piece(*_pieces.pop())
+
+
+def _as_text(function: Callable[..., Any], inline: bool, kinds: tuple[Any, ...]) -> Any:
+    from numba.core import codegen, compiler
+    from numba.core.registry import cpu_target
+
+    class TextLibrary(codegen.JITCodeLibrary):
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    flags: Any = compiler.Flags()
+    target = cpu_target.target_context
+    cpu_target.options.parse_as_flags(flags, OPTIONS | {"forceinline": inline, "no_cpython_wrapper": True})
+    flags.no_compile = True
+    library = TextLibrary(target.codegen(), function.__name__)
+    return compiler.compile_extra(
+        cpu_target.typing_context, target, function, kinds, None, flags, {}, library
+    )

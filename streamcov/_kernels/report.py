@@ -7,7 +7,7 @@ from .lanes import Cells, Value, at, cells_of, lane_of, select, view_as, width
 from .layout import ANCHOR, COUNT, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, scatter_entry
 from .rules import shrink
-from .streaming import write_lane
+from .uncached import write_lane
 from .values import reciprocal
 
 # The columns of `summaries`.

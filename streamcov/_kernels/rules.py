@@ -1,16 +1,36 @@
-"""The shrinkage intensity ρ, from the sums.
+"""The shrinkage intensity ρ, from the sums, by the rules of `_base.rules`.
 
-LW is by Ledoit and Wolf (2004); RBLW and OAS are by Chen, Wiesel, Eldar and Hero (2010). All work in
-units where the target is I, so no square of the data's scale appears and nothing overflows.
+All is in units where the target is I, so no square of the data's scale appears and nothing overflows.
 """
 
+from collections.abc import Callable
+
+from .._base.rules import RULES, ratio
 from .jit import inlined, piece
 from .lanes import Cells, Value, accumulate, at, constant, select
-from .layout import FIXED, LW, OAS, PAIRS, RBLW, SQUARES, SUMS, WEIGHT, Plan
+from .layout import FIXED, PAIRS, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, row_of, scatter_entry, total_energy
 from .values import larger, reciprocal, smaller
 
 _WHITE = 1e-12
+
+
+def _chooser(code: int) -> Callable[..., Value]:
+    """A piece that applies the rule of `plan.rule`, which is its place in the table: `code` or later."""
+    rule = inlined(list(RULES.values())[code].intensity)
+    later = _chooser(code + 1) if code + 1 < len(RULES) else None
+
+    def last(plan: Plan, moments: tuple[Value, ...]) -> Value:
+        return rule(*moments)
+
+    def choose(plan: Plan, moments: tuple[Value, ...]) -> Value:
+        return rule(*moments) if plan.rule == code else later(plan, moments)  # type: ignore[misc]
+
+    return inlined(choose if later else last)
+
+
+inlined(ratio)
+_apply_rule = _chooser(0)
 
 
 @piece
@@ -37,36 +57,8 @@ def intensity(plan: Plan, sums: Cells, t1: Value, spread: Value, m4: Value) -> V
     parts = 1 if plan.circular else plan.parts
     p, t2 = t1 * parts, spread + t1 * (1.0 / parts)
     n = (sums[PAIRS] if plan.ddof else sums[WEIGHT] * sums[WEIGHT]) / sums[SQUARES]
-    if plan.rule == OAS:
-        rho = _oas(plan, n, p, t1, t2, spread)
-    elif plan.rule == RBLW:
-        rho = _rblw(plan, n, t1, t2, spread)
-    else:
-        rho = _ratio(m4 - t2, n * spread)
-        if plan.rule != LW:
-            heavy_tails = larger(rho - _rblw(plan, n, t1, t2, spread), 0.0)
-            rho = _oas(plan, n, p, t1, t2, spread) + heavy_tails
+    rho = _apply_rule(plan, (n, p, t1, t2, spread, m4, plan.circular))
     return select(spread > _WHITE * t2, smaller(larger(rho, 0.0), 1.0), 1.0)
-
-
-@inlined
-def _oas(plan: Plan, n: Value, p: Value, t1: Value, t2: Value, spread: Value) -> Value:
-    if plan.circular:
-        return _ratio(t1 * t1 - t2 / p, (n - 1.0 / p) * spread)
-    share = 1.0 - 2.0 / p
-    return _ratio(share * t2 + t1 * t1, (n + share) * spread)
-
-
-@inlined
-def _rblw(plan: Plan, n: Value, t1: Value, t2: Value, spread: Value) -> Value:
-    if plan.circular:
-        return _ratio(t1 * t1 - t2 / n, (n + 1.0) * spread)
-    return _ratio((n - 2.0) / n * t2 + t1 * t1, (n + 2.0) * spread)
-
-
-@inlined
-def _ratio(top: Value, bottom: Value) -> Value:
-    return select(bottom > 0.0, top / bottom, 1.0)
 
 
 @inlined

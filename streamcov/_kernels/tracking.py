@@ -6,7 +6,7 @@ one entry on their first axis for each lane of each group, and time on their sec
 
 import numpy as np
 
-from .intake import learn_row, take_row, take_sample
+from .intake import learn_or_skip, take_row, take_sample
 from .jit import atomic_kernel, block_kernel
 from .lanes import at, cells_of, width
 from .layout import SUMS
@@ -58,7 +58,7 @@ def learn_rows(
         own_rows, own_weights, own_decays = rows[own], weights[own], decays[own]
         for step in range(rows.shape[1]):
             take_row(plan, cells, own_rows, step)
-            learn_row(plan, cells, own_weights, own_decays, step)
+            learn_or_skip(plan, cells, own_weights, own_decays, step)
 
 
 @block_kernel
@@ -81,7 +81,7 @@ def scan_rows(
         own_rows, own_weights, own_decays, own_slots = rows[own], weights[own], decays[own], slots[own]
         for step in range(rows.shape[1]):
             take_row(plan, cells, own_rows, step)
-            learn_row(plan, cells, own_weights, own_decays, step)
+            learn_or_skip(plan, cells, own_weights, own_decays, step)
             wanted = False
             for lane in range(len(own_slots)):
                 wanted |= own_slots[lane, step] >= 0

@@ -1,21 +1,17 @@
 """Small helpers on values and runs of cells."""
 
-from .jit import inlined
+import math
+
+from .._base.branchless import larger, smaller
+from .jit import inlined, piece
 from .lanes import Cells, Value, accumulate, constant, select
 
 # The smallest sum whose reciprocal is safely finite.
 TINY = 1e-300
 
 
-@inlined
-def larger(a: Value, b: Value) -> Value:
-    """The maximum, and `b` where `a` is NaN."""
-    return select(a > b, a, b)
-
-
-@inlined
-def smaller(a: Value, b: Value) -> Value:
-    return select(a < b, a, b)
+inlined(larger)
+inlined(smaller)
 
 
 @inlined
@@ -47,3 +43,16 @@ def dot(a: Cells, b: Cells, start: int, stop: int) -> Value:
 @inlined
 def squared_length(cells: Cells, count: int) -> Value:
     return dot(cells, cells, 0, count)
+
+
+@piece
+def positive_median(values: Cells, count: int) -> Value:
+    """The median of those that are positive, found by rank because lanes cannot sort."""
+    lower = upper = select(values[0] > 0.0, math.inf, math.inf)
+    for i in range(count):
+        own, lead = values[i], select(values[i] > 0.0, 0.0, -math.inf)
+        for j in range(count):
+            lead += select(values[j] > 0.0, select(values[j] <= own, 1.0, -1.0), 0.0)
+        lower = select(lead >= 0.0, smaller(lower, own), lower)
+        upper = select(lead > 0.0, smaller(upper, own), upper)
+    return 0.5 * (lower + upper)

@@ -44,7 +44,7 @@ def rebuild(plan: Plan, cells: Cells) -> None:
         slot = at(cells, plan.ring + index * (plan.size + 1))
         if any_lane(slot[plan.size] > 0.0):
             add(plan, cells, sums, slot, slot[plan.size], constant(cells, 1.0))
-    clear(at(cells, plan.peaks), plan.doubts - plan.peaks)
+    clear(at(cells, plan.peaks), plan.floors - plan.peaks)
     if cursor == plan.window:
         clear(shadow, plan.sums_size)
         cells[CURSOR] = constant(cells, 0.0)

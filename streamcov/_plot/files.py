@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from .._atomic import atomic_path, check_writable
+from .._base.atomic import atomic_path, check_writable
 
 _EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".eps")
 

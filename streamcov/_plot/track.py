@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._estimate import Estimate
+from .._tracking.estimate import Estimate
 
 _MOST_NAMES = 32
 _LONGEST_NAME = 18

@@ -1,1 +1,1 @@
-"""The tracker, and the two ways in which it stores a stream: as sums, or as a window's samples."""
+"""The engine, the stores in which it keeps a stream, and the tracker and the bank on top of it."""

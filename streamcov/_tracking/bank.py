@@ -1,68 +1,187 @@
-"""Many complex trackers that step together, one in each lane: one for each frequency bin."""
+"""Many trackers that step together, side by side in the processor's vector lanes."""
+
+import operator
+from collections.abc import Iterator
+from typing import Any, Self, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._estimate import Estimate
-from .._inputs import COMPLEX, LARGEST_SPECTRUM, REAL
-from .._kernels import tracking
-from .._kernels.intake import all_within
-from .._options import Options
-from . import contents
-from .block import repeated
-from .readings import as_estimates, empty_outputs
-from .states import States
+from .._base.errors import NotEnoughData
+from .._base.inputs import as_count, as_finite, as_numbers, as_real, check_channels
+from .._base.options import KeywordOptions, check_options
+from .._base.public import public
+from .block import Block, check_member_block
+from .engine import Engine
+from .estimate import Estimate
+from .facade import Facade, around, engine_of
+from .factors import Factors
+from .tracker import CovarianceTracker
 
 
-class TrackerBank:
-    """Takes finite spectra of shape (frames, count, channels). With no frame yet, estimates are NaN."""
+@public()
+class TrackerBank(Facade):
+    """`count` trackers with the same options and channels, such as one for each frequency bin.
 
-    def __init__(self, count: int, channels: int, options: Options) -> None:
-        self.states = States(options, channels, True, count)
+    Each member equals a `CovarianceTracker` that was given the same calls. Readings have a leading axis of
+    members, with NaN for one that has no answer yet. A `target` may also have shape (count, p, p).
+
+    >>> bank = TrackerBank(2, "none", center=False)
+    >>> bank.update([[1, 0], [0, 2]])
+    >>> bank.update([[0, 3], [9, 9]], weights=[1, 0])
+    >>> bank.covariance.diagonal(axis1=1, axis2=2)
+    array([[0.5, 4.5],
+           [0. , 4. ]])
+    """
+
+    _kind = "bank"
+
+    def __init__(
+        self, count: int, shrinkage: str | float = "auto", **options: Unpack[KeywordOptions]
+    ) -> None:
+        self._engine = Engine(check_options(shrinkage=shrinkage, **options), as_count(count, "count"))
+
+    def __repr__(self) -> str:
+        return f"<TrackerBank({', '.join([str(len(self)), *self._chosen_options()])})>"
+
+    def __len__(self) -> int:
+        return self._engine.members[0]
+
+    def __getitem__(self, index: int) -> CovarianceTracker:
+        """A copy of one member."""
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"there is no member {index} in a bank of {len(self)}")
+        with self._engine.lock:
+            return around(self._engine.member(index % len(self)), CovarianceTracker)
+
+    def __iter__(self) -> Iterator[CovarianceTracker]:
+        return (self[index] for index in range(len(self)))
+
+    def update(self, x: ArrayLike, weights: ArrayLike | None = None, *, dt: float = 1.0) -> None:
+        """Learn one sample for each member: `x` is (count, p), and `weights` one number or (count,)."""
+        if weights is not None:
+            weights = as_numbers(weights, "weights")
+            if weights.shape not in ((), (len(self),)):
+                raise ValueError(
+                    f"weights must be one number or have shape ({len(self)},), not {weights.shape}"
+                )
+            weights = weights[None] if weights.ndim else weights
+        with self._engine.lock:
+            rows = self._shaped(as_numbers(x, "x"), 2, "x")[None]
+            dt = dt if type(dt) is float else as_real(dt, "dt")
+            self._engine.learn(*check_member_block(rows, weights, dt, self._engine.options, "x"))
+
+    def update_many(self, X: ArrayLike, weights: ArrayLike | None = None, *, dt: ArrayLike = 1.0) -> None:
+        """A loop over `update`: `X` is (steps, count, p), `weights` (steps, count) and `dt` (steps,)."""
+        with self._engine.lock:
+            self._engine.learn(*self._check(X, weights, dt))
+
+    def scan(
+        self, X: ArrayLike, weights: ArrayLike | None = None, *, dt: ArrayLike = 1.0, every: int = 1
+    ) -> Estimate:
+        """`update_many`, returning the estimates after every `every`-th step, with axes (time, member)."""
+        with self._engine.lock:
+            return self._engine.scan(*self._check(X, weights, dt), as_count(every, "every"))
+
+    def merge(self, later: "TrackerBank") -> Self:
+        """Continue, in place, as if the samples of `later` had followed. Both need the same options."""
+        if not isinstance(later, TrackerBank):
+            raise TypeError(f"can only merge a TrackerBank, not {type(later).__name__}")
+        if len(later) != len(self):
+            raise ValueError(f"cannot merge a bank of {len(later)} members into one of {len(self)}")
+        self._engine.merge(engine_of(later))
+        return self
 
     @property
-    def n(self) -> int:
-        return self.states.n
+    def n(self) -> np.ndarray:
+        """Samples that each member has accepted."""
+        return self._counted("n").astype(int)
 
-    def inputs(self, spectra: np.ndarray, check: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rows, weights and decays that the kernels take for `spectra`."""
-        count = self.states.count
-        if spectra.shape[1:] != (count, self.states.channels):
-            raise ValueError(f"spectra of shape {spectra.shape} do not fit this bank of trackers")
-        doubles = np.ascontiguousarray(spectra, COMPLEX).view(REAL)
-        if check and not all_within(doubles.reshape(-1), LARGEST_SPECTRUM):
-            raise ValueError("the spectra hold NaN, infinity or values too large to square twice")
-        shape = (count, len(spectra))
-        return doubles.transpose(1, 0, 2), repeated(1.0, *shape), repeated(self.states.options.decay, *shape)
+    @property
+    def skipped(self) -> np.ndarray:
+        return self._engine.skipped.copy()
 
-    def update_many(self, spectra: np.ndarray, threads: int = 1) -> None:
-        self.states.learn(self.inputs(spectra), threads)
+    @property
+    def n_effective(self) -> np.ndarray:
+        return self._counted("n_effective")
 
-    def estimate(self) -> Estimate:
-        return as_estimates(self.states.read(), COMPLEX, self.states.count)
+    @property
+    def ready(self) -> np.ndarray:
+        """For each member, whether its trace is positive, so that solves are possible."""
+        return self._counted("level") > 0
 
-    def scan(self, spectra: np.ndarray, every: int = 1) -> Estimate:
-        """Learn, and return the estimates, with axes (time, bin), wherever `n` is a multiple of `every`."""
-        states, inputs = self.states, self.inputs(spectra)
-        due = np.flatnonzero((self.n + 1 + np.arange(len(spectra))) % every == 0)
-        slots = np.full((states.count, len(spectra)), -1)
-        slots[:, due] = np.arange(len(due) * states.count).reshape(len(due), states.count).T
-        outputs = empty_outputs(len(due) * states.count, states.channels, COMPLEX)
-        tracking.scan_rows(states.plan, states.memory, *inputs, slots, *outputs)
-        return as_estimates(outputs, COMPLEX, len(due), states.count)
+    @property
+    def rho(self) -> np.ndarray:
+        return self._summary().rho.copy()
 
-    def merge(self, later: "TrackerBank") -> None:
-        """Continue with `later`, a bank of the same size and options."""
-        if self.states.options.window:
-            self.restore(contents.joined_windows(self.export(), later.export(), self.states.options.window))
-        else:
-            spare = self.states.sibling(self.states.count)
-            spare.memory[:] = later.states.memory
-            tracking.join(self.states.plan, self.states.memory, spare.memory)
+    @property
+    def sphericity(self) -> np.ndarray:
+        """How far each sample covariance is from a multiple of I: 0 for such a matrix, 1 for rank one."""
+        S = self.sample_covariance
+        p, trace = S.shape[-1], S.trace(axis1=1, axis2=2).real[:, None, None]
+        excess = S / np.where(trace > 0, trace, 1) - (trace > 0) * np.eye(p) / p
+        return np.minimum(p * np.sum(abs(excess) ** 2, axis=(1, 2)) / max(p - 1, 1), 1)
 
-    def export(self) -> contents.Contents:
-        return contents.export(self.states)
+    @property
+    def precision(self) -> np.ndarray:
+        with self._engine.lock:
+            return self._factors().inverse() + self._blanks()[:, None, None]
 
-    def restore(self, held: contents.Contents) -> None:
-        states = self.states.sibling(self.states.count)
-        contents.restore(states, held)
-        self.states = states
+    def solve(self, b: ArrayLike) -> np.ndarray:
+        """R⁻¹·b, for `b` of shape (p,), which all members share, (count, p) or (steps, count, p)."""
+        with self._engine.lock:
+            factors, vectors = self._factors(), self._vectors(b, "b")
+            solutions = factors.solve(self._by_member(vectors))[1]
+            return solutions.swapaxes(0, 1).reshape(vectors.shape) + self._blanks()[:, None]
+
+    def mahalanobis(self, x: ArrayLike) -> np.ndarray:
+        """The squared distances from each member's mean, for the shapes that `solve` takes."""
+        with self._engine.lock:
+            return self._distances(self._factors(), x)
+
+    def log_likelihood(self, x: ArrayLike) -> np.ndarray:
+        """The Gaussian log densities; for a complex stream, the circular ones."""
+        with self._engine.lock:
+            factors = self._factors()
+            return self._density(x, self._distances(factors, x), *factors.log_determinant())
+
+    def _distances(self, factors: Factors, x: ArrayLike) -> np.ndarray:
+        deviations = self._vectors(x, "x") - np.nan_to_num(self._summary().mean)
+        distances = factors.solve(self._by_member(deviations), solutions=False)[0]
+        return distances.T.reshape(deviations.shape[:-1]) + self._blanks()
+
+    def _check(self, X: Any, weights: Any, dt: Any) -> tuple[Block, np.ndarray | None]:
+        return check_member_block(
+            self._shaped(as_numbers(X, "X"), 3, "X"), weights, dt, self._engine.options, "X"
+        )
+
+    def _shaped(self, values: np.ndarray, axes: int, name: str) -> np.ndarray:
+        if values.ndim != axes or values.shape[-2] != len(self):
+            steps = "steps, " * (axes == 3)
+            raise ValueError(
+                f"{name} must have shape ({steps}{len(self)}, channels), not shape {values.shape}"
+            )
+        check_channels(values.shape[-1], self._engine.channels, name)
+        return values
+
+    def _vectors(self, given: ArrayLike, name: str) -> np.ndarray:
+        values = as_finite(given, name)
+        values = np.tile(values, (len(self), 1)) if values.ndim < 2 else values
+        return self._shaped(values, min(values.ndim, 3), name)
+
+    def _by_member(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors.reshape(-1, *vectors.shape[-2:]).swapaxes(0, 1)
+
+    def _counted(self, field: str) -> np.ndarray:
+        with self._engine.lock:
+            return (
+                getattr(self._engine.summary(), field).copy() if self._engine.store else np.zeros(len(self))
+            )
+
+    def _blanks(self) -> np.ndarray:
+        return np.where(self._summary().level > 0, 0, np.nan)
+
+    def _factors(self) -> Factors:
+        if not (self._summary().level > 0).any():
+            raise NotEnoughData("no member is ready: their samples have no spread yet")
+        return self._engine.factors().factorise()

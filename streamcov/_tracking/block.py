@@ -4,16 +4,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs import LARGEST_VALUE, REAL, as_per_row, as_rows, as_weights, finite_rows
-from .._kernels.intake import all_within
-from .._options import Options
-from .._threads import share
+from .._base.inputs import (
+    LARGEST_SPECTRUM,
+    LARGEST_VALUE,
+    LARGEST_WEIGHT,
+    REAL,
+    SMALLEST_WEIGHT,
+    as_numbers,
+    as_per_row,
+    as_rows,
+    as_weights,
+    finite_rows,
+)
+from .._base.options import Options
+from .._base.threads import share
+from .._kernels.intake import all_weights, all_within
+from .._kernels.layout import SKIPPED
 
 _LEAST_FOR_THREAD = 1 << 20  # Doubles to check.
 
 
 class Block(NamedTuple):
-    """Contiguous rows, each with its weight and with the decay of the past that precedes it."""
+    """Contiguous rows, each with its weight and with the decay of the past that precedes it.
+
+    For a bank, `rows` is (steps, members, channels), and the others are (steps, members).
+    """
 
     rows: np.ndarray
     weights: np.ndarray
@@ -21,7 +36,8 @@ class Block(NamedTuple):
 
     @classmethod
     def of(cls, rows: np.ndarray, weights: Any = 1.0, decays: Any = 1.0) -> "Block":
-        return cls(np.ascontiguousarray(rows), repeated(weights, len(rows)), repeated(decays, len(rows)))
+        rows = rows if rows.strides[-1] == rows.itemsize and rows.ndim == 3 else np.ascontiguousarray(rows)
+        return cls(rows, repeated(weights, *rows.shape[:-1]), repeated(decays, *rows.shape[:-1]))
 
     @property
     def length(self) -> int:
@@ -34,8 +50,10 @@ class Block(NamedTuple):
         return self._replace(rows=self.rows.astype(dtype, copy=False))
 
     def fold(self, lanes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rows as doubles, the weights and the decays, cut into `lanes` equal stretches."""
+        """The rows as doubles, the weights and the decays, by member, or cut into `lanes` equal stretches."""
         doubles = self.rows.view(REAL)
+        if doubles.ndim == 3:
+            return doubles.transpose(1, 0, 2), self.weights.T, self.decays.T
         shape = (lanes, self.length // lanes)
         return (
             doubles.reshape(*shape, doubles.shape[1]),
@@ -56,14 +74,50 @@ def check_block(
     """The rows to learn and, if any are skipped, a mask of those that are not."""
     rows = np.ascontiguousarray(as_rows(X, channels, name))
     weights = 1.0 if weights is None else as_weights(weights, len(rows))
-    block = Block.of(rows, weights, _decays(dt, len(rows), options))
-    if _all_plain(rows.reshape(-1).view(REAL), threads):
+    block = Block.of(rows, weights, decays_for(dt, len(rows), options))
+    if all_plain(rows.reshape(-1).view(REAL), threads):
         return block, None
     kept = finite_rows(rows, options.on_invalid == "skip", name)
     return Block(*(array[kept] for array in block)), kept
 
 
-def _all_plain(doubles: np.ndarray, threads: int) -> bool:
+def check_member_block(
+    rows: np.ndarray, weights: Any, dt: Any, options: Options, name: str
+) -> tuple[Block, np.ndarray | None]:
+    """`check_block` for rows of shape (steps, members, channels). Skipped ones stay, marked as such."""
+    rows, shape = np.ascontiguousarray(rows), rows.shape[:2]
+    decays = decays_for(dt, len(rows), options)
+    decays = np.broadcast_to(decays[:, None], shape) if np.ndim(decays) else decays
+    block = Block.of(rows, 1.0 if weights is None else _member_weights(weights, shape), decays)
+    if all_plain(rows.reshape(-1).view(REAL), 1):
+        return block, None
+    kept = finite_rows(rows, options.on_invalid == "skip", name)
+    weights, decays = np.where(kept, block.weights, SKIPPED), np.where(kept, block.decays, 1.0)
+    return Block(np.where(kept[..., None], rows, 0), weights, decays), kept
+
+
+def _member_weights(given: Any, shape: tuple[int, ...]) -> np.ndarray:
+    weights = as_numbers(given, "weights")
+    if weights.shape not in ((), shape):
+        raise ValueError(f"weights must be one number or have shape {shape}, not shape {weights.shape}")
+    flat = np.ascontiguousarray(weights).reshape(-1)
+    if flat.dtype == REAL and all_weights(flat, SMALLEST_WEIGHT, LARGEST_WEIGHT):
+        return weights
+    return as_weights(flat, len(flat)).reshape(weights.shape)
+
+
+def spectra_block(spectra: np.ndarray, options: Options, check: bool = True) -> Block:
+    """Of shape (frames, bins, channels), for an engine with a member for each bin."""
+    if check:
+        spectra = np.ascontiguousarray(spectra)
+        if not all_within(spectra.reshape(-1).view(REAL), LARGEST_SPECTRUM):
+            raise ValueError("the spectra hold NaN, infinity or values too large to square twice")
+    return Block.of(spectra, 1.0, options.decay)
+
+
+def all_plain(doubles: np.ndarray, threads: int) -> bool:
+    if threads == 1:
+        return all_within(doubles, LARGEST_VALUE)
     verdicts: list[bool] = []
     share(
         lambda part: verdicts.append(all_within(doubles[part], LARGEST_VALUE)),
@@ -73,7 +127,7 @@ def _all_plain(doubles: np.ndarray, threads: int) -> bool:
     return all(verdicts)
 
 
-def _decays(dt: Any, count: int, options: Options) -> Any:
+def decays_for(dt: Any, count: int, options: Options) -> Any:
     if type(dt) is float and dt == 1:
         return options.decay
     steps = as_per_row(dt, count, "dt")

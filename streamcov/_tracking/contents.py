@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._inputs import COMPLEX, LARGEST_SPECTRUM, LARGEST_WEIGHT, REAL
+from .._base.inputs import COMPLEX, LARGEST_SPECTRUM, LARGEST_WEIGHT, REAL
 from .._kernels import tracking
-from .._kernels.layout import ANCHOR, COUNT, CURSOR, DOUBTFUL, FADE, LIVE, PENDING, SUMS
+from .._kernels.layout import ANCHOR, COUNT, CURSOR, FADE, LIVE, PENDING, REVERTED, SUMS
 from .states import States
 
 Contents = dict[str, np.ndarray]
@@ -21,9 +21,11 @@ def export(states: States) -> Contents:
     n = states.get(COUNT, COUNT + 1)[:, 0]
     if window := states.options.window:
         ring = states.get(o.ring, o.sample).reshape(states.count, window, o.size + 1)
-        cursor = int(states.get(CURSOR, CURSOR + 1)[0, 0])
-        ring = np.roll(ring, -cursor, axis=1)[:, window - min(states.n, window) :]
-        return {"n": n, "samples": ring[..., :-1].copy().view(states.dtype), "weights": ring[..., -1]}
+        ages = np.arange(window - min(int(n.max()), window), window)
+        slots = (states.get(CURSOR, CURSOR + 1).astype(int) + ages) % window
+        ring = ring[np.arange(states.count)[:, None], slots]
+        held = {"n": n, "samples": ring[..., :-1].copy().view(states.dtype), "weights": ring[..., -1]}
+        return held | {"running": states.get(CURSOR, o.ring)}
     contents = {name: states.get(start, start + size) for name, (start, size) in _vectors(states).items()}
     gram = np.empty((states.count, o.order, o.order))
     lower = np.tri(o.order, dtype=bool)
@@ -40,16 +42,34 @@ def restore(states: States, contents: Contents) -> None:
         ring = np.zeros((count, window, o.size + 1))
         ring[:, window - weights.shape[1] :, :-1] = np.ascontiguousarray(samples).view(REAL)
         ring[:, window - weights.shape[1] :, -1] = weights
+        if (running := _running_sums(states, contents)) is not None:
+            slots = (np.arange(window) - running[:, :1].astype(int)) % window
+            ring = ring[np.arange(count)[:, None], slots]
+            states.put(CURSOR, running)
         states.put(o.ring, ring.reshape(count, -1))
-        tracking.sum_rings(states.plan, states.memory)
+        if running is None:
+            tracking.sum_rings(states.plan, states.memory)
         return
     for name, (start, size) in _vectors(states).items():
         states.put(start, _entry(contents, name, (count, size)))
-    states.put(DOUBTFUL, np.sign(contents["revert_floors"].max(axis=1))[:, None])
+    states.put(REVERTED, np.sign(contents["revert_floors"].max(axis=1))[:, None])
     gram = np.zeros((count, o.order, o.order))
     for name, part in _gram_parts(states).items():
         gram[part] = _entry(contents, name, gram[part].shape)
     states.put(SUMS + o.gram, gram[:, np.tri(o.order, dtype=bool)])
+
+
+def _running_sums(states: States, contents: Contents) -> np.ndarray | None:
+    """A window's cursor and sums as they stood, if they fit this layout.
+
+    Summing the samples afresh rounds otherwise, and a robust beam's search can magnify that.
+    """
+    running = contents.get("running")
+    if running is None or running.shape != (states.count, states.offsets.ring - CURSOR):
+        return None
+    cursors = _entry(contents, "running", running.shape)[:, 0]
+    valid = (cursors % 1 == 0) & (cursors >= 0) & (cursors < (states.options.window or 0))
+    return running if valid.all() and not (states.wide and np.ptp(cursors)) else None
 
 
 def sample_counts(contents: Contents, count: int) -> np.ndarray:
@@ -72,16 +92,31 @@ def window_of(
 
 
 def joined_windows(earlier: Contents, later: Contents, window: int) -> Contents:
-    joined = {"n": earlier["n"] + later["n"]}
+    joined, count = {"n": earlier["n"] + later["n"]}, len(later["n"])
+    before, after = earlier["weights"].shape[1], later["weights"].shape[1]
+    # A member with fewer samples than the others has padding in front of them, which must not part the two.
+    own = np.minimum(later["n"], after).astype(int)[:, None]
+    ages = np.arange(min(int(joined["n"].max()), window))[::-1]
+    places = np.maximum(before + after - ages - np.where(ages < own, 0, after - own), 0)
     for name in ("samples", "weights"):
-        joined[name] = np.concatenate([earlier[name], later[name]], axis=1)[:, -window:]
+        nothing = np.zeros((count, 1, *later[name].shape[2:]))
+        both = np.concatenate([nothing, earlier[name], later[name]], axis=1)
+        joined[name] = both[np.arange(count)[:, None], places]
     return joined
+
+
+def member(contents: Contents, index: int) -> Contents:
+    own = {name: array[index, None] for name, array in contents.items()}
+    if "samples" in own:  # Without the padding that a member with fewer samples than the others has.
+        start = max(own["weights"].shape[1] - int(own["n"][0]), 0)
+        own |= {name: own[name][:, start:] for name in ("samples", "weights")}
+    return own
 
 
 def to_complex(contents: Contents) -> Contents:
     """The contents of the same real stream with zeros as its imaginary parts."""
     if "samples" in contents:
-        return {**contents, "samples": contents["samples"].astype(COMPLEX)}
+        return _with_samples(contents, contents["samples"].astype(COMPLEX))
     wider = dict(contents)
     for name in ("mean", "mean_correction", "third", "scatter"):
         wider[name] = _interleave_zeros(contents[name])
@@ -94,7 +129,7 @@ def with_channels(contents: Contents, levels: np.ndarray, diagonal: bool) -> Con
     if "samples" in contents:
         samples = contents["samples"]
         added = np.broadcast_to(levels, (*samples.shape[:2], len(levels)))
-        return {**contents, "samples": np.concatenate([samples, added], axis=2)}
+        return _with_samples(contents, np.concatenate([samples, added], axis=2))
     doubles = levels.view(REAL)
     size, groups = len(doubles), len(levels) if diagonal and contents["fourth"].size else 0
     wider = dict(contents)
@@ -107,13 +142,17 @@ def with_channels(contents: Contents, levels: np.ndarray, diagonal: bool) -> Con
 def only_channels(contents: Contents, kept: np.ndarray, diagonal: bool) -> Contents:
     """The reverse of `with_channels`: the channels that the mask `kept` leaves out must be constant."""
     if "samples" in contents:
-        return {**contents, "samples": contents["samples"][..., kept]}
+        return _with_samples(contents, contents["samples"][..., kept])
     doubles = np.repeat(kept, contents["mean"].shape[1] // len(kept))
     groups = kept if diagonal and contents["fourth"].size else np.ones(contents["fourth"].shape[1], bool)
     narrower = dict(contents)
     for name, masks in _channel_axes(kept, doubles, groups).items():
         narrower[name] = contents[name][np.ix_(np.arange(len(contents[name])), *masks)]
     return narrower
+
+
+def _with_samples(contents: Contents, samples: np.ndarray) -> Contents:
+    return {"n": contents["n"], "samples": samples, "weights": contents["weights"]}
 
 
 def _channel_axes(channels: T, doubles: T, groups: T) -> dict[str, tuple[T, ...]]:
@@ -139,7 +178,7 @@ def _vectors(states: States) -> dict[str, tuple[int, int]]:
         "mean": (SUMS + ANCHOR, o.size),
         "mean_correction": (SUMS + o.offset, o.size),
         "revert_peaks": (o.peaks, o.channels),
-        "revert_floors": (o.doubts, o.channels),
+        "revert_floors": (o.floors, o.channels),
     }
 
 

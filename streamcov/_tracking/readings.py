@@ -1,12 +1,12 @@
 """Shapes what the kernels write into estimates."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import require_memory
-from .._estimate import Estimate
-from .._kernels.report import LEVEL, N_EFFECTIVE, RHO, N
+from .._base.errors import require_memory
+from .._kernels.report import N_EFFECTIVE, RHO, N
+from .estimate import Estimate
 
 Outputs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -15,9 +15,10 @@ class Summary(NamedTuple):
     """What can be said of a stream without a p × p matrix. `level` is the mean variance."""
 
     mean: np.ndarray
-    rho: float
-    n_effective: float
-    level: float
+    rho: Any
+    n: Any
+    n_effective: Any
+    level: Any
 
 
 def empty_outputs(count: int, channels: int, dtype: np.dtype, matrices: bool = True) -> Outputs:
@@ -28,15 +29,16 @@ def empty_outputs(count: int, channels: int, dtype: np.dtype, matrices: bool = T
     return np.empty((2 * matrices, count, channels * size)), np.empty((count, size)), np.empty((count, 4))
 
 
-def both_matrices(outputs: Outputs, dtype: np.dtype) -> np.ndarray:
-    """Of the only estimate, with shape (2, p, p)."""
+def both_matrices(outputs: Outputs, dtype: np.dtype, members: tuple[int, ...]) -> np.ndarray:
     p = outputs[1].view(dtype).shape[1]
-    return outputs[0].view(dtype).reshape(2, p, p)
+    return outputs[0].view(dtype).reshape(2, *members, p, p)
 
 
-def first_summary(outputs: Outputs, dtype: np.dtype) -> Summary:
-    numbers = outputs[2][0].tolist()
-    return Summary(outputs[1][0].view(dtype).copy(), numbers[RHO], numbers[N_EFFECTIVE], numbers[LEVEL])
+def summary_of(outputs: Outputs, dtype: np.dtype, members: tuple[int, ...]) -> Summary:
+    means = outputs[1].view(dtype)
+    if members:
+        return Summary(means.copy(), *outputs[2].T.copy())
+    return Summary(means[0].copy(), *outputs[2][0].tolist())
 
 
 def as_estimates(outputs: Outputs, dtype: np.dtype, *shape: int) -> Estimate:

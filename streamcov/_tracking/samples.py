@@ -5,17 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import require_memory
-from .._inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT
-from .._kernels import blocks, report, tracking
+from .._base.errors import require_memory
+from .._base.inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT
+from .._base.options import Options
+from .._kernels import blocks, tracking
 from .._kernels.intake import all_within
 from .._kernels.layout import ANCHOR, SUMS
-from .._matrices import LowRankCovariance
-from .._options import Options
 from . import contents
 from .block import Block, repeated
+from .matrices import LowRankMatrix
 from .readings import Outputs, Summary
 from .states import make_plan
+from .store import Store
 
 _LEAST_CHANNELS = 512
 
@@ -24,17 +25,21 @@ def suits(options: Options, channels: int) -> bool:
     return options.window is not None and channels >= _LEAST_CHANNELS and options.window < channels
 
 
-class SampleStore:
+class SampleStore(Store):
     """Learning copies a row. Reading works from the samples' Gram matrix, in O(window²·p)."""
 
-    def __init__(self, options: Options, channels: int, is_complex: bool) -> None:
-        self.options, self.channels, self.dtype = options, channels, COMPLEX if is_complex else REAL
+    def __init__(self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...]) -> None:
+        super().__init__(options, channels, is_complex, members)
         self._window = window = options.window or 0
         size = 4 * window * channels * self.dtype.itemsize
         require_memory(size, f"tracking {channels:,} channels over a window of {window:,}")
         self._rows, self._weights = np.zeros((window, channels), self.dtype), np.zeros(window)
-        self._analysis: tuple[Summary, LowRankCovariance] | None = None
-        self.n = 0
+        self._analysis: tuple[Summary, LowRankMatrix] | None = None
+        self._n = 0
+
+    @property
+    def n(self) -> int:
+        return self._n
 
     def stepper(self) -> Callable[[np.ndarray, float, float], bool]:
         return self._step
@@ -44,7 +49,7 @@ class SampleStore:
         if not (plain and all_within(np.ascontiguousarray(x).view(REAL), LARGEST_VALUE)):
             return False
         self._rows[self.n % self._window], self._weights[self.n % self._window] = x, weight
-        self.n, self._analysis = self.n + 1, None
+        self._n, self._analysis = self.n + 1, None
         return True
 
     def extend(self, block: Block) -> None:
@@ -53,34 +58,20 @@ class SampleStore:
     def _place(self, recent: Block, n: int) -> None:
         slots = np.arange(n - recent.length, n) % self._window
         self._rows[slots], self._weights[slots] = recent.rows, recent.weights
-        self.n, self._analysis = n, None
-
-    def scan(self, block: Block, slots: np.ndarray, outputs: Outputs) -> None:
-        done = 0
-        for row in np.flatnonzero(slots >= 0).tolist():
-            self.extend(block.part(done, row + 1))
-            done = row + 1
-            for output, values in zip(outputs, self.read(), strict=True):
-                output[..., slots[row], :] = values[..., 0, :]
-        self.extend(block.part(done))
+        self._n, self._analysis = n, None
 
     def read(self) -> Outputs:
         summary, matrix = self._analyse()
-        numbers = np.empty((1, 4))
-        numbers[0, [report.RHO, report.N]] = summary.rho, self.n
-        numbers[0, [report.N_EFFECTIVE, report.LEVEL]] = summary.n_effective, summary.level
-        return matrix.expand().view(REAL).reshape(2, 1, -1), summary.mean.view(REAL)[None].copy(), numbers
-
-    def glance(self) -> tuple[np.ndarray, Summary]:
-        return self.matrix().expand(), self.summary()
+        mean = summary.mean.view(REAL)[None].copy()
+        return matrix.expand().view(REAL).reshape(2, 1, -1), mean, np.array([summary[1:]], REAL)
 
     def summary(self) -> Summary:
         return self._analyse()[0]
 
-    def matrix(self) -> LowRankCovariance:
+    def matrix(self) -> LowRankMatrix:
         return self._analyse()[1]
 
-    def _analyse(self) -> tuple[Summary, LowRankCovariance]:
+    def _analyse(self) -> tuple[Summary, LowRankMatrix]:
         if self._analysis is None:
             bare = dataclasses.replace(self.options, shrinkage="none")
             plan, o = make_plan(bare, self.channels, self.dtype == COMPLEX)
@@ -92,18 +83,19 @@ class SampleStore:
             divisor = pairs / total if self.options.ddof and total else total
             scale = 1 / divisor if divisor else blank
             basis *= np.sqrt(scale)
-            matrix = LowRankCovariance(basis, 0.0, self.options.target == "diagonal")
+            matrix = LowRankMatrix(basis, 0.0, self.options.diagonal)
             matrix.rho = self._rho(matrix, head, shares * scale) + blank
             mean = (head[SUMS + ANCHOR : SUMS + o.offset] + head[SUMS + o.offset :] + blank).view(self.dtype)
             n_effective = total * total / squares if total else 0.0
-            self._analysis = Summary(mean, matrix.rho, n_effective, float(matrix.variances.mean())), matrix
+            self._analysis = (
+                Summary(mean, matrix.rho, self.n, n_effective, float(matrix.variances.mean())),
+                matrix,
+            )
         return self._analysis
 
-    def _rho(self, matrix: LowRankCovariance, head: np.ndarray, shares: np.ndarray) -> float:
-        if not isinstance(self.options.shrinkage, str):
-            return self.options.shrinkage
-        if self.options.shrinkage == "none":
-            return 0.0
+    def _rho(self, matrix: LowRankMatrix, head: np.ndarray, shares: np.ndarray) -> float:
+        if self.options.fixed_rho is not None:
+            return self.options.fixed_rho
         scaled = matrix.in_target_units()
         if not self.options.circular:
             scaled = scaled.view(REAL)

@@ -7,27 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from .. import _inputs
-from .._errors import require_memory
+from .._base import inputs
+from .._base.errors import require_memory
+from .._base.options import Options
+from .._base.rules import RULES
+from .._base.threads import share
 from .._kernels import layout, tracking
 from .._kernels.jit import Kernel
 from .._kernels.lanes import WIDTH, allocate
-from .._options import Options
-from .._threads import share
 from .readings import Outputs, empty_outputs
-
-_RULES = {"oas": layout.OAS, "rblw": layout.RBLW, "lw": layout.LW, "auto": layout.AUTO}
 
 
 @functools.lru_cache(maxsize=256)
 def make_plan(options: Options, channels: int, is_complex: bool) -> tuple[np.ndarray, SimpleNamespace]:
     """The kernels' plan, and its offsets in a form that is quick to read from Python."""
-    rule = _RULES.get(str(options.shrinkage), layout.FIXED)
-    diagonal, window = options.target == "diagonal", options.window or 0
-    offsets = layout.lay_out(channels, 1 + is_complex, rule, diagonal, window)
+    rho, diagonal, window = options.fixed_rho, options.diagonal, options.window or 0
+    offsets = layout.lay_out(channels, 1 + is_complex, options.needs_m4, diagonal, window)
     plan = layout.record(
-        rule=rule,
-        rho=0.0 if isinstance(options.shrinkage, str) else options.shrinkage,
+        rule=list(RULES).index(str(options.shrinkage)) if rho is None else layout.FIXED,
+        rho=rho or 0.0,
         diagonal=int(diagonal),
         circular=int(options.circular and is_complex),
         center=int(options.center),
@@ -36,48 +34,51 @@ def make_plan(options: Options, channels: int, is_complex: bool) -> tuple[np.nda
         exponential=int(options.exponential),
         rate=options.rate,
         decay=options.decay,
-        largest_value=_inputs.LARGEST_VALUE,
-        largest_weight=_inputs.LARGEST_WEIGHT,
-        smallest_weight=_inputs.SMALLEST_WEIGHT,
+        largest_value=inputs.LARGEST_VALUE,
+        largest_weight=inputs.LARGEST_WEIGHT,
+        smallest_weight=inputs.SMALLEST_WEIGHT,
         **offsets,
     )
     return plan, SimpleNamespace(**offsets)
 
 
 class Pool:
-    """`count` runs of cells: one alone, or several side by side in lanes. Spare lanes copy the last."""
+    """`count` runs of cells: one after another or, if `wide`, side by side in lanes."""
 
-    def __init__(self, count: int, cells: int, purpose: str) -> None:
-        self.count, self.width = count, WIDTH if count > 1 else 1
+    def __init__(self, count: int, cells: int, purpose: str, wide: bool) -> None:
+        self.count, self.wide, self.width = count, wide, WIDTH if wide else 1
         groups = -(-count // self.width)
         require_memory(8 * cells * groups * self.width, purpose)
-        self.memory = allocate(groups, cells, count > 1)
+        self.memory = allocate(groups, cells, wide)
 
     def get(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """A copy of these cells, with one row for each run."""
         part = self.memory[:, start:stop]
-        if self.count == 1:
+        if not self.wide:
             return part.copy()
         return part.transpose(0, 2, 1).copy().reshape(len(part) * WIDTH, -1)[: self.count]
 
     def put(self, start: int, table: np.ndarray) -> None:
-        """The reverse of `get`. A single row goes to every run."""
-        if self.count > 1:
+        """The reverse of `get`. A single row goes to every run, and spare lanes copy the last."""
+        if self.wide:
             rows = np.minimum(np.arange(len(self.memory) * WIDTH), len(table) - 1)
             table = table[rows].reshape(len(self.memory), WIDTH, -1).transpose(0, 2, 1)
         self.memory[:, start : start + table.shape[1]] = table
 
 
 class States(Pool):
-    def __init__(self, options: Options, channels: int, is_complex: bool, count: int = 1) -> None:
+    def __init__(
+        self, options: Options, channels: int, is_complex: bool, count: int = 1, apart: bool = False
+    ) -> None:
         self.options, self.channels, self.is_complex = options, channels, is_complex
-        self.dtype = _inputs.COMPLEX if is_complex else _inputs.REAL
+        self.dtype = inputs.COMPLEX if is_complex else inputs.REAL
         purpose = f"tracking {channels:,} channels"
         purpose += f" over a window of {options.window:,}" if options.window else ""
         require_memory(4 * channels**2 + 8 * channels * (options.window or 0), purpose)
         self.plan, self.offsets = make_plan(options, channels, is_complex)
-        for_reports = 2 * channels * self.offsets.size if count > 1 else 0
-        super().__init__(count, self.offsets.cells + for_reports, purpose)
+        # Lanes share a window's cursor, so members that may skip a sample cannot share lanes.
+        wide = count > 1 and not (apart and options.window)
+        super().__init__(count, self.offsets.cells + 2 * channels * self.offsets.size * wide, purpose, wide)
         self._slots = np.arange(count)
         self.memory[:, layout.PENDING : layout.FADE + 1] = 1
 
@@ -87,7 +88,7 @@ class States(Pool):
 
     @property
     def n(self) -> int:
-        return int(self.memory.item(0, layout.COUNT, 0) if self.count > 1 else self.memory[0, layout.COUNT])
+        return int(self.memory.item(0, layout.COUNT, 0) if self.wide else self.memory[0, layout.COUNT])
 
     def read(self) -> Outputs:
         read, outputs = self.reader(matrices=True)
@@ -97,8 +98,7 @@ class States(Pool):
     def reader(self, matrices: bool) -> tuple[Callable[[], None], Outputs]:
         """A function that writes the present estimates, and the buffers that it writes them to."""
         outputs = empty_outputs(self.count, self.channels, self.dtype, matrices)
-        arguments = (self.plan, self.memory, self._slots, *outputs)
-        return functools.partial(tracking.read.bind(*arguments), *arguments), outputs
+        return tracking.read.prepared(self.plan, self.memory, self._slots, *outputs), outputs
 
     def run(self, kernel: Kernel, arguments: Callable[[slice, slice], tuple[Any, ...]], threads: int) -> None:
         """Call a block kernel, sharing the groups among threads.
@@ -112,6 +112,9 @@ class States(Pool):
 
         share(work, len(self.memory), threads)
 
-    def learn(self, inputs: tuple[np.ndarray, ...], threads: int = 1) -> None:
+    def learn(self, arrays: tuple[np.ndarray, ...], threads: int = 1) -> None:
         """Learn rows, weights and decays that have an entry for each state."""
-        self.run(tracking.learn_rows, lambda _, lanes: tuple(array[lanes] for array in inputs), threads)
+        if threads == 1:
+            tracking.learn_rows(self.plan, self.memory, *arrays)
+            return
+        self.run(tracking.learn_rows, lambda _, lanes: tuple(array[lanes] for array in arrays), threads)

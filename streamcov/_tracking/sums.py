@@ -2,18 +2,19 @@
 
 import functools
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
-from .._inputs import REAL
+from .._base.inputs import COMPLEX, REAL
+from .._base.options import Options
 from .._kernels import blocks, tracking
 from .._kernels.layout import COUNT, CURSOR, LIVE, SUMS, WEIGHT
-from .._matrices import DenseCovariance
-from .._options import Options
 from . import contents
 from .block import Block
-from .readings import Outputs, Summary, both_matrices, first_summary
+from .readings import Outputs, Summary, both_matrices, summary_of
 from .states import States
+from .store import Store
 from .stretches import run_in_stretches
 
 # A chunk is centred, then multiplied, while it is still in the cache.
@@ -22,32 +23,38 @@ _LEAST_CHUNK = 512
 _LEAST_FOR_BLAS = 16
 
 
-class SumStore:
-    def __init__(self, options: Options, channels: int, is_complex: bool) -> None:
-        self.state = States(options, channels, is_complex)
-        self.options, self.channels, self.dtype = options, channels, self.state.dtype
+class SumStore(Store):
+    states: States
+    steppable = True
+
+    def __init__(self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...]) -> None:
+        super().__init__(options, channels, is_complex, members)
+        self.states = self._empty_states()
+
+    def _empty_states(self) -> States:
+        apart = self.options.on_invalid == "skip"
+        return States(self.options, self.channels, self.dtype == COMPLEX, self.count, apart)
 
     @property
     def n(self) -> int:
-        return self.state.n
+        return self.states.n
 
     def stepper(self) -> Callable[[np.ndarray, float, float], bool]:
-        """A function that learns one vector of this dtype, or returns False with nothing changed."""
-        fixed = (self.state.plan, self.state.memory[0])
-        return functools.partial(tracking.update.bind(*fixed, np.empty(0, self.dtype), 1.0, 1.0), *fixed)
+        then = (np.empty(0, self.dtype), 1.0, 1.0)
+        return tracking.update.prepared(self.states.plan, self.states.memory[0], then=then)
 
     def extend(self, block: Block) -> None:
         window = self.options.window
-        if block.length < _LEAST_FOR_BLAS or (window and 3 * block.length < window):
-            self.state.learn(block.fold(1))
+        if self.members or block.length < _LEAST_FOR_BLAS or (window and 3 * block.length < window):
+            self.states.learn(block.fold(1))
         elif window:
             self._refill(block, window)
         else:
-            self.state.memory[:] = self._sums_after(self.state.memory, block)
+            self.states.memory[:] = self._sums_after(self.states.memory, block)
 
     def _sums_after(self, memory: np.ndarray, block: Block) -> np.ndarray:
         """A copy of `memory` that has learned `block`, a BLAS product and a merge for each chunk."""
-        plan, order = self.state.plan, self.state.offsets.order
+        plan, order = self.states.plan, self.states.offsets.order
         chunk = min(block.length, max(_LEAST_CHUNK, _CHUNK_DOUBLES // order))
         total, later = memory.copy(), np.empty_like(memory)
         shares, joined, square = np.empty(chunk), np.empty((chunk, order)), np.empty((order, order))
@@ -62,70 +69,75 @@ class SumStore:
 
     def _refill(self, block: Block, window: int) -> None:
         """Sum the window afresh, since most of it is new."""
-        o, recent = self.state.offsets, block.part(-window)
+        o, recent = self.states.offsets, block.part(-window)
         if recent.length < window:
             held = self.export()
             rows = np.concatenate([held["samples"][0], recent.rows])[-window:]
             recent = Block.of(rows, np.concatenate([held["weights"][0], recent.weights])[-window:])
-        memory = self._sums_after(self.state.sibling(1).memory, recent)
+        memory = self._sums_after(self.states.sibling(1).memory, recent)
         ring = memory[0, o.ring : o.sample].reshape(window, -1)[-recent.length :]
         ring[:, :-1], ring[:, -1] = recent.rows.view(REAL), recent.weights
         memory[0, COUNT], memory[0, CURSOR] = self.n + block.length, 0
-        self.state.memory[:] = memory
+        self.states.memory[:] = memory
 
     def scan(self, block: Block, slots: np.ndarray, outputs: Outputs) -> None:
-        """Learn `block`, and write the estimate after each row to its slot of `outputs`, if not −1."""
-
         def run(states: States, part: Block, span: slice) -> None:
-            inputs = part.fold(states.count)
-            tracking.scan_rows(
-                states.plan, states.memory, *inputs, slots[span].reshape(states.count, -1), *outputs
-            )
+            own = slots.T if self.members else slots[span].reshape(states.count, -1)
+            tracking.scan_rows(states.plan, states.memory, *part.fold(states.count), own, *outputs)
 
-        run_in_stretches(self.state, block, 1, run)
+        if self.members:
+            run(self.states, block, slice(None))
+        else:
+            run_in_stretches(self.states, block, 1, run)
 
     def revert(self, sample: np.ndarray, weight: float) -> bool:
-        cells = self.state.memory[0]
+        cells = self.states.memory[0]
         live, total = cells.item(LIVE), cells.item(SUMS + WEIGHT)
         if weight == 0 and self.n == live:
             raise ValueError("cannot revert a sample of weight 0: the tracker holds none")
         if weight > 0 and weight >= total * (1 + 1e-6 * (live == 1)):
             raise ValueError(f"cannot revert a weight of {weight:g}: the tracker holds only {total:g}")
-        return bool(tracking.revert(self.state.plan, cells, sample, weight))
+        return bool(tracking.revert(self.states.plan, cells, sample, weight))
 
-    def join(self, later: "SumStore") -> None:
-        """Continue with `later`, which this spoils."""
-        tracking.join(self.state.plan, self.state.memory, later.state.memory)
+    def join(self, later: Self) -> None:
+        if self.options.window:
+            super().join(later)
+        else:
+            tracking.join(self.states.plan, self.states.memory, later.states.memory)
+
+    def copy(self, as_complex: bool = False) -> Self:
+        if as_complex and self.dtype == REAL:
+            return super().copy(as_complex)
+        twin = type(self)(self.options, self.channels, self.dtype == COMPLEX, self.members)
+        twin.states.memory[:] = self.states.memory
+        return twin
 
     def read(self) -> Outputs:
-        return self.state.read()
+        return self.states.read()
 
-    def glance(self) -> tuple[np.ndarray, Summary]:
-        """The shrunk and the sample covariance, in a buffer that the next glance reuses, and the summary."""
-        read, outputs, matrices = self._glancer
+    def matrices(self) -> tuple[np.ndarray, Summary]:
+        read, outputs, both = self._matrix_reader
         read()
-        return matrices, first_summary(outputs, self.dtype)
+        return both, summary_of(outputs, self.dtype, self.members)
 
     def summary(self) -> Summary:
-        read, outputs = self._summariser
+        read, outputs = self._summary_reader
         read()
-        return first_summary(outputs, self.dtype)
+        return summary_of(outputs, self.dtype, self.members)
 
     @functools.cached_property
-    def _glancer(self) -> tuple[Callable[[], None], Outputs, np.ndarray]:
-        read, outputs = self.state.reader(matrices=True)
-        return read, outputs, both_matrices(outputs, self.dtype)
+    def _matrix_reader(self) -> tuple[Callable[[], None], Outputs, np.ndarray]:
+        read, outputs = self.states.reader(matrices=True)
+        return read, outputs, both_matrices(outputs, self.dtype, self.members)
 
     @functools.cached_property
-    def _summariser(self) -> tuple[Callable[[], None], Outputs]:
-        return self.state.reader(matrices=False)
-
-    def matrix(self) -> DenseCovariance:
-        both = both_matrices(self.read(), self.dtype)
-        return DenseCovariance(both[0], both[1], self.options.target == "diagonal")
+    def _summary_reader(self) -> tuple[Callable[[], None], Outputs]:
+        return self.states.reader(matrices=False)
 
     def export(self) -> contents.Contents:
-        return contents.export(self.state)
+        return contents.export(self.states)
 
     def restore(self, held: contents.Contents) -> None:
-        contents.restore(self.state, held)
+        states = self._empty_states()
+        contents.restore(states, held)
+        self.states.memory[:] = states.memory

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from river.utils import dataframe
 
-from .._inputs import COMPLEX, LARGEST_VALUE, as_numbers, as_per_row, as_real, as_weights
-from .._options import Options
+from .._base.inputs import COMPLEX, LARGEST_VALUE, as_numbers, as_per_row, as_real, as_weights
+from .._base.options import Options
 from .._tracking.block import check_block
 from ._values import Values, check_values
 

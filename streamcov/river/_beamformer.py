@@ -1,19 +1,20 @@
 """The minimum-variance combination of named features."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from river import base
 
-from .._beamforming.constraints import check_nulls, check_safeguards, check_steering
+from .._beamforming.constraints import SAFEGUARDS_HELP, check_nulls, check_safeguards, check_steering
 from .._beamforming.weights import constrained_weights
-from ._estimator import UnsupervisedEstimator
+from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._features import Features
 from ._stream import NamedStream
 from ._values import Sample, Values, as_mapping, check_values, in_order
 
 
+@estimator(SAFEGUARDS_HELP, center=False)
 class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
     """A Capon beam: the combination of features with the least power and unit gain for `steering`.
 
@@ -39,17 +40,9 @@ class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
         min_white_noise_gain: float | None = None,
         dead_below: float | None = 1e-6,
         shrinkage: str | float = "oas",
-        window: int | None = None,
-        forgetting: float | None = None,
-        halflife: float | None = None,
-        fading_factor: float | None = None,
-        center: bool = False,
-        ddof: int | None = None,
-        circular: bool = False,
-        target: str = "identity",
-        on_invalid: str = "raise",
+        **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = NamedStream(self._take_parameters(locals()))
+        self._learner = NamedStream(self._take_parameters(Beamformer.__init__, locals()))
         # Copies, since the caller may reuse its dicts.
         self.name = name
         self.nulls = None if nulls is None else _check_nulls(nulls)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._options import Options
+from .._base.options import Options
 from .._tracking.tracker import CovarianceTracker
 from ._learner import Learner
-from ._trackers import add_channels, for_shares, forgets, new_tracker, with_options
+from ._trackers import add_channels, for_shares, new_tracker, with_options
 from ._values import Values
 
 
@@ -56,7 +56,7 @@ class Classes(Learner):
             self._add_class(label)
         marks = self._marks(label)
         self.labels.update(marks, w, dt=dt)
-        ages = forgets(self.options)
+        ages = self.options.forgets
         for own, mark in zip(self.trackers.values(), marks.tolist(), strict=True):
             if mark or ages:
                 own.update(row, w * mark, dt=dt)
@@ -68,12 +68,12 @@ class Classes(Learner):
         marks = np.eye(len(columns))[[columns[label] for label in labels]]
         self.labels.update_many(marks, w, dt=dt)
         for own, mark in zip(self.trackers.values(), marks.T, strict=True):
-            steps = slice(None) if forgets(self.options) else mark > 0
+            steps = slice(None) if self.options.forgets else mark > 0
             own.update_many(rows[steps], (w * mark)[steps], dt=dt[steps])
 
     def _add_class(self, label: Any) -> None:
         if label not in self.trackers:
-            self.labels._add_channels([0.0])
+            add_channels(self.labels, [0.0])
             self.trackers[label] = new_tracker(_for_class(self.options))
 
     def _marks(self, label: Any) -> np.ndarray:

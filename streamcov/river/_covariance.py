@@ -1,14 +1,15 @@
 """The shrunk covariance of dict samples, read by feature name."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from river import utils
 
-from .._errors import import_extra
-from .._matrices import as_correlation
-from ._estimator import TrackingEstimator
+from .._base.errors import import_extra
+from .._tracking.facade import engine_of
+from .._tracking.matrices import as_correlation
+from ._estimator import RiverOptions, TrackingEstimator, estimator
 from ._revertible import RevertibleStream
 from ._values import in_order
 
@@ -31,6 +32,7 @@ class _ComplexEntry(_Entry, complex):
     pass
 
 
+@estimator()
 class Covariance(TrackingEstimator):
     """A shrunk covariance matrix that reads like river's `EmpiricalCovariance`.
 
@@ -52,18 +54,9 @@ class Covariance(TrackingEstimator):
     def __init__(
         self,
         shrinkage: str | float = "auto",
-        *,
-        window: int | None = None,
-        forgetting: float | None = None,
-        halflife: float | None = None,
-        fading_factor: float | None = None,
-        center: bool = True,
-        ddof: int | None = None,
-        circular: bool = False,
-        target: str = "identity",
-        on_invalid: str = "raise",
+        **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = RevertibleStream(self._take_parameters(locals()))
+        self._learner = RevertibleStream(self._take_parameters(Covariance.__init__, locals()))
 
     @property
     def _supervised(self) -> bool:
@@ -87,7 +80,7 @@ class Covariance(TrackingEstimator):
             raise TypeError(f'an entry needs two features, as in cov["a", "b"], not {key!r}')
         channels, tracker = self._learner.features.channels, self._learner.tracker
         row, column = channels[key[0]], channels[key[1]]
-        value = tracker._cached("entries", lambda: tracker.covariance).item(row, column)
+        value = engine_of(tracker).cached("entries", lambda: tracker.covariance).item(row, column)
         return _ComplexEntry(value) if isinstance(value, complex) else _RealEntry(value)
 
     @property

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._options import Options
+from .._base.options import Options
 from ._features import Features
-from ._trackers import for_shares, new_tracker, with_options
+from ._trackers import append_channels, for_shares, new_tracker, with_options
 
 # A smaller share is rounding: the feature has left the memory.
 _LEAST_SHARE = 1e-9
@@ -32,7 +32,7 @@ class Coverage:
         """Follow features that have been there always, for a `past` of 1, or never, for 0."""
         new = [name for name in names if name not in self._gappy]
         if new and self._tracker.n:
-            self._tracker._add_channels(np.full(len(new), past))
+            append_channels(self._tracker, np.full(len(new), past))
             self._gappy |= {name: channel for channel, name in enumerate(new, len(self._ones))}
             self._ones = np.ones(1 + len(self._gappy))
 

@@ -1,18 +1,20 @@
 """Anomaly scores: the distance of a sample from all that came before."""
 
 import sys
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from river import base, utils
 
-from .._inputs import as_count
-from ._distance import QuickDistance
-from ._estimator import UnsupervisedEstimator
+from .._base.inputs import as_count
+from .._tracking.facade import engine_of
+from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._features import Observation
 from ._stream import NamedStream
+from ._trackers import matrix_of
 
 
+@estimator(target="diagonal")
 class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
     """Scores a sample by its squared Mahalanobis distance, so an ordinary one scores about 1 a feature.
 
@@ -37,19 +39,10 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
         shrinkage: str | float = "oas",
         *,
         grace_period: int = 10,
-        window: int | None = None,
-        forgetting: float | None = None,
-        halflife: float | None = None,
-        fading_factor: float | None = None,
-        center: bool = True,
-        ddof: int | None = None,
-        circular: bool = False,
-        target: str = "diagonal",
-        on_invalid: str = "raise",
+        **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = NamedStream(self._take_parameters(locals()))
+        self._learner = NamedStream(self._take_parameters(MahalanobisDetector.__init__, locals()))
         self.grace_period = as_count(grace_period, "grace_period", 0)
-        self._quick_distance = QuickDistance()
 
     @property
     def _mutable_attributes(self) -> set[str]:
@@ -59,7 +52,7 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
         """The squared distance over the features that `x` has and that have been learned."""
         row, present = self._observe(x)
         if present is None and self._learner.n >= self.grace_period:
-            score = self._quick_distance(self._learner.tracker, row)
+            score = engine_of(self._learner.tracker).distance(row, varying=True)
             if score <= sys.float_info.max:
                 return score
         return max(float(self._contributions(row, present).sum()), 0.0)
@@ -101,12 +94,12 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
         tracker, parts = self._learner.tracker, np.zeros(len(row))
         if self._learner.n < self.grace_period or not tracker.n_effective:
             return parts
-        deviation, matrix = row - tracker.mean, tracker._matrix()
+        deviation, matrix = row - tracker.mean, matrix_of(tracker)
         active = matrix.target > 0
         if present is not None:
             deviation, active = deviation * present, active & present
         if active.any():
-            solver = tracker._solver() if present is None else matrix.solver(active)
+            solver = matrix.solver(active)
             with np.errstate(over="ignore", invalid="ignore"):
                 parts = (deviation.conj() * solver.solve(deviation)).real
         # A constant has no spread to measure a change by. The longer it has held, the greater the surprise.

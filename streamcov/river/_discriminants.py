@@ -1,17 +1,19 @@
 """Linear and quadratic discriminant analysis."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from river import base
 
+from .._tracking.facade import engine_of
 from ._batches import Batch
 from ._classes import Classes
-from ._estimator import TrackingEstimator
+from ._estimator import RiverOptions, TrackingEstimator, estimator
 from ._gaussians import Gaussians
 
 
+@estimator(target="diagonal")
 class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
     _learner: Classes
     _shares_covariance: bool
@@ -19,18 +21,9 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
     def __init__(
         self,
         shrinkage: str | float = "oas",
-        *,
-        window: int | None = None,
-        forgetting: float | None = None,
-        halflife: float | None = None,
-        fading_factor: float | None = None,
-        center: bool = True,
-        ddof: int | None = None,
-        circular: bool = False,
-        target: str = "diagonal",
-        on_invalid: str = "raise",
+        **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = Classes(self._take_parameters(locals()))
+        self._learner = Classes(self._take_parameters(_Discriminant.__init__, locals()))
 
     @property
     def _multiclass(self) -> bool:
@@ -76,7 +69,7 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
         if not classes.labels.n_effective:
             return np.full(shape, 1 / max(len(classes.trackers), 1))
         # Every sample changes the labels' tracker, so its cache lasts exactly as long as the model holds.
-        model = classes.labels._cached("model", lambda: Gaussians(classes, self._shares_covariance))
+        model = engine_of(classes.labels).cached("model", lambda: Gaussians(classes, self._shares_covariance))
         if len(model.labels) == len(classes.trackers):
             return model.probabilities(rows, present)
         table, live = np.zeros(shape), set(model.labels)
@@ -84,6 +77,7 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
         return table
 
 
+@estimator()
 class LinearDiscriminant(_Discriminant):
     """Gaussian classes that share one shrunk covariance. It needs no scaler and has no learning rate.
 
@@ -97,6 +91,7 @@ class LinearDiscriminant(_Discriminant):
     _shares_covariance = True
 
 
+@estimator()
 class QuadraticDiscriminant(_Discriminant):
     """Gaussian classes with a covariance each, so that classes may differ in spread or shape alone.
 

@@ -1,43 +1,51 @@
 """What the estimators share: the tracker's options as river parameters, and `mutate`."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from river import base
 
-from .._inputs import as_real
-from .._options import Options, check_options
+from .._base.inputs import as_real
+from .._base.options import DEFAULTS, MEMORIES, KeywordOptions, Options, check_options
+from .._base.public import Subject, public
 from ._learner import Learner
 from ._stream import NamedStream
 
-_OPTIONS = (
-    "shrinkage",
-    "window",
-    "forgetting",
-    "halflife",
-    "center",
-    "ddof",
-    "circular",
-    "target",
-    "on_invalid",
-)
+RIVER_HELP = {"fading_factor": "river's way to give `forgetting`, as 1 − forgetting."}
+
+
+class RiverOptions(KeywordOptions, total=False):
+    fading_factor: float | None
+
+
+def estimator(explained: Mapping[str, str] = {}, **defaults: Any) -> Callable[[Subject], Subject]:
+    return public(RIVER_HELP | dict(explained), "streamcov.river", **defaults)
 
 
 class TrackingEstimator(base.Estimator):
-    """river reads parameters from the signature of `__init__`, so each estimator spells them out."""
-
     _learner: Learner
 
-    def _take_parameters(self, arguments: dict[str, Any]) -> Options:
-        """Keep the arguments of `__init__` as attributes, and return the tracker's share of them."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
-        options = {name: arguments[name] for name in _OPTIONS}
+    def _take_parameters(self, initialiser: Callable[..., None], given: dict[str, Any]) -> Options:
+        """Keep the arguments of `initialiser` as attributes, for river, and return the tracker's share."""
+        options = given.pop("options")
+        defaults = {name: own.default for name, own in inspect.signature(initialiser).parameters.items()}
+        if unknown := options.keys() - defaults.keys():
+            raise TypeError(f"{type(self).__name__} has no option called {min(unknown)!r}")
+        arguments = {
+            name: (given | options).get(name, value) for name, value in defaults.items() if name != "self"
+        }
+        vars(self).update(arguments)
+        options = {name: arguments[name] for name in DEFAULTS}
         if arguments["fading_factor"] is not None:
-            if others := [name for name in ("window", "forgetting", "halflife") if options[name] is not None]:
+            if others := [name for name in MEMORIES if options[name] is not None]:
                 raise ValueError(f"give fading_factor or {others[0]}, not both")
             fading = as_real(arguments["fading_factor"], "fading_factor")
             if not 0 <= fading < 1:
                 raise ValueError(f"fading_factor must be in [0, 1), not {fading}")
             options["forgetting"] = 1 - fading
+        if not isinstance(options["target"], str):
+            raise ValueError("target must be 'identity' or 'diagonal': a matrix has no names for features")
         return check_options(**options)
 
     @property
@@ -49,7 +57,7 @@ class TrackingEstimator(base.Estimator):
         if fixed := sorted(new_attrs.keys() - self._mutable_attributes):
             raise ValueError(f"{fixed[0]!r} is not a mutable attribute of {type(self).__name__}")
         checked = self.clone(new_attrs)
-        self._learner.set_options(checked._learner.options)
+        self._learner.set_options(vars(checked)["_learner"].options)
         vars(self).update({name: value for name, value in vars(checked).items() if name != "_learner"})
 
 

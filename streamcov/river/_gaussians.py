@@ -2,22 +2,21 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base.inputs import REAL
+from .._base.options import Options
 from .._kernels import gaussians
-from .._kernels.elimination import MOST_CHANNELS
 from .._kernels.layout import ANCHOR
-from .._matrices import DenseCovariance, Solver
-from .._options import Options
+from .._tracking.facade import engine_of
+from .._tracking.factors import Factors
 from .._tracking.states import make_plan
 from .._tracking.tracker import CovarianceTracker
 from ._classes import Classes
-from ._trackers import fourth_moments, needs_fourth_moments
-
-# More rows than this pay for the calls to LAPACK.
-_MOST_COMPILED_ROWS = 32
+from ._trackers import fourth_moments
 
 
 class Moments(NamedTuple):
@@ -46,63 +45,45 @@ class Gaussians:
         )
         self._informative, coverage = scales[0] > 0, classes.coverage()
         self._scales = scales[0] if coverage is None else scales[0] * np.sqrt(coverage)
-        self._complete: _Factors | None = None
+        self._complete: Callable[[np.ndarray], np.ndarray] | None = None
 
     def probabilities(self, rows: np.ndarray, present: np.ndarray | None) -> np.ndarray:
         """For each row, the probability of each label given the features that are present."""
         if present is not None:
-            factors = _Factors(self._shrunk, self._informative & present)
+            costs = _costs(self._shrunk, self._informative & present)
         else:
-            factors = self._complete = self._complete or _Factors(self._shrunk, self._informative)
+            costs = self._complete = self._complete or _costs(self._shrunk, self._informative)
         deviations = np.subtract(rows, self._means[:, None], order="C")
         deviations *= self._scales
         table = np.empty((len(rows), len(self.labels)))
-        gaussians.posteriors(self._priors, factors.costs(deviations), table)
+        gaussians.posteriors(self._priors, costs(deviations), table)
         return table
 
 
-class _Factors:
-    """The covariances over the `active` features, factorised in the way that the first rows need."""
+def _costs(shrunk: np.ndarray, active: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from each class's deviations to −2·log likelihood, less what all classes share."""
+    count, p = shrunk.shape[:2]
+    factors = Factors(count, p, REAL, False)
+    factors.take_matrices(shrunk, np.broadcast_to(np.eye(p), shrunk.shape), True)
+    volumes = factors.factorise(active).log_determinant()[0][:, None] * (count > 1)
 
-    def __init__(self, shrunk: np.ndarray, active: np.ndarray) -> None:
-        self._shrunk, self._active = shrunk, active
+    def costs(deviations: np.ndarray) -> np.ndarray:
+        return (
+            factors.solve(deviations.reshape(count, -1, p), False)[0].reshape(len(deviations), -1) + volumes
+        )
 
-    def costs(self, deviations: np.ndarray) -> np.ndarray:
-        """−2·log likelihood, less what all classes share, with a row for each class."""
-        costs = np.zeros(deviations.shape[:2])
-        if deviations.shape[1] <= _MOST_COMPILED_ROWS and self._compiled is not None:
-            gaussians.measure(self._compiled, deviations, costs)
-        elif self._active.any():
-            with np.errstate(over="ignore", invalid="ignore"):
-                if len(self._solvers) == 1:
-                    return np.asarray(self._solvers[0].quadratic(deviations))
-                for row, solver, own in zip(costs, self._solvers, deviations, strict=True):
-                    row[:] = solver.quadratic(own) + solver.log_determinant()
-        return costs
-
-    @functools.cached_property
-    def _compiled(self) -> np.ndarray | None:
-        """None for many features, and for a singular matrix, which only the solvers can mend."""
-        p, factors = len(self._active), np.empty_like(self._shrunk)
-        fits = p <= MOST_CHANNELS and gaussians.factorise(self._shrunk, self._active, factors, np.empty(p))
-        return factors if fits else None
-
-    @functools.cached_property
-    def _solvers(self) -> list[Solver]:
-        # Solves read only the target from the second matrix.
-        identity = np.eye(len(self._active))
-        return [DenseCovariance(own, identity, diagonal=True).solver(self._active) for own in self._shrunk]
+    return costs
 
 
 def _moments_of(tracker: CovarianceTracker) -> Moments:
     def read() -> Moments:
-        options, (both, summary) = tracker._options, tracker._glance()
+        options, (both, summary) = engine_of(tracker).options, engine_of(tracker).matrices()
         n, matrices = max(summary.n_effective - options.ddof, 0.0), [both[1]]
-        if needs_fourth_moments(options):
+        if options.needs_m4:
             matrices.append(fourth_moments(tracker) * (summary.n_effective / n if n else 0.0))
         return Moments(summary.mean, n, np.array(matrices))
 
-    return tracker._cached("moments", read)
+    return engine_of(tracker).cached("moments", read)
 
 
 @functools.lru_cache(maxsize=64)

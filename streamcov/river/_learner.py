@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._options import Options
+from .._base.options import Options
 from ._batches import Batch, check_step, check_steps
 from ._coverage import Coverage
 from ._features import Features, Observation
-from ._trackers import forgets
 from ._values import Sample, Values, check_values
 
 
@@ -104,7 +103,7 @@ class Learner(ABC):
                 self._coverage.watch(new, past=0.0)
                 self._coverage.watch(absent, past=1.0)
             self._step(self.features.row(values), set(absent), label, w, dt)
-        elif self.features.names and forgets(self.options):
+        elif self.features.names and self.options.forgets:
             # With no weight a sample only lets time pass.
             self._step(np.zeros(len(self.features.names)), (), label, w, dt)
         self.n += 1

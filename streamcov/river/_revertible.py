@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._options import Options
+from .._base.options import Options
 from ._batches import check_step
 from ._features import Features
 from ._stream import NamedStream
-from ._trackers import forgets
+from ._trackers import keep_channels
 from ._values import Sample, Values, check_values
 
 
@@ -33,13 +33,13 @@ class RevertibleStream(NamedStream):
 
     def _stand_ins(self, absent: list[Any], label: Any) -> Values:
         means = super()._stand_ins(absent, label)
-        if forgets(self.options):
+        if self.options.forgets:
             return means
         self._gaps.update(absent)
         return {name: self._fixed.setdefault(name, mean) for name, mean in means.items()}
 
     def revert(self, x: Sample, w: float) -> None:
-        if forgets(self.options):
+        if self.options.forgets:
             raise ValueError("revert needs a Covariance with no window and no forgetting")
         w, _ = check_step(w, 1.0, self.options)
         row = self.features.plain_row(x)
@@ -77,7 +77,7 @@ class RevertibleStream(NamedStream):
         if not kept:
             self.tracker.reset()
         elif len(kept) < len(self.features.names):
-            self.tracker._keep_channels(np.array([self._gaps[name] < held for name in self.features.names]))
+            keep_channels(self.tracker, np.array([self._gaps[name] < held for name in self.features.names]))
         if len(kept) < len(self.features.names):
             self.features = Features(kept)
         for name in [name for name, count in self._gaps.items() if not 0 < count < held]:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._matrices import Covariance, DenseCovariance
-from .._options import Options
+from .._base.options import Options
+from .._tracking.matrices import DenseMatrix, ShrunkMatrix
 from ._learner import Learner
-from ._trackers import add_channels, new_tracker, with_options
+from ._trackers import add_channels, matrix_of, new_tracker, with_options
 from ._values import Values
 
 
@@ -16,18 +16,18 @@ class NamedStream(Learner):
         super().__init__(options)
         self.tracker = new_tracker(options)
 
-    def marginal(self, present: np.ndarray | None) -> Covariance:
+    def marginal(self, present: np.ndarray | None) -> ShrunkMatrix:
         """The estimate for the `present` channels alone, with the spread that gaps took given back."""
         tracker, shares = self.tracker, self.coverage()
         if present is None and shares is None:
-            return tracker._matrix()
+            return matrix_of(tracker)
         both = np.array([tracker.covariance, tracker.sample_covariance])
         if shares is not None:
             scales = np.divide(1, np.sqrt(shares), out=np.zeros(len(shares)), where=shares > 0)
             both *= np.outer(scales, scales)
         if present is not None:
             both = both[:, present][:, :, present]
-        return DenseCovariance(both[0], both[1], self.options.target == "diagonal")
+        return DenseMatrix(both[0], both[1], self.options.target == "diagonal")
 
     def _set_options(self, options: Options) -> None:
         self.tracker = with_options(self.tracker, options)

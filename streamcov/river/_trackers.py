@@ -4,15 +4,17 @@ import dataclasses
 
 import numpy as np
 
-from .._inputs import COMPLEX
-from .._options import Options
+from .._base.inputs import COMPLEX
+from .._base.options import Options
+from .._tracking import contents
+from .._tracking.engine import Engine
+from .._tracking.facade import around, engine_of
+from .._tracking.matrices import ShrunkMatrix
 from .._tracking.tracker import CovarianceTracker
-
-_FOURTH_ORDER_RULES = ("lw", "auto")
 
 
 def new_tracker(options: Options) -> CovarianceTracker:
-    return CovarianceTracker(**dataclasses.asdict(options))
+    return around(Engine(options), CovarianceTracker)
 
 
 def for_shares(options: Options) -> Options:
@@ -20,40 +22,48 @@ def for_shares(options: Options) -> Options:
     return dataclasses.replace(options, shrinkage="none", center=True, target="identity")
 
 
-def forgets(options: Options) -> bool:
-    return bool(options.window or options.rate)
-
-
-def needs_fourth_moments(options: Options) -> bool:
-    return options.shrinkage in _FOURTH_ORDER_RULES
+def matrix_of(tracker: CovarianceTracker) -> ShrunkMatrix:
+    matrix = engine_of(tracker).matrix()
+    assert matrix is not None
+    return matrix
 
 
 def add_channels(tracker: CovarianceTracker, firsts: list[float | complex]) -> None:
     """Channels whose past is constant: at their first value, or at zero if that is the assumed mean."""
-    levels = np.array(firsts) if tracker._options.center else np.zeros(len(firsts))
-    if levels.dtype == COMPLEX and tracker._channels:
-        tracker._store_for(tracker._channels, is_complex=True)
-    tracker._add_channels(levels)
+    append_channels(tracker, np.array(firsts) if engine_of(tracker).options.center else np.zeros(len(firsts)))
+
+
+def append_channels(tracker: CovarianceTracker, levels: np.ndarray) -> None:
+    engine = engine_of(tracker)
+    if engine.channels:
+        store = engine.prepare(engine.channels, levels.dtype == COMPLEX)
+        held = contents.with_channels(store.export(), levels.astype(store.dtype), engine.options.diagonal)
+        engine.replace(store.channels + len(levels), engine.is_complex, held)
+
+
+def keep_channels(tracker: CovarianceTracker, kept: np.ndarray) -> None:
+    """Drop the constant channels that the mask `kept` leaves out."""
+    engine = engine_of(tracker)
+    held = contents.only_channels(engine.export()[1], kept, engine.options.diagonal)
+    engine.replace(int(kept.sum()), engine.is_complex, held)
 
 
 def with_options(tracker: CovarianceTracker, options: Options) -> CovarianceTracker:
     """A copy that goes on with another rule or another rate of forgetting."""
-    meta, held = tracker._export()
-    if "fourth" in held and not needs_fourth_moments(options):
+    meta, held = engine_of(tracker).export()
+    if "fourth" in held and not options.needs_m4:
         held |= {"third": held["third"][:, :0], "fourth": held["fourth"][:, :0, :0]}
     elif "fourth" in held and not held["fourth"].size:
         raise ValueError(
             f"cannot change shrinkage to {options.shrinkage!r}: it needs fourth moments, which "
-            f"{tracker._options.shrinkage!r} has not kept"
+            f"{engine_of(tracker).options.shrinkage!r} has not kept"
         )
-    copy = CovarianceTracker()
-    copy._restore(meta | {"options": dataclasses.asdict(options)}, held)
-    return copy
+    return around(Engine.restored(meta | {"options": options.arguments()}, held), CovarianceTracker)
 
 
 def fourth_moments(tracker: CovarianceTracker) -> np.ndarray:
     """The weighted means of d_i²·d_j², for a real tracker that has the diagonal target and keeps them."""
-    held = tracker._export()[1]
+    held = engine_of(tracker).export()[1]
     if "fourth" in held:
         return held["fourth"][0] / held["weight_sums"][0, 0]
     weights, squares = held["weights"][0], (held["samples"][0] - tracker.mean) ** 2

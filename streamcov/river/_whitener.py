@@ -1,16 +1,19 @@
 """Decorrelates features and keeps their names."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from river import base
 
 from .._kernels.ldl import SINGULAR
-from ._estimator import UnsupervisedEstimator
+from .._tracking.facade import engine_of
+from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._stream import NamedStream
+from ._trackers import matrix_of
 from ._values import check_values
 
 
+@estimator()
 class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
     """Centres features and makes their shrunk covariance the identity, changing each as little as possible.
 
@@ -27,18 +30,9 @@ class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
     def __init__(
         self,
         shrinkage: str | float = "auto",
-        *,
-        window: int | None = None,
-        forgetting: float | None = None,
-        halflife: float | None = None,
-        fading_factor: float | None = None,
-        center: bool = True,
-        ddof: int | None = None,
-        circular: bool = False,
-        target: str = "identity",
-        on_invalid: str = "raise",
+        **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = NamedStream(self._take_parameters(locals()))
+        self._learner = NamedStream(self._take_parameters(Whitener.__init__, locals()))
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, Any]:
         """The features that have a value, whitened among themselves. One with no spread yet gives 0."""
@@ -65,13 +59,15 @@ class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
         if not tracker.ready:
             return np.zeros(rows.shape)
         if present is None:
-            return (rows - tracker.mean) @ tracker._cached("whitening", lambda: self._whitening(True)).T
+            return (rows - tracker.mean) @ engine_of(tracker).cached(
+                "whitening", lambda: self._whitening(True)
+            ).T
         return (rows - tracker.mean) @ self._whitening(present).T
 
     def _whitening(self, present: np.ndarray | bool) -> np.ndarray:
         """The inverse root of the estimate in the target's units, with zeros for features left out."""
         tracker = self._learner.tracker
-        covariance, target = tracker.covariance, tracker._matrix().target
+        covariance, target = tracker.covariance, matrix_of(tracker).target
         active = present & (target > 0)
         part, scales = np.ix_(active, active), 1 / np.sqrt(target[active])
         strengths, axes = np.linalg.eigh(covariance[part] * np.outer(scales, scales))

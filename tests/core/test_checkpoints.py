@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import streamcov as sc
-from streamcov import _checkpoint
+from streamcov._base import checkpoint
 
 from .support import assert_close, draw, every_memory, fed
 
@@ -115,18 +115,18 @@ def test_foreign_and_newer_files(tmp_path):
     ],
 )
 def test_a_sound_file_with_senseless_contents(tmp_path, change):
-    meta, arrays = _checkpoint.read(FORMAT_1 / "tracker-all.npz")
+    meta, arrays = checkpoint.read(FORMAT_1 / "tracker-all.npz")
     change(meta, arrays)
-    _checkpoint.write(tmp_path / "state", meta, arrays)
+    checkpoint.write(tmp_path / "state", meta, arrays)
     with pytest.raises(ValueError, match="damaged"):
         sc.load(tmp_path / "state")
 
 
 @pytest.mark.parametrize("value", [np.nan, -1e300])
 def test_senseless_pending_samples(tmp_path, value):
-    meta, arrays = _checkpoint.read(FORMAT_1 / "wideband-all.npz")
+    meta, arrays = checkpoint.read(FORMAT_1 / "wideband-all.npz")
     arrays["pending_input"][0, 0] = value
-    _checkpoint.write(tmp_path / "state", meta, arrays)
+    checkpoint.write(tmp_path / "state", meta, arrays)
     with pytest.raises(ValueError, match=r"damaged.*pending input"):
         sc.load(tmp_path / "state")
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from streamcov._base.options import check_options
 from streamcov._kernels import capon, ldl, moments, rules
-from streamcov._kernels.elimination import distance, eliminate
 from streamcov._kernels.intake import all_within
 from streamcov._kernels.jit import atomic_kernel
 from streamcov._kernels.lanes import (
@@ -19,11 +19,11 @@ from streamcov._kernels.lanes import (
     select,
 )
 from streamcov._kernels.layout import SUMS
-from streamcov._kernels.streaming import write_lane
-from streamcov._kernels.values import larger, reciprocal
-from streamcov._options import check_options
-from streamcov._tracking import contents
-from streamcov._tracking.bank import TrackerBank
+from streamcov._kernels.uncached import write_lane
+from streamcov._kernels.values import larger, positive_median, reciprocal
+from streamcov._tracking.block import spectra_block
+from streamcov._tracking.engine import Engine
+from streamcov._tracking.factors import Factors
 from streamcov._tracking.states import Pool
 
 from .support import assert_close, assert_same, batch, draw, every_memory
@@ -35,8 +35,8 @@ both_targets = pytest.mark.parametrize("target", ["identity", "diagonal"])
 
 def filled_bank(rng, count, **options):
     spectra = np.stack([draw(rng, 12, 3, "complex") for _ in range(count)], axis=1)
-    bank = TrackerBank(count, 3, check_options(**options))
-    bank.update_many(spectra)
+    bank = Engine(check_options(**options), count)
+    bank.learn(spectra_block(spectra, bank.options))
     return bank, spectra
 
 
@@ -48,7 +48,7 @@ def naive_gram(X, target):
 
 
 def gram_of(bank, lane):
-    held = {name: array[lane] for name, array in bank.export().items()}
+    held = {name: array[lane] for name, array in bank.export()[1].items()}
     return np.block([[held["scatter"], held["third"].T], [held["third"], held["fourth"]]])
 
 
@@ -96,22 +96,24 @@ def silence_first_channel(plans, state):
 
 def test_silence(rng):
     bank, spectra = filled_bank(rng, 1, target="diagonal")
-    silence_first_channel(bank.states.plan, bank.states.memory[0])
+    silence_first_channel(bank.store.states.plan, bank.store.states.memory[0])
     assert_close(gram_of(bank, 0), naive_gram(spectra[:, 0] * [0, 1, 1], "diagonal"), 1e-13)
 
 
 @atomic_kernel
-def rho_and_median(plans, state):
+def rho_and_median(plans, state, values):
     cells = cells_of(state)
-    return rules.shrink(plans[0], cells)[0], capon._median_energy(plans[0], at(cells, SUMS + plans[0].gram))
+    return rules.shrink(plans[0], cells)[0], positive_median(cells_of(values), len(values))
 
 
 @pytest.mark.parametrize("live", [2, 3])
 def test_rule_and_median(rng, live):
-    X, bank = draw(rng, 9, 3, "complex") * (np.arange(3) < live), TrackerBank(1, 3, check_options())
-    bank.update_many(X[:, None])
+    X, bank = draw(rng, 9, 3, "complex") * (np.arange(3) < live), Engine(check_options(), 1)
+    bank.learn(spectra_block(X[:, None], bank.options))
     expected = batch(X, {}).rho, np.median(9 * X.var(axis=0)[:live])
-    assert rho_and_median(bank.states.plan, bank.states.memory[0]) == pytest.approx(expected)
+    assert rho_and_median(
+        bank.store.states.plan, bank.store.states.memory[0], 9 * X.var(axis=0)
+    ) == pytest.approx(expected)
 
 
 @atomic_kernel
@@ -132,7 +134,7 @@ def test_ldl(rng, count, p, samples):
     plan, offsets = capon.beam_plan(p, 1, 0, None, None, False)
     rows = np.zeros((count, p + 2, 2 * p + 1))
     rows[..., :-1] = np.concatenate([R.conj(), np.tile(b, (count, 1, 1))], axis=1).view(float)
-    pool = Pool(count, offsets["cells"], "a test")
+    pool = Pool(count, offsets["cells"], "a test", count > 1)
     pool.put(offsets["matrix"], rows.reshape(count, -1))
     assert solve_both_ways(plan, pool.memory[0]) == (samples < p)
     if samples >= p:
@@ -145,9 +147,8 @@ def test_ldl(rng, count, p, samples):
 def test_a_bank_is_a_tracker_in_each_lane(rng, count, memory):
     (bank, first), (later, second) = (filled_bank(rng, count, **memory) for _ in range(2))
     bank.merge(later)
-    copy = TrackerBank(count, 3, check_options(**memory))
-    contents.restore(copy.states, bank.export())
-    scanned = copy.scan(first, every=5)
+    copy = Engine.restored(*bank.export())
+    scanned = copy.scan(spectra_block(first, copy.options), every=5)
     for lane in range(count):
         X = np.vstack([first[:, lane], second[:, lane], first[:, lane]])
         assert_same(step_of(bank.estimate(), lane), batch(X[:24], memory))
@@ -169,15 +170,21 @@ def test_a_streamed_lane_fills_its_place_and_no_more(rng, count):
         assert np.array_equal(out, np.pad(memory[:, start], (start, 64 - start - count)))
 
 
-@atomic_kernel
-def eliminated_distance(matrix, floors, deviation):
-    factor, p = cells_of(matrix[0]), len(floors)
-    return distance(factor, cells_of(deviation), p) if eliminate(factor, cells_of(floors), p) else np.nan
-
-
-def test_elimination(rng):
-    A, d, kept = rng.standard_normal((7, 7)), rng.standard_normal(7), np.arange(7) % 3 > 0
-    R = A @ A.T
-    expected = d[kept] @ np.linalg.solve(R[kept][:, kept], d[kept])
-    assert_close(eliminated_distance(R, 1e-12 * kept, d.copy()), expected)
-    assert np.isnan(eliminated_distance(A[:, :3] @ A[:, :3].T, np.full(7, 1e-9), d))
+@one_lane_or_many
+@pytest.mark.parametrize("kind", ["real", "complex"])
+@pytest.mark.parametrize("p", [1, 7, 8, 19])
+def test_elimination(rng, count, kind, p):
+    X = draw(rng, count * 3 * p, p, kind).reshape(count, -1, p)
+    R, b, kept = X.mT @ X.conj(), X[:, :2] + 1, np.arange(p) % 3 < 2
+    factors = Factors(count, p, R.dtype, count > 1)
+    factors.take_matrices(R, R, False)
+    inverse = np.zeros_like(R)
+    inverse[np.ix_(range(count), kept, kept)] = np.linalg.inv(R[:, kept][..., kept])
+    distances, solutions = factors.factorise(kept).solve(b)
+    assert_close(factors.inverse(), inverse)
+    assert_close(solutions, b @ inverse.mT)
+    assert_close(distances, np.vecdot(b, solutions).real)
+    assert_close(factors.log_determinant()[0], np.linalg.slogdet(R[:, kept][..., kept])[1])
+    factors.take_matrices(-R, R, False)
+    with pytest.raises(ValueError, match="not positive semi-definite"):
+        factors.factorise()

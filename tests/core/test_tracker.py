@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import streamcov as sc
+from streamcov.river._trackers import append_channels
 
 from .support import assert_close, assert_same, at, batch, draw, every_kind, every_memory, fed, variants
 
@@ -80,7 +81,7 @@ def test_added_channels_have_always_been_constant(rng, memory, kind):
     for options in variants("auto", kind):
         X[:10, 2:] = [1.5, -2] if options["center"] else 0
         tracker = fed(X[:10, :2], **options, **memory)
-        tracker._add_channels(X[0, 2:])
+        append_channels(tracker, X[0, 2:])
         tracker.update_many(X[10:])
         assert_same(tracker, batch(X, memory, **options))
 

@@ -13,6 +13,7 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 import streamcov as sc
+from streamcov._io import tape_of
 
 from .files import mseed_file, read_all, sigmf_file, trace
 
@@ -112,7 +113,7 @@ def test_blocks_hold_what_was_written(kind, rng, monkeypatch):
 @pytest.mark.parametrize("kind", [kind for kind in WRITERS if kind not in WITHOUT_LENGTH])
 def test_a_truncated_file_is_refused_on_opening(kind, kept, rng):
     paths, options = WRITERS[kind](samples(rng, 3000))
-    path = sc.open_recording(paths, **options)._source.files[-1]
+    path = tape_of(sc.open_recording(paths, **options)).source.files[-1]
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size) | 1])
     with pytest.raises(ValueError, match="truncated"):
         sc.open_recording(paths, **options)
@@ -179,9 +180,9 @@ def test_hdf5_that_claims_an_absurd_size():
     ("content", "cause"),
     [
         (b"", "empty"),
-        (bytes(range(256)), "give --dtype and --channels"),
+        (bytes(range(256)), "give `dtype` and `channels`"),
         (b"\x1f\x8b\x08\0\0", "compressed"),
-        (b"<?xml version='1.0'?><MicArray/>", "--geometry"),
+        (b"<?xml version='1.0'?><MicArray/>", "`geometry`"),
         (b"Dear reader,\nhello.\n", "no numbers"),
     ],
 )

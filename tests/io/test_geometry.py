@@ -81,7 +81,7 @@ def test_stations_are_matched_by_name():
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("A,1,0\nC,2,0", r"no position for XX\.B\.\.BHZ.*--channels"),
+        ("A,1,0\nC,2,0", r"no position for XX\.B\.\.BHZ.*`channels`"),
         ("C,1,0\nD,2,0", "no position for"),
         ("A,1,0\nB,2,0\nB,3,0", "2 positions for XX.B"),
     ],
@@ -101,7 +101,7 @@ def test_unrelated_headings_are_paired_in_order():
 
 def test_positions_and_chosen_channels():
     soundfile.write("x.wav", np.zeros((9, 6)), 100)
-    with pytest.raises(ValueError, match=r"4 positions, but there are 6 channels.*--channels"):
+    with pytest.raises(ValueError, match=r"4 positions, but there are 6 channels.*`channels`"):
         sc.open_recording("x.wav", geometry="circular:4:0.05")
     four = sc.open_recording("x.wav", geometry="circular:4:0.05", channels="1-4").array
     assert_array_equal(four.positions, sc.Array.circular(4, 0.05).positions)

@@ -45,9 +45,9 @@ def test_raw_samples_are_never_guessed():
     Path("x.cs16").write_bytes(CI16)
     assert_array_equal(read_all("x.cs16", channels=2), VALUES)
     for options, cause in [
-        ({}, "--channels 4"),
+        ({}, "`channels=4`"),
         ({"channels": "0,1"}, "give a count"),
-        ({"channels": 3}, "--dtype or --channels is wrong"),
+        ({"channels": 3}, "`dtype` or `channels` is wrong"),
         ({"channels": 2, "dtype": "i8"}, "no sample type"),
     ]:
         with pytest.raises(ValueError, match=cause):

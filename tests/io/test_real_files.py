@@ -69,7 +69,7 @@ def test_chunked_mat(recordings):
 @pytest.mark.parametrize("version", ["v7", "v73"])
 @pytest.mark.parametrize(
     ("variable", "cause"),
-    [(None, "--variable"), ("a2x2x2", "2-D"), ("empty", "is empty"), ("string", "no recording")],
+    [(None, "`variable`"), ("a2x2x2", "2-D"), ("empty", "is empty"), ("string", "no recording")],
 )
 def test_mat_that_is_no_recording(recordings, version, variable, cause):
     with pytest.raises(ValueError, match=cause):

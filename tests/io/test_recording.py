@@ -8,6 +8,7 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 import streamcov as sc
+from streamcov._io.recording import fingerprint as recording_fingerprint
 
 from .files import mseed_file, read_all, text_file, trace
 
@@ -45,16 +46,16 @@ def test_channels_by_name():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"channels": 4}, "count of 4, but there are 6.*--channels 0-3"),
+        ({"channels": 4}, "count of 4, but there are 6.*`channels='0-3'`"),
         ({"channels": "0-6"}, "0 to 5"),
         ({"channels": "1,1"}, "twice"),
         ({"channels": "left"}, "no names"),
         ({"channels": []}, "no channel"),
         ({"channels": [-1]}, "at least 0"),
         ({"sample_rate": 0}, "positive"),
-        ({"dtype": "ci16"}, "--dtype does not apply"),
-        ({"variable": "x"}, "--variable does not apply"),
-        ({"transpose": True}, "--transpose does not apply"),
+        ({"dtype": "ci16"}, "`dtype` does not apply"),
+        ({"variable": "x"}, "`variable` does not apply"),
+        ({"transpose": True}, "`transpose` does not apply"),
     ],
 )
 def test_options_that_do_not_fit(wav, options, cause):
@@ -93,7 +94,7 @@ def test_spans_without_samples(wav, span, cause):
 
 
 def test_seconds_need_a_sample_rate():
-    with pytest.raises(ValueError, match="--sample-rate"):
+    with pytest.raises(ValueError, match="`sample_rate`"):
         sc.open_recording(text_file("1,2\n3,4\n")).blocks(4, start=1)
 
 
@@ -134,7 +135,7 @@ def test_the_fingerprint_follows_content_and_options(wav, hashed_whole, monkeypa
     monkeypatch.setattr("streamcov._io.recording._HASHED_WHOLE", hashed_whole)
 
     def fingerprint(path=wav, **options):
-        return sc.open_recording(path, **options)._fingerprint()
+        return recording_fingerprint(sc.open_recording(path, **options))
 
     first = fingerprint()
     assert fingerprint(shutil.copy2(wav, "copy.wav")) == first

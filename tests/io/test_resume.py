@@ -12,15 +12,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 import streamcov as sc
-from streamcov import _checkpoint
-from streamcov._cli import main, track
-from streamcov._resume import resumable
+from streamcov._base import checkpoint
+from streamcov._cli import main
+from streamcov._jobs import track
+from streamcov._jobs.fold import resumable
 
 # The command, reading 50 rows at a time and saving after each. It kills itself at a given call of a function.
 DYING = """
 import itertools, os, signal, sys
-import streamcov._atomic as atomic, streamcov._resume as resume
-import streamcov._cli.track as track, streamcov._io.source as source
+import streamcov._base.atomic as atomic, streamcov._jobs.fold as resume
+import streamcov._jobs.track as track, streamcov._io.source as source
 resume._SECONDS_BETWEEN_SAVES = resume._WORK_PER_SAVE = 0
 source._VALUES_PER_READ = 150
 owner = track if hasattr(track, sys.argv[1]) else atomic
@@ -47,7 +48,7 @@ def x(in_empty_folder, rng, monkeypatch):
 
 
 def saved_position():
-    return _checkpoint.read("saved")[1]["history"][-1, 0]
+    return checkpoint.read("saved")[1]["history"][-1, 0]
 
 
 def assert_same(found, expected):
@@ -99,7 +100,7 @@ def test_a_step_that_fails_is_not_saved():
         with run.step():
             count += 1
             raise OSError
-    assert not Path("saved").exists() or _checkpoint.read("saved")[0]["state"] == {"count": 1}
+    assert not Path("saved").exists() or checkpoint.read("saved")[0]["state"] == {"count": 1}
 
 
 def test_other_input_or_options_are_refused(command, x):

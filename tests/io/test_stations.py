@@ -64,7 +64,7 @@ def test_overlaps_count_once():
 
 def test_channels_left_out_have_no_say():
     path = mseed_file(trace("A", [1, 2]), trace("A", [0] * 9, -1, 2, "HHN"), trace("B", [3, 4]))
-    with pytest.raises(ValueError, match=r"sample rates differ.*--channels"):
+    with pytest.raises(ValueError, match=r"sample rates differ.*`channels`"):
         sc.open_recording(path)
     assert_array_equal(read_all(path, channels="*Z"), [[1, 3], [2, 4]])
     assert sc.open_recording(path, channels="B,").names == ("XX.B..BHZ",)

@@ -76,7 +76,7 @@ def test_blocks_come_while_the_stream_is_open(pipe, content, options):
     ("content", "cause"),
     [
         (b"", "empty"),
-        (X.tobytes(), "--dtype"),
+        (X.tobytes(), "`dtype`"),
         (b"1,2\n" * 50 + b"1,x\n", "line 51"),
         (wav("ULAW"), "compressed"),
     ],

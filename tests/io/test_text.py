@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import streamcov as sc
-from streamcov._text import Table, inert
+from streamcov._base.text import Table, inert
 
 from .files import read_all, text_file
 

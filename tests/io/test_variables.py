@@ -66,8 +66,8 @@ def test_rate_and_frequency_beside_the_array(container):
 @pytest.mark.parametrize(
     ("variable", "cause"),
     [
-        (None, r"--variable: cube \(3×4×5\), other \(2×3\)"),
-        ("cube", r"--variable, as in 'cube\[0\]'"),
+        (None, r"`variable`: cube \(3×4×5\), other \(2×3\)"),
+        ("cube", r"`variable`, as in 'cube\[0\]'"),
         ("cube[3]", "does not fit"),
         ("cube[0,0,0,0]", "does not fit"),
         ("absent", "no variable 'absent'"),
@@ -80,7 +80,7 @@ def test_the_variable_is_never_guessed(container, variable, cause):
 
 def test_the_axes_are_never_guessed():
     np.save("x.npy", np.ones((2, 500)))
-    with pytest.warns(UserWarning, match="500 channels of 2 samples.*--transpose"):
+    with pytest.warns(UserWarning, match="500 channels of 2 samples.*`transpose=True`"):
         assert sc.open_recording("x.npy").channels == 500
 
 

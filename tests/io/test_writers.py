@@ -8,7 +8,7 @@ import sigmf
 from numpy.testing import assert_array_equal
 
 import streamcov as sc
-from streamcov._atomic import atomic_path
+from streamcov._base.atomic import atomic_path
 from streamcov._io.writers import open_writer
 
 from .files import read_all
@@ -66,7 +66,7 @@ def test_a_failure_leaves_the_old_file(name):
         ("y.wav", {"is_complex": True}, "complex"),
         ("y.mseed", {"is_complex": True}, "complex"),
         ("y.wav", {"sample_rate": 0.5}, "0.5 Hz"),
-        ("y.mseed", {"sample_rate": None}, "--sample-rate"),
+        ("y.mseed", {"sample_rate": None}, "`sample_rate`"),
         ("absent/y.npy", {}, "no folder"),
     ],
 )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import streamcov as sc
-from streamcov import _checkpoint
+from streamcov._base import checkpoint
 
 # Written once by the first release, each after the first CUT rows. Never write them again.
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -55,8 +55,8 @@ def test_a_loaded_beam_knows_its_sources():
     ],
 )
 def test_a_file_whose_parts_disagree_is_refused(tmp_path, name, spoil):
-    meta, arrays = _checkpoint.read(FORMAT_1 / "robust-all.npz")
-    _checkpoint.write(tmp_path / "beam", meta, arrays | {name: spoil(arrays[name])})
+    meta, arrays = checkpoint.read(FORMAT_1 / "robust-all.npz")
+    checkpoint.write(tmp_path / "beam", meta, arrays | {name: spoil(arrays[name])})
     with pytest.raises(ValueError, match="damaged checkpoint"):
         sc.load(tmp_path / "beam")
 

@@ -113,11 +113,11 @@ def test_bad_input_exits_2_and_changes_no_file(save, rng, tmp_path, monkeypatch,
 
 
 def test_what_a_recording_lacks_is_named(record, save, rng):
-    with pytest.raises(ValueError, match="--geometry"):
+    with pytest.raises(ValueError, match="`geometry`"):
         sc.replay(sc.open_recording(save(np.ones((99, 6)))[0], sample_rate=1))
-    with pytest.raises(ValueError, match="--sample-rate"):
+    with pytest.raises(ValueError, match="`sample_rate`"):
         sc.replay(record(np.ones((99, 6)), rate=None))
-    with pytest.raises(ValueError, match="--frequency"):
+    with pytest.raises(ValueError, match="`frequency`"):
         sc.replay(record(radio(rng, {}, RING)))
     with pytest.raises(ValueError, match="one place"):
         sc.replay(record(np.ones((99, 6)), np.ones((6, 3))))

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter, lfilter
 
 import streamcov as sc
-from streamcov._replay import track as track_module
+from streamcov._locating import track as track_module
 
 from .scenes import LIGHT, RATE, RING, apart, complex_noise, heard, plane_leads, radio, sound
 

@@ -14,17 +14,19 @@ from distributed import Client
 import streamcov as sc
 from streamcov._cli import main
 from streamcov._cli._cluster import local_cluster
-from streamcov._replay import beam, plan, spool, track
+from streamcov._jobs import beam, spool
+from streamcov._locating import plan, track
 
 from .scenes import sound
 
 # Small stretches and a save after each, so that a short recording has many moments to stop at.
 SMALL_STRETCHES = """
 import sys
-from streamcov import _cli, _resume
-from streamcov._replay import beam, plan
+from streamcov import _cli
+from streamcov._jobs import beam, fold
+from streamcov._locating import plan
 plan._VALUES_PER_STRETCH, beam._LONGEST_STRETCH = 1 << 15, 1 << 13
-_resume._SECONDS_BETWEEN_SAVES = _resume._WORK_PER_SAVE = 0
+fold._SECONDS_BETWEEN_SAVES = fold._WORK_PER_SAVE = 0
 sys.exit(_cli.main())
 """
 
@@ -80,7 +82,7 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(scene, check, tmp_path, nu
 
 
 def test_resuming_removes_the_output_that_a_kill_cut_short(scene, check, tmp_path):
-    dying = "import os, streamcov._replay.spool as s; s.Spool.blocks = lambda _: map(os._exit, [9])\n"
+    dying = "import os, streamcov._jobs.spool as s; s.Spool.blocks = lambda _: map(os._exit, [9])\n"
     line = [sys.executable, "-c", dying + SMALL_STRETCHES, "replay", *scene, "--checkpoint", "state"]
     assert subprocess.run(line).returncode == 9 and any(tmp_path.glob(".streamcov-*.npy"))
     check("--checkpoint", "state")
@@ -101,7 +103,9 @@ def test_only_what_remains_is_done_again(scene, check, tmp_path, monkeypatch, da
     assert main(["replay", *scene, "--checkpoint", "state"]) == 130
     if damage is not None:
         (tmp_path / "state.beam").write_bytes(damage)
-    monkeypatch.setattr("streamcov._replay.job.survey_stretch", lambda *_: pytest.fail("searched again"))
+    monkeypatch.setattr(
+        "streamcov._jobs.replay_file.survey_stretch", lambda *_: pytest.fail("searched again")
+    )
     check("--checkpoint", "state")
     assert rendered[5] == rendered[4 if damage is None else 0]
 

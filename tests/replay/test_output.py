@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 import streamcov as sc
-from streamcov._replay import beam as beam_module
+from streamcov._jobs import beam as beam_module
 
 from .scenes import LIGHT, RATE, RING, complex_noise, error_db, heard, plane_leads, radio, sound
 

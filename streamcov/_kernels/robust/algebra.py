@@ -1,4 +1,7 @@
-"""Dense algebra on small matrices. Plain loops compile faster than numba's array expressions."""
+"""Dense algebra on small matrices. Plain loops compile faster than numba's array expressions.
+
+These solvers stand beside `ldl` because they must also run in the interpreter, for the demo.
+"""
 
 import numpy as np
 from numba.extending import register_jitable

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..jit import block_kernel
 from ..ldl import SINGULAR
+from ..values import positive_median
 from .algebra import allocating, copy, form, inner, sandwich, solve
 from .model import LOOK, POWER, QUIESCENT, STEERING, UNEXPLAINED, Aim, Model, fit
 
@@ -162,17 +163,11 @@ def _refit(
 @allocating
 def _live_channels(S: np.ndarray, dead_below: float) -> tuple[np.ndarray, float]:
     """The channels with at least `dead_below` of the median of the positive powers, and their total power."""
-    p, lower, upper = len(S), np.inf, np.inf
+    p, powers = len(S), np.empty(len(S))
     for i in range(p):
-        own, lead = S[i, i].real, 0
-        for j in range(p):
-            if S[j, j].real > 0:
-                lead += 1 if S[j, j].real <= own else -1
-        if own > 0 and lead >= 0:
-            lower = min(lower, own)
-            upper = min(upper, own) if lead > 0 else upper
-    live, count, trace = np.empty(p, np.int64), 0, 0.0
+        powers[i] = S[i, i].real
+    live, count, trace, floor = np.empty(p, np.int64), 0, 0.0, dead_below * positive_median(powers, p)
     for i in range(p):
-        if S[i, i].real > 0 and S[i, i].real >= dead_below * (lower + upper) / 2:
-            live[count], count, trace = i, count + 1, trace + S[i, i].real
+        if powers[i] > 0 and powers[i] >= floor:
+            live[count], count, trace = i, count + 1, trace + powers[i]
     return live[:count], trace

@@ -1,0 +1,12 @@
+"""Where the real recordings are, which are not part of the repository."""
+
+import os
+from pathlib import Path
+
+
+def folder(name):
+    path = Path(os.environ.get("STREAMCOV_RECORDINGS", "")) / name
+    if path.is_dir():
+        return path
+    print(f"skipped: STREAMCOV_RECORDINGS does not name a folder that holds {name}")
+    return None

@@ -1,0 +1,176 @@
+"""The tracker's options: typed, explained and checked once."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import require_memory
+from .inputs import as_choice, as_count, as_flag, as_fraction, as_positive, as_real
+from .rules import RULES
+from .target import TargetMatrix
+
+SHRINKAGES = (*RULES, "none")
+MEMORIES = ("window", "forgetting", "halflife")
+
+OPTIONS_HELP = {
+    "shrinkage": '"auto", "oas", "rblw", "lw", "none", or a fixed ρ from 0 to 1.',
+    "window": "keep the last n samples. Give at most one memory; with none, everything is kept.",
+    "forgetting": "the weight that the past keeps at each step, in (0, 1].",
+    "halflife": "the same as a half-life, in steps or in the unit of `dt`.",
+    "center": "subtract the running mean.",
+    "ddof": "0 or 1, as in `numpy.cov`; by default 1 if centred, else 0.",
+    "circular": "assume that complex data has no pseudo-covariance.",
+    "target": 'shrink towards "identity", "diagonal" for channels in different units, or a matrix.',
+    "on_invalid": '"raise", or "skip" to pass over a sample with NaN or infinity.',
+}
+
+
+class KeywordOptions(TypedDict, total=False):
+    """For signatures in which `shrinkage` may come by position."""
+
+    window: int | None
+    forgetting: float | None
+    halflife: float | None
+    center: bool
+    ddof: int | None
+    circular: bool
+    target: Literal["identity", "diagonal"] | ArrayLike
+    on_invalid: Literal["raise", "skip"]
+
+
+class TrackerOptions(KeywordOptions, total=False):
+    """The options of `CovarianceTracker`, as the type of a dict that holds some of them."""
+
+    shrinkage: str | float
+
+
+TrackerOptions.__module__ = "streamcov"
+
+
+@dataclass(frozen=True)
+class Options:
+    """Built by `check_options`."""
+
+    shrinkage: str | float = "auto"
+    window: int | None = None
+    forgetting: float | None = None
+    halflife: float | None = None
+    center: bool = True
+    ddof: int = 1
+    circular: bool = False
+    target: str | TargetMatrix = "identity"
+    on_invalid: str = "raise"
+
+    def arguments(self) -> dict[str, Any]:
+        """What `check_options` takes to make these again."""
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return given | {"target": self.matrix.matrix} if self.matrix else given
+
+    @property
+    def matrix(self) -> TargetMatrix | None:
+        return self.target if isinstance(self.target, TargetMatrix) else None
+
+    @property
+    def fixed_rho(self) -> float | None:
+        if isinstance(self.shrinkage, str):
+            return None if self.shrinkage in RULES else 0.0
+        return self.shrinkage
+
+    @property
+    def needs_m4(self) -> bool:
+        return self.fixed_rho is None and RULES[str(self.shrinkage)].needs_m4
+
+    @property
+    def plain(self) -> bool:
+        """Whether the estimate is (1 − ρ)·S + ρ times a diagonal target, for one weighted sample covariance."""
+        return not self.matrix
+
+    @property
+    def diagonal(self) -> bool:
+        return self.target == "diagonal"
+
+    @property
+    def exponential(self) -> bool:
+        return self.forgetting is not None or self.halflife is not None
+
+    @property
+    def forgets(self) -> bool:
+        return bool(self.window or self.rate)
+
+    @property
+    def rate(self) -> float:
+        """Halvings of the past's weight in one step. Exact even where `decay` rounds to 0 or 1."""
+        return min(1 / self.halflife, 1e300) if self.halflife else -math.log2(self.forgetting or 1.0)
+
+    @property
+    def decay(self) -> float:
+        """The weight that the past keeps over one step."""
+        return self.forgetting or 0.5**self.rate
+
+    def decay_over(self, dt: np.ndarray) -> np.ndarray:
+        with np.errstate(under="ignore", over="ignore"):
+            return np.where(dt == 1, self.decay, np.exp2(-self.rate * dt))
+
+
+DEFAULTS = Options().arguments() | {"ddof": None}
+
+
+def check_options(**options: Any) -> Options:
+    if unknown := [name for name in options if name not in DEFAULTS]:
+        raise TypeError(f"there is no option called {' or '.join(map(repr, unknown))}")
+    given = DEFAULTS | options
+    if len(memories := [name for name in MEMORIES if given[name] is not None]) > 1:
+        raise ValueError(f"give at most one of window, forgetting and halflife, not {' and '.join(memories)}")
+    center, ddof = as_flag(given["center"], "center"), given["ddof"]
+    if ddof is not None and as_real(ddof, "ddof") not in (0, 1):
+        raise ValueError(f"ddof must be 0 or 1, not {ddof}")
+    return Options(
+        shrinkage=_check_shrinkage(given["shrinkage"]),
+        center=center,
+        ddof=int(center if ddof is None else ddof),
+        circular=as_flag(given["circular"], "circular"),
+        target=_check_target(given["target"]),
+        on_invalid=as_choice(given["on_invalid"], "on_invalid", ("raise", "skip")),
+        **(_check_memory(memories[0], given[memories[0]]) if memories else {}),
+    )
+
+
+def check_mergeable(ours: Options, theirs: Options) -> None:
+    differences = [
+        f"{name} is {value!r} here and {getattr(theirs, name)!r} there"
+        for name, value in vars(ours).items()
+        if name not in ("forgetting", "halflife", "on_invalid") and value != getattr(theirs, name)
+    ]
+    if abs(ours.rate - theirs.rate) > 1e-12 * ours.rate:
+        differences.append(f"forgetting is {ours.decay!r} here and {theirs.decay!r} there")
+    if differences:
+        raise ValueError(f"cannot merge trackers with different options: {'; '.join(differences)}")
+
+
+def _check_memory(name: str, value: Any) -> dict[str, Any]:
+    checked = {"window": as_count, "forgetting": as_fraction, "halflife": as_positive}[name](value, name)
+    if name == "window":
+        require_memory(16 * int(checked), f"a window of {checked:,} samples, even of one channel,")
+    return {name: checked}
+
+
+def _check_target(target: Any) -> str | TargetMatrix:
+    if isinstance(target, str) or target is None:
+        return as_choice(target, "target", ("identity", "diagonal"))
+    return TargetMatrix(target)
+
+
+def _check_shrinkage(shrinkage: Any) -> str | float:
+    if isinstance(shrinkage, str):
+        if shrinkage in RULES or shrinkage in SHRINKAGES:
+            return str(shrinkage)
+    elif shrinkage is not None and not isinstance(shrinkage, bool):
+        rho = as_real(shrinkage, "shrinkage")
+        if 0 <= rho <= 1:
+            return rho
+    names = ", ".join(map(repr, SHRINKAGES))
+    raise ValueError(f"shrinkage must be one of {names} or a number from 0 to 1, not {shrinkage!r}")

@@ -1,0 +1,21 @@
+"""Messages name arguments, as `sample_rate` or `channels=4`. A command's user reads them as flags."""
+
+import re
+import sys
+
+_ARGUMENT = re.compile(r"`([a-z_]+)(?:=([^`]+))?`")
+_PLAIN_TEXT = re.compile(r"'([-/,.:\w]+)'")  # Needs no quotes in a shell.
+
+
+def as_flags(message: str) -> str:
+    return _ARGUMENT.sub(_flag, message)
+
+
+def warn(message: str) -> None:
+    print(f"streamcov: warning: {as_flags(message)}", file=sys.stderr)
+
+
+def _flag(argument: re.Match[str]) -> str:
+    name, value = argument[1].replace("_", "-"), argument[2] or "True"
+    plain = _PLAIN_TEXT.fullmatch(value)
+    return f"--{name}" if value == "True" else f"--{name} {plain[1] if plain else value}"

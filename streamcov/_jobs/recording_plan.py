@@ -1,0 +1,28 @@
+"""The plan of a search, with the recording that feeds it."""
+
+from .._io import Recording, tape_of
+from .._io.recording import span_of
+from .._locating.plan import Plan, Sampling
+from .._locating.request import Request
+
+
+class RecordingPlan(Plan):
+    def __init__(self, recording: Recording, request: Request) -> None:
+        if not isinstance(recording, Recording):
+            raise TypeError(f"recording must come from open_recording, not be {type(recording).__name__}")
+        if recording.channels < 2:
+            raise ValueError("the recording has one channel, and a direction needs at least two")
+        if recording.array is None:
+            raise ValueError(
+                "the recording does not say where its sensors are: give `geometry`, "
+                f"a file or a shape such as linear:{recording.channels}:0.04"
+            )
+        self.recording, self.tape, self.live = recording, tape_of(recording), recording.samples is None
+        facts = (
+            recording.array,
+            recording.sample_rate,
+            recording.is_complex,
+            recording.frequency,
+            recording.names,
+        )
+        super().__init__(request, Sampling(*facts, *span_of(recording, request.start, request.end)))

@@ -1,0 +1,224 @@
+"""The entry points of `elimination`. `works` is groups from `lanes.allocate`."""
+
+import numpy as np
+
+from .elimination import (
+    entry,
+    factorise,
+    invert,
+    product,
+    set_entry,
+    substitute_back,
+    substitute_forward,
+    subtract,
+)
+from .jit import atomic_kernel, inlined, piece
+from .lanes import Cells, at, cells_of, constant, gather, lane_of, select, width
+from .layout import ANCHOR, SQUARES, SUMS, WEIGHT, Plan
+from .moments import divisor, energy, row_of, scatter_entry, total_energy
+from .rules import shrink
+from .values import clear, reciprocal
+
+
+@piece
+def take_state(plan: Plan, cells: Cells, shape: Plan, work: Cells) -> None:
+    """Write a state's shrunk estimate, mean, variances and targets. A channel with a target is active."""
+    sums, zero = at(cells, SUMS), constant(cells, 0.0)
+    gram, (rho, level) = at(sums, plan.gram), shrink(plan, cells)
+    scale = select(level > 0.0, reciprocal(divisor(plan, sums)), 0.0)
+    kept = (1.0 - rho) * scale
+    for i in range(plan.channels):
+        row, own = at(work, shape.source + i * shape.row), energy(plan, gram, i)
+        if plan.parts == 1:
+            given = row_of(gram, i)
+            for j in range(i):
+                row[j] = kept * given[j]
+        else:
+            for j in range(i):
+                real, imaginary = scatter_entry(plan, gram, i, j)
+                row[j], row[shape.plane + j] = kept * real, kept * imaginary
+        target = work[shape.targets + i] = work[shape.active + i] = scale * (own if plan.diagonal else level)
+        work[shape.variances + i] = scale * own
+        set_entry(shape, row, i, select(scale > 0.0, kept * own + rho * target, 0.0), zero)
+        for part in range(plan.parts):
+            j = i * plan.parts + part
+            work[shape.mean + part * shape.plane + i] = sums[ANCHOR + j] + sums[plan.offset + j]
+
+
+@atomic_kernel
+def take_states(plans: np.ndarray, states: np.ndarray, shapes: np.ndarray, works: np.ndarray) -> None:
+    for group in range(len(states)):
+        take_state(plans[0], cells_of(states[group]), shapes[0], cells_of(works[group]))
+
+
+@atomic_kernel
+def factorise_all(shapes: np.ndarray, works: np.ndarray) -> bool:
+    """Says whether every matrix is positive semi-definite."""
+    sound = True
+    for group in range(len(works)):
+        work = cells_of(works[group])
+        factorise(shapes[0], work)
+        for lane in range(width(work)):
+            sound &= lane_of(work[shapes[0].sound], lane) > 0
+    return sound
+
+
+@atomic_kernel
+def solve_rows(
+    shapes: np.ndarray, works: np.ndarray, rows: np.ndarray, distances: np.ndarray, solutions: np.ndarray
+) -> None:
+    """For `rows[member, step]`, as doubles: vᴴ·R⁻¹·v and, unless `solutions` is empty, R⁻¹·v."""
+    shape = shapes[0]
+    for group in range(len(works)):
+        work = cells_of(works[group])
+        own, vector = slice(group * width(work), (group + 1) * width(work)), at(work, shape.vector)
+        own_rows, own_distances = rows[own], distances[own]
+        for step in range(rows.shape[1]):
+            for j in range(shape.channels):
+                for part in range(shape.parts):
+                    vector[part * shape.plane + j] = gather(work, own_rows, (step, j * shape.parts + part))
+            distance = substitute_forward(shape, work)
+            for lane in range(len(own_distances)):
+                own_distances[lane, step] = lane_of(distance, lane)
+            if len(solutions):
+                substitute_back(shape, work)
+                write_row(shape, vector, solutions[own, step])
+
+
+@atomic_kernel
+def invert_all(shapes: np.ndarray, works: np.ndarray, inverses: np.ndarray) -> None:
+    shape = shapes[0]
+    for group in range(len(works)):
+        work = cells_of(works[group])
+        own = inverses[group * width(work) : (group + 1) * width(work)]
+        invert(shape, work)
+        for i in range(shape.channels):
+            write_row(shape, at(work, shape.inverse + i * shape.row), own[:, i])
+
+
+@inlined
+def write_row(shape: Plan, row: Cells, out: np.ndarray) -> None:
+    """Write each lane's entries to its contiguous row of `out`, as doubles."""
+    for lane in range(len(out)):
+        target = cells_of(out[lane])
+        if shape.parts == 1:
+            for j in range(shape.channels):
+                target[j] = lane_of(row[j], lane)
+        else:
+            for j in range(shape.channels):
+                real, imaginary = entry(shape, row, j)
+                target[2 * j], target[2 * j + 1] = lane_of(real, lane), lane_of(imaginary, lane)
+
+
+@atomic_kernel
+def distance(
+    plans: np.ndarray,
+    state: np.ndarray,
+    shapes: np.ndarray,
+    memory: np.ndarray,
+    x: np.ndarray,
+    stale: bool,
+    varying: bool,
+) -> float:
+    """Shrink and factorise if `stale`, and solve for one vector less the mean. NaN asks for a second look."""
+    shape, work = shapes[0], cells_of(memory)
+    if stale:
+        take_state(plans[0], cells_of(state), shape, work)
+        factorise(shape, work)
+    if len(x) != shape.channels or work[shape.sound] == 0:
+        return np.nan
+    targets = 0.0
+    for j in range(shape.channels):
+        real, imaginary = entry(shape, at(work, shape.mean), j)
+        real, imaginary = x[j].real - real, x[j].imag - imaginary
+        if varying and work[shape.variances + j] == 0 and (real != 0 or imaginary != 0):
+            return np.nan
+        set_entry(shape, at(work, shape.vector), j, real, imaginary)
+        targets += work[shape.targets + j]
+    return substitute_forward(shape, work) if targets > 0 else np.nan
+
+
+@inlined
+def _mirror(shape: Plan, matrix: Cells) -> None:
+    """Fill the upper triangle from the lower."""
+    for i in range(shape.channels):
+        for j in range(i):
+            real, imaginary = entry(shape, at(matrix, i * shape.row), j)
+            set_entry(shape, at(matrix, j * shape.row), i, real, 0.0 - imaginary)
+
+
+@atomic_kernel
+def colour_all(shapes: np.ndarray, works: np.ndarray) -> None:
+    """R becomes L·R·Lᴴ, and the mean L·mean. The targets become the new diagonal."""
+    shape = shapes[0]
+    for group in range(len(works)):
+        work, p = cells_of(works[group]), shape.channels
+        source, half, mean = at(work, shape.source), at(work, shape.inverse), at(work, shape.mean)
+        _mirror(shape, source)
+        clear(half, p * shape.row)
+        for i in range(p - 1, -1, -1):
+            root = at(work, shape.root + i * shape.row)
+            for k in range(i + 1):
+                a, b = entry(shape, root, k)
+                subtract(
+                    shape, at(half, i * shape.row), at(source, k * shape.row), 0.0 - a, 0.0 - b, 1.0, i + 1
+                )
+            a, b = product(shape, root, mean, 1.0, i + 1)
+            set_entry(shape, mean, i, a, b)
+        for i in range(p):
+            row = at(source, i * shape.row)
+            for j in range(i + 1):
+                a, b = product(
+                    shape, at(half, i * shape.row), at(work, shape.root + j * shape.row), -1.0, j + 1
+                )
+                set_entry(shape, row, j, a, b)
+            work[shape.targets + i] = row[i]
+
+
+@atomic_kernel
+def souden(
+    shapes: np.ndarray, noises: np.ndarray, signals: np.ndarray, reference: int, weights: np.ndarray
+) -> None:
+    """With no noise yet its covariance is I; with no signal, the reference channel passes alone."""
+    shape = shapes[0]
+    for group in range(len(noises)):
+        work, p = cells_of(noises[group]), shape.channels
+        signal, vector = at(cells_of(signals[group]), shape.source), at(work, shape.vector)
+        invert(shape, work)
+        _mirror(shape, signal)
+        trace = noise = constant(work, 0.0)
+        for j in range(p):
+            noise += work[shape.targets + j]
+        for j in range(p):
+            row = at(work, shape.inverse + j * shape.row)
+            row[j] = select(noise > 0.0, row[j], 1.0)
+            trace += product(shape, row, at(signal, j * shape.row), -1.0, p)[0]
+            a, b = product(shape, row, at(signal, reference * shape.row), -1.0, p)
+            set_entry(shape, vector, j, a, b)
+        scale = reciprocal(trace)
+        for j in range(p):
+            a, b = entry(shape, vector, j)
+            set_entry(
+                shape, vector, j, select(scale > 0.0, a * scale, 1.0 if j == reference else 0.0), b * scale
+            )
+        write_row(shape, vector, weights[group * width(work) : (group + 1) * width(work)])
+
+
+@atomic_kernel
+def take_blends(
+    plans: np.ndarray, states: np.ndarray, shapes: np.ndarray, works: np.ndarray, load: float
+) -> None:
+    """R = (1 − ρ)·p·S / tr S + ρ·`root` + load·I, with ρ = 1 / (1 + n_effective): `root` counts as one sample."""
+    plan, shape = plans[0], shapes[0]
+    for group in range(len(states)):
+        sums, work = at(cells_of(states[group]), SUMS), cells_of(works[group])
+        gram = at(sums, plan.gram)
+        unit = plan.channels * reciprocal(total_energy(plan, gram))
+        rho = select(unit > 0.0, 1.0 / (1.0 + sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES])), 1.0)
+        kept = (1.0 - rho) * unit
+        for i in range(plan.channels):
+            row, prior = at(work, shape.source + i * shape.row), at(work, shape.root + i * shape.row)
+            for j in range(i):
+                real, imaginary = scatter_entry(plan, gram, i, j)
+                set_entry(shape, row, j, kept * real + rho * prior[j], kept * imaginary)
+            row[i] = work[shape.targets + i] = kept * energy(plan, gram, i) + rho * prior[i] + load

@@ -1,0 +1,54 @@
+"""What a replay found, for the caller and for the plot."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.public import public
+from .searches import Search
+from .sources import Detection
+
+
+@public()
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Angles are degrees, and None for a wave that reaches all sensors at once.
+
+    `elevation`, `slowness` (s/km) and `point` (m) are None unless searched; `time` (s) is for the track.
+    """
+
+    time: float | None = None
+    azimuth: float | None
+    back_azimuth: float | None
+    elevation: float | None = None
+    slowness: float | None = None
+    point: tuple[float, float, float] | None = None
+    power_db: float
+
+
+def as_dict(source: Source) -> dict[str, Any]:
+    return {name: value for name, value in vars(source).items() if value is not None or "azimuth" in name}
+
+
+def describe(found: Detection, search: Search, time: float | None = None) -> Source:
+    place: dict[str, Any] = search.overhead() if found.overhead else search.describe(found.point)
+    return Source(time=time, power_db=found.power_db, **place)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """What the plot needs beside the public fields."""
+
+    title: str
+    search: Search
+    spectrum: np.ndarray  # on the search's grid
+    found: list[Detection]
+    patterns: Callable[[], np.ndarray] | None  # Capon's and delay-and-sum's, aimed at the strongest source
+    times: np.ndarray
+    rho: np.ndarray
+    profiles: np.ndarray  # the spectrum at each time, for a search with one coordinate
+    span: tuple[float, float]
+    interval: float
+    time_unit: str

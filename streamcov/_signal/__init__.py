@@ -1,0 +1,1 @@
+"""Sensors and waves: arrays, their geometry files, steering, and the short-time transform."""

@@ -1,0 +1,1 @@
+"""Readies objects for a run: opens checkpoints and old pickles, and compiles ahead."""

@@ -1,0 +1,38 @@
+"""Opens the checkpoint of any tracker or beamformer."""
+
+import os
+from typing import Any
+
+from .._base import checkpoint
+from .._base.errors import TooLarge
+from .._base.public import public
+from .._beamforming.capon import CaponBeamformer
+from .._beamforming.robust import RobustBeamformer
+from .._beamforming.speech import SpeechBeamformer
+from .._beamforming.wideband import WidebandBeamformer
+from .._tracking.bank import TrackerBank
+from .._tracking.tracker import CovarianceTracker
+
+_CLASSES = (
+    SpeechBeamformer,
+    TrackerBank,
+    CovarianceTracker,
+    CaponBeamformer,
+    RobustBeamformer,
+    WidebandBeamformer,
+)
+
+
+@public()
+def load(path: str | os.PathLike[str]) -> Any:
+    """Return the tracker or beamformer that `save` wrote to `path`. No code in the file is run."""
+    meta, arrays = checkpoint.read(path)
+    try:
+        loaded = checkpoint.revive(_CLASSES, meta, arrays)
+    except TooLarge:
+        raise
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is a damaged checkpoint: {error}") from error
+    if loaded is None:
+        raise ValueError(f"{path} holds no tracker or beamformer: its kind is {meta.get('kind')!r}")
+    return loaded

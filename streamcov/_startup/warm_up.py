@@ -1,0 +1,127 @@
+"""Compiles, or loads from the cache, ahead of a real-time loop."""
+
+import copy
+import sys
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import NotEnoughData
+from .._base.inputs import as_flag
+from .._base.public import public
+from .._beamforming.base import Beamformer
+from .._beamforming.capon import CaponBeamformer
+from .._beamforming.framed import FramedBeamformer
+from .._beamforming.stacks import mvdr_weights
+from .._beamforming.weights import capon_weights
+from .._tracking.bank import TrackerBank
+from .._tracking.facade import engine_of
+from .._tracking.tracker import CovarianceTracker
+
+# Enough rows to reach the kernels for long blocks, with some left over for those of short ones.
+_LONG_BLOCK = 301
+_MANY_CHANNELS = 512
+
+
+@public()
+def warm_up(*objects: Any, blocks: bool = True) -> None:
+    """Run everything that these objects can do, on copies, so that no later call compiles.
+
+    It takes trackers, banks, beamformers and the river estimators. With no object, it warms up a tracker and
+    a Capon beamformer. `blocks=False` leaves out `update_many` and `scan`, which take longest.
+    """
+    blocks = as_flag(blocks, "blocks")
+    subjects = objects or (CaponBeamformer(np.ones(2)),)
+    for warm, subject in [(_way_for(subject), subject) for subject in subjects]:
+        warm(copy.deepcopy(subject), blocks)
+
+
+def _way_for(subject: Any) -> Any:
+    ways: dict[Any, Any] = {
+        CovarianceTracker: _warm_tracker,
+        TrackerBank: _warm_bank,
+        Beamformer: _warm_beam,
+        FramedBeamformer: _warm_wideband,
+    }
+    if "streamcov.river" in sys.modules:  # Otherwise there is no such estimator, and river may be absent.
+        from ..river._estimator import TrackingEstimator
+
+        ways[TrackingEstimator] = _warm_estimator
+    for kind, way in ways.items():
+        if isinstance(subject, kind):
+            return way
+    raise TypeError(
+        f"warm_up takes trackers and beamformers, banks and river estimators, not {type(subject).__name__}"
+    )
+
+
+def _samples(*shape: int) -> list[np.ndarray]:
+    real, imaginary = np.random.default_rng(0).standard_normal((2, _LONG_BLOCK, *shape))
+    return [real, real + 1j * imaginary]
+
+
+def _warm_tracker(tracker: CovarianceTracker, blocks: bool) -> None:
+    options = engine_of(tracker).options
+    tracker.reset()
+    _exercise(tracker, engine_of(tracker).channels or 2, blocks)
+    if options.window and not options.matrix:  # Stored as samples, which has kernels of its own.
+        _exercise(CovarianceTracker(window=4), _MANY_CHANNELS, blocks)
+
+
+def _exercise(tracker: Any, channels: int, blocks: bool) -> None:
+    engine = engine_of(tracker)
+    for rows in _samples(*engine.members, channels):
+        for x in rows[:12]:
+            tracker.update(x, np.ones(engine.members) if engine.members else 1.0)
+        if not (engine.members or engine.options.forgets):
+            tracker.revert(rows[0])
+        tracker.merge(tracker)
+        with suppress(NotEnoughData):
+            tracker.estimate(), tracker.precision, tracker.solve(rows[0]), tracker.mahalanobis(rows[0])
+        capon_weights(tracker, np.ones(channels)), mvdr_weights(tracker, tracker)
+        if blocks:
+            tracker.update_many(rows[:2])
+            tracker.update_many(rows)
+            tracker.scan(rows, every=_LONG_BLOCK)
+
+
+def _warm_bank(bank: TrackerBank, blocks: bool) -> None:
+    bank.reset()
+    _exercise(bank, engine_of(bank).channels or 2, blocks)
+
+
+def _warm_beam(beam: Beamformer, blocks: bool) -> None:
+    _warm_tracker(beam.tracker, blocks)
+    beam.tracker.reset()
+    channels = beam.weights.shape[-1]
+    for rows in _samples(channels):
+        for x in rows[:3]:
+            beam.update(x)
+        beam.apply(rows[0])
+        if blocks:
+            beam.update_many(rows if channels <= 128 else rows[:2])
+    if (engine_of(beam.tracker).options.window or 0) > _LONG_BLOCK:  # Too long for those rows to reach lanes.
+        _warm_beam(CaponBeamformer(np.ones(2), window=4), blocks)
+
+
+def _warm_wideband(wide: Any, blocks: bool) -> None:
+    wide.process(np.random.default_rng(0).standard_normal((2 * wide.latency, wide.weights.shape[1])))
+    wide.flush()
+
+
+def _warm_estimator(model: Any, blocks: bool) -> None:
+    model = model.clone()
+    _warm_tracker(CovarianceTracker(window=model.window), blocks)
+    names = list(getattr(model, "steering", None) or "abc")
+    for step, row in enumerate(_samples(len(names))[0][:40].tolist()):
+        x = dict(
+            list(zip(names, row, strict=True))[step in (0, 30) :]
+        )  # One feature comes late, and has a gap.
+        if hasattr(model, "predict_one"):
+            model.learn_one(x, step % 2)
+        else:
+            (model.learn_one if hasattr(model, "learn_one") else model.update)(x)
+        for question in ("predict_one", "score_one", "transform_one"):
+            getattr(model, question, repr)(x)
+        repr(model)

@@ -1,0 +1,87 @@
+"""Shrinkage towards a matrix T = L·Lᴴ: the identity target's store, for the samples L⁻¹x."""
+
+import dataclasses
+from typing import Self
+
+import numpy as np
+
+from .._base.inputs import COMPLEX
+from .._base.options import Options
+from . import contents
+from .block import Block
+from .factors import Factors
+from .readings import Outputs, empty_outputs
+from .store import Store
+from .sums import SumStore
+
+
+class WhitenedStore(Store):
+    def __init__(self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...]) -> None:
+        assert options.matrix
+        super().__init__(options, channels, is_complex or options.matrix.root.dtype == COMPLEX, members)
+        self._root, self._whitener = (
+            M.astype(self.dtype) for M in (options.matrix.root, options.matrix.whitener)
+        )
+        plain = dataclasses.replace(options, target="identity")
+        self._white = SumStore(plain, channels, self.dtype == COMPLEX, members)
+
+    @property
+    def n(self) -> int:
+        return self._white.n
+
+    def _whiten(self, rows: np.ndarray) -> np.ndarray:
+        # Not BLAS, whose rounding depends on a row's place in the block: equal samples must stay equal.
+        return np.einsum("...ij,...j->...i", self._whitener, rows, order="C")
+
+    def _colour(self, outputs: Outputs) -> None:
+        shape, root = (-1, self.count, self.channels), self._root
+        means, both = (
+            outputs[1].view(self.dtype).reshape(shape),
+            outputs[0].view(self.dtype).reshape(*shape, shape[2]),
+        )
+        means[:] = np.einsum("...ij,...j->...i", root, means)
+        coloured = root @ both @ root.conj().mT
+        both[:] = (coloured + coloured.conj().mT) / 2
+
+    def extend(self, block: Block) -> None:
+        self._white.extend(block._replace(rows=self._whiten(block.rows)))
+
+    def scan(self, block: Block, slots: np.ndarray, outputs: Outputs) -> None:
+        wanted = slots[slots >= 0]
+        own = empty_outputs(len(wanted), self.channels, self.dtype)
+        order = np.where(slots >= 0, np.cumsum(slots >= 0).reshape(slots.shape) - 1, -1)
+        self._white.scan(block._replace(rows=self._whiten(block.rows)), order, own)
+        self._colour(own)
+        for output, values in zip(outputs, own, strict=True):
+            output[..., wanted, :] = values
+
+    def revert(self, sample: np.ndarray, weight: float) -> bool:
+        return self._white.revert(self._whiten(sample), weight)
+
+    def join(self, later: Self) -> None:
+        self._white.join(later._white)
+
+    def read(self) -> Outputs:
+        outputs = self._white.read()
+        self._colour(outputs)
+        return outputs
+
+    def variances(self, factors: Factors) -> np.ndarray:
+        # R = (1 − ρ)·S + ρ·level·T would give these too, but loses a dead channel's zero to cancellation.
+        sample = self._white.matrices()[0][1]
+        return np.nan_to_num(np.vecdot(self._root, self._root @ sample).real).reshape(self.count, -1).clip(0)
+
+    def new_factors(self) -> Factors:
+        factors = self._white.new_factors()
+        factors.put_rows("root", np.broadcast_to(self._root, (self.count, self.channels, self.channels)))
+        return factors
+
+    def fill(self, factors: Factors) -> None:
+        self._white.fill(factors)
+        factors.colour()
+
+    def export(self) -> contents.Contents:
+        return self._white.export()
+
+    def restore(self, held: contents.Contents) -> None:
+        self._white.restore(held)

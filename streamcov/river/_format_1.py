@@ -1,0 +1,5 @@
+"""Classes that only pickles of format 1 name."""
+
+
+class QuickDistance:
+    """It held nothing."""
