@@ -29,6 +29,11 @@ def through_library(folder, X, azimuth, **options):
     return np.concatenate([wide.process(X), wide.flush()])[wide.latency :]
 
 
+def through_speech(folder, X, azimuth):
+    beam = sc.SpeechBeamformer(sc.Array.from_file(folder / "geometry.csv"), azimuth, sample_rate=RATE)
+    return np.concatenate([beam.process(X), beam.flush()])[beam.latency :]
+
+
 def through_command(folder, X, azimuth, *flags):
     with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
         mix, beam = Path(scratch, "mix.wav"), Path(scratch, "beam.npy")
@@ -49,10 +54,11 @@ def scores(folder, azimuths=(175, 180, 185), command=True):
     for azimuth in azimuths:
         beams = {
             "Capon": through_library(folder, mix, azimuth),
+            "speech": through_speech(folder, mix, azimuth),
             "robust": through_library(folder, mix, azimuth, robust=True),
         }
         if command:
-            beams["replay"] = through_command(folder, mix, azimuth)
+            beams["replay"] = through_command(folder, mix, azimuth, "--beam", "capon")
             beams["replay --robust"] = through_command(folder, mix, azimuth, "--robust")
         baseline = si_sdr(through_library(folder, mix, azimuth, shrinkage=1), reference)
         table[azimuth] = {name: si_sdr(beam, reference) - baseline for name, beam in beams.items()}

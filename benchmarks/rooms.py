@@ -27,10 +27,11 @@ class Room(NamedTuple):
     dry: np.ndarray
     talker: np.ndarray  # At the microphones.
     rest: np.ndarray
+    hiss: np.ndarray
 
 
 def make_room(speech, rng, array, rt60, rival):
-    """A talker, and a `rival` talker or else a noise, at ±5 dB. Gains are off by 0.5 dB, and the aim by 4°."""
+    """A talker, and a `rival` talker or else a noise, at ±5 dB. Gains are 0.5 dB off, the aim 4°."""
     voices = [soundfile.read(speech / f"{name}.flac")[0] for name in rng.permutation(["aew", "axb"])]
     sounds = [
         np.resize(x, SECONDS * RATE)
@@ -52,8 +53,8 @@ def make_room(speech, rng, array, rt60, rival):
     images = room.simulate(return_premix=True)[..., : SECONDS * RATE].transpose(0, 2, 1)
     talker, rest = images * 10 ** (0.5 * rng.standard_normal(len(array)) / 20)
     rest = rest * talker.std() / rest.std() * 10 ** (rng.uniform(-5, 5) / 20)
-    rest += 10 ** (-40 / 20) * talker.std() * rng.standard_normal(rest.shape)
-    return Room(array, azimuths[0] + rng.choice([-4, 4]), sounds[0], talker, rest)
+    hiss = 10 ** (-35 / 20) * talker.std() * rng.standard_normal(rest.shape)
+    return Room(array, azimuths[0] + rng.choice([-4, 4]), sounds[0], talker, rest + hiss, hiss)
 
 
 def rooms(speech, seed):
@@ -102,19 +103,18 @@ METHODS = {
 
 
 def gains(method, room):
-    """The gain in SDR over the first microphone, and the same and the change of level for the talker alone."""
-    X, alone = room.talker + room.rest, method(room, room.talker)
-    return (
-        sdr(method(room, X), room.dry) - sdr(X[:, 0], room.dry),
-        20 * np.log10(alone.std() / room.talker[:, 0].std()),
-    )
+    """In SDR over the first microphone, with the rival and without."""
+    return [
+        sdr(method(room, X), room.dry) - sdr(X[:, 0], room.dry)
+        for X in (room.talker + room.rest, room.talker + room.hiss)
+    ]
 
 
 def main(seed=2026, methods=METHODS):
     if not (speech := folder("speech")):
         return
     made = [room for offset in range(2) for room in rooms(speech, seed + offset)]
-    print(f"| method | SDR gain, dB, mean of {len(made)} rooms | a lone talker's level, dB |\n|---|---|---|")
+    print(f"| method | SDR gain, dB, mean of {len(made)} rooms | the same for a lone talker |\n|---|---|---|")
     for name, method in methods.items():
         gain, level = np.mean([gains(method, room) for room in made], axis=0)
         print(f"| {name} | {gain:.1f} | {level:.1f} |", flush=True)

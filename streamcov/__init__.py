@@ -16,6 +16,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "CaponBeamformer": "._beamforming.capon",
     "CovarianceTracker": "._tracking.tracker",
+    "DirectionFinder": "._jobs.direction_finder",
+    "Event": "._locating.findings",
     "Gap": "._io",
     "PlaneWave": "._beamforming.scene_models",
     "Recording": "._io",
@@ -25,6 +27,7 @@ _HOMES = {
     "SpeechBeamformer": "._beamforming.speech",
     "TrackerBank": "._tracking.bank",
     "WidebandBeamformer": "._beamforming.wideband",
+    "calibrate": "._io",
     "capon_spectrum": "._beamforming.weights",
     "capon_weights": "._beamforming.weights",
     "load": "._startup.load",
@@ -50,9 +53,12 @@ if TYPE_CHECKING:
     from ._beamforming.wideband import WidebandBeamformer as WidebandBeamformer
     from ._io import Gap as Gap
     from ._io import Recording as Recording
+    from ._io import calibrate as calibrate
     from ._io import open_recording as open_recording
+    from ._jobs.direction_finder import DirectionFinder as DirectionFinder
     from ._jobs.replay import replay as replay
     from ._jobs.result import Replay as Replay
+    from ._locating.findings import Event as Event
     from ._locating.findings import Source as Source
     from ._startup.load import load as load
     from ._startup.warm_up import warm_up as warm_up

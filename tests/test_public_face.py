@@ -47,7 +47,7 @@ def test_python_errors_name_arguments_and_commands_name_flags(tmp_path, capsys):
     from streamcov._cli import main
 
     np.save(tmp_path / "x.npy", np.ones((99, 2)))
-    with pytest.raises(ValueError, match="give `sample_rate`$"):
+    with pytest.raises(ValueError, match=r"give `sample_rate`$"):
         sc.replay(sc.open_recording(tmp_path / "x.npy", geometry="linear:2:1"))
     assert main(["replay", str(tmp_path / "x.npy"), "--geometry", "linear:2:1"]) == 2
     assert capsys.readouterr().err.endswith("give --sample-rate\n")

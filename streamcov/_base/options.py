@@ -39,7 +39,7 @@ class KeywordOptions(TypedDict, total=False):
     ddof: int | None
     circular: bool
     target: Literal["identity", "diagonal"] | ArrayLike
-    on_invalid: Literal["raise", "skip"]
+    on_invalid: Literal["raise", "skip", "pairwise"]
 
 
 class TrackerOptions(KeywordOptions, total=False):
@@ -86,7 +86,7 @@ class Options:
 
     @property
     def plain(self) -> bool:
-        """Whether the estimate is (1 − ρ)·S + ρ times a diagonal target, for one weighted sample covariance."""
+        """Whether the estimate is (1 − ρ)·S + ρ times a diagonal target, for one weighted S."""
         return not self.matrix
 
     @property
@@ -134,7 +134,7 @@ def check_options(**options: Any) -> Options:
         ddof=int(center if ddof is None else ddof),
         circular=as_flag(given["circular"], "circular"),
         target=_check_target(given["target"]),
-        on_invalid=as_choice(given["on_invalid"], "on_invalid", ("raise", "skip")),
+        on_invalid=as_choice(given["on_invalid"], "on_invalid", ("raise", "skip", "pairwise")),
         **(_check_memory(memories[0], given[memories[0]]) if memories else {}),
     )
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checkpoint import Saveable
 from .._base.inputs import COMPLEX, REAL, as_flag, as_positive, as_real, as_rows, finite_rows
-from .._signal.arrays import Array, as_points, centred, unit_vector
+from .._signal.arrays import as_points, centred, placed, unit_vector
 from .._signal.stft import Framer, OverlapAdd, ShortTime
 from .._tracking.block import all_plain
 
@@ -25,6 +25,7 @@ class FramedBeamformer(Saveable):
     """A subclass calls `_place` and `_start`, and gives `_aim` and `_filter`."""
 
     _threads = 1
+    _carries_on = True  # Without a channel that has NaN. Otherwise the whole sample is lost.
 
     def _aim(self, steering: np.ndarray, towards: np.ndarray) -> None:
         """Take steering of shape (bins, p), and the unit vector towards the source, or raise unchanged."""
@@ -33,12 +34,11 @@ class FramedBeamformer(Saveable):
     def _filter(
         self, frames: np.ndarray, lost: np.ndarray | None, spectra: np.ndarray, learn: bool, threads: int
     ) -> np.ndarray:
-        """The beam's spectra. `lost` marks the NaN that were in `frames`, and are zeros now, if there were any."""
+        """The beam's spectra. `lost` marks where `frames` had NaN and now has zeros, if anywhere."""
         raise NotImplementedError
 
     def _place(self, array: Any, sample_rate: Any, speed: Any) -> None:
-        if not isinstance(array, Array):
-            raise TypeError(f"array must be a streamcov.Array, not {type(array).__name__}")
+        array = placed(array)
         self._positions, self._array, self._lock = array.positions, centred(array), threading.RLock()
         self._sample_rate, self._speed = as_positive(sample_rate, "sample_rate"), as_positive(speed, "speed")
 
@@ -119,6 +119,8 @@ class FramedBeamformer(Saveable):
         """Tapered output frames, with NaN where every channel has it."""
         threads = max(1, min(self._threads, frames.size // _LEAST_FOR_THREAD))
         lost = np.isnan(frames) if self._skips and np.isnan(frames.sum()) else None
+        if lost is not None and not self._carries_on:
+            lost |= lost.any(axis=2, keepdims=True)
         frames = frames if lost is None else np.where(lost, 0, frames)
         self._transform.analyse(frames, spectra, threads)
         output = self._transform.synthesise(self._filter(frames, lost, spectra, learn, threads), threads)

@@ -12,7 +12,7 @@ REFRESH_HELP = {"refresh": "learn every snapshot, but renew the weights only at 
 
 
 class HeldWeights:
-    """`since` counts the snapshots since the last renewal that was due. `weights` is None until first needed."""
+    """`since` counts the snapshots since the last renewal that was due."""
 
     def __init__(self, refresh: Any, a_priori: bool) -> None:
         self.refresh, self._a_priori = as_count(refresh, "refresh"), a_priori

@@ -10,7 +10,7 @@ from .._base.checkpoint import Saved, nest, unnest
 from .._base.inputs import COMPLEX, as_positive, as_real
 from .._base.options import TrackerOptions
 from .._base.public import public
-from .._signal.arrays import Array, unit_vector, wavenumber
+from .._signal.arrays import Array, placed, unit_vector, wavenumber
 from .._tracking.block import Block
 from .._tracking.estimate import Estimate
 from .._tracking.readings import as_estimates
@@ -27,6 +27,7 @@ from .scene_models import (
 )
 
 _DEAD_BELOW = 1e-6
+_NEAR = 10.0
 
 
 @public(ROBUST_HELP, **DEFAULTS)
@@ -34,7 +35,7 @@ class RobustBeamformer(Beamformer):
     """Keeps the source within `tolerance` degrees of the look direction, and nulls the others.
 
     It finds the directions and the sensors' errors in the data, every `refresh` snapshots and at once when
-    something loud arrives. Where plane waves do not explain the data, it is shrunk Capon.
+    something loud arrives. Where plane waves do not explain the data, it falls back to Capon.
 
     >>> from streamcov.simulate import paper_scene
     >>> scene = paper_scene()  # The signal is at 20°.
@@ -68,8 +69,7 @@ class RobustBeamformer(Beamformer):
     def _set_up(
         self, array: Any, tracker: CovarianceTracker, frequency: Any, speed: Any, tolerance: Any, refresh: Any
     ) -> None:
-        if not isinstance(array, Array):
-            raise TypeError(f"array must be a streamcov.Array, not {type(array).__name__}")
+        array = placed(array)
         self._hold(tracker)
         self._array, self._shape = array, (len(array),)
         self._wave = {"frequency": as_positive(frequency, "frequency"), "speed": as_positive(speed, "speed")}
@@ -97,6 +97,24 @@ class RobustBeamformer(Beamformer):
             self._catch_up()
             return self._models.sources(0)
 
+    @property
+    def fallen_back(self) -> bool:
+        """Whether the data show sources that the last search could not explain by plane waves."""
+        with self._engine.lock:
+            self._catch_up()
+            return self._models.fell_back(0)
+
+    @property
+    def near_miss(self) -> PlaneWave | None:
+        """The strongest source within 10° beyond the tolerance, if that one is nulled: check the aim."""
+        with self._engine.lock:
+            sources, look = self.sources, unit_vector(*self._look)
+        for source in sources:
+            apart = np.degrees(np.arccos(min(unit_vector(source.azimuth, source.elevation) @ look, 1)))
+            if apart < self._search.tolerance + _NEAR:
+                return None if source.wanted else source
+        return None
+
     def update(self, x: ArrayLike, *, out: np.ndarray | None = None) -> Any:
         """Learn one snapshot, renew the weights, and return wᴴx."""
         engine = self._engine
@@ -122,7 +140,7 @@ class RobustBeamformer(Beamformer):
         self._read, outputs = store.states.reader(matrices=True)
         self._read()
         views = as_estimates(outputs, COMPLEX, 1, 1)
-        self._renew = self._models.stepper(views.covariance, views.sample_covariance, views.n_effective)
+        self._renew = self._models.stepper(views)
         self._bound = store
         return True
 

@@ -23,6 +23,8 @@ DEFAULT_REFRESH = 8
 _PART_ENTRIES = 1 << 17
 # Longer parts would be scanned in lanes, which gain nothing here and take long to compile.
 _LONGEST_PART = 255
+# More beams than this take turns to search, or one frame's searches would outlast a block of audio.
+_SEARCHES_AT_ONCE = 65
 
 
 ROBUST_HELP = {
@@ -75,10 +77,13 @@ class SceneModels:
         self._axes = PrincipalAxes(array)
         # With no extent nothing is searched, so full shrinkage is delay-and-sum here too.
         self._extents = self._axes.extents(wavenumbers) * (options.shrinkage != 1)
+        turns = min(search.refresh, -(-count // _SEARCHES_AT_ONCE))
         self._settings = np.array(
-            [0, 0, 0, np.radians(search.tolerance), search.refresh, dead_below or 0, options.ddof], float
+            [0, 0, 0, np.radians(search.tolerance), search.refresh, dead_below or 0, options.ddof, turns],
+            float,
         )
         self._counters = np.zeros((count, len(weights.COUNTERS)))
+        self._counters[:, weights.TURN] = np.arange(count)
         self._fitted = np.zeros((count, p, p), COMPLEX)
         self._vectors = np.zeros((count, model.SEPARATORS + p, p), COMPLEX)
         self._sources = np.zeros((count, p, model.PLACE + 3))
@@ -105,30 +110,25 @@ class SceneModels:
     def refit(self, present: Estimate | None, seen: int) -> None:
         """Fit every model now, to an estimate of `seen` snapshots. None means that nothing is learned."""
         self._counters[:, [weights.DUE, weights.SEEN]] = 0, seen
-        self._run(*self._matrices(present), self._last, 0.0)
+        self._run(self._matrices(present), self._last, 0.0)
 
     def follow(self, scanned: Estimate, threads: int = 1) -> np.ndarray:
         """The weights, of shape (steps, beams, p), for each of the successive estimates of a scan."""
-        shrunk, sample, n_effective = self._matrices(scanned)
-        history = np.empty(sample.shape[:-1], COMPLEX)
-        self._run(shrunk, sample, n_effective, history, 1.0, threads)
+        estimates = self._matrices(scanned)
+        history = np.empty(estimates[0].shape[:-1], COMPLEX)
+        self._run(estimates, history, 1.0, threads)
         self.weights[:] = history[-1]
         return history
 
-    def stepper(self, shrunk: np.ndarray, sample: np.ndarray, n_effective: np.ndarray) -> Callable[[], None]:
+    def stepper(self, views: Estimate) -> Callable[[], None]:
         """A function that renews `weights` from whatever one further estimate these arrays hold by then."""
-        arguments = (
-            self._settings,
-            self._axes.coordinates,
-            *self._own,
-            shrunk,
-            sample,
-            n_effective,
-            self._last,
-            1.0,
-        )
+        estimates = views.covariance, views.sample_covariance, views.n_effective, views.rho
+        arguments = (self._settings, self._axes.coordinates, *self._own, *estimates, self._last, 1.0)
         compiled = self._adapt is weights.compiled_adapt
         return self._adapt.prepared(*arguments) if compiled else functools.partial(self._adapt, *arguments)
+
+    def fell_back(self, beam: int) -> bool:
+        return bool(self._counters[beam, weights.UNMODELLED])
 
     def sources(self, beam: int) -> list[PlaneWave]:
         """What the last fit found, strongest first."""
@@ -161,34 +161,32 @@ class SceneModels:
             as_finite(held[name], name, real=True) for name in ("n_effective", "steps_left")
         )
         self._counters[:, [weights.DUE, weights.SEEN]] = 0, seen
-        self._run(fitted, fitted, n_effective[None], self._last, 0.0)
+        self._run((fitted, fitted, n_effective[None], 0 * n_effective[None]), self._last, 0.0)
+        self._counters[:, weights.DUE] = 1
+        self._run(self._matrices(present), self._last, 0.0)
         self._counters[:, weights.DUE] = steps_left
-        self._run(*self._matrices(present), self._last, 0.0)
 
-    def _matrices(self, estimate: Estimate | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _matrices(self, estimate: Estimate | None) -> tuple[np.ndarray, ...]:
         """The kernel's inputs, with axes (steps, beams)."""
         shape = (-1, *self._fitted.shape)
         if estimate is None:
             nothing = np.zeros_like(self._fitted)[None]
-            return nothing, nothing, np.zeros(nothing.shape[:2])
+            return nothing, nothing, *np.zeros((2, *nothing.shape[:2]))
         shrunk, sample = (
             matrix.astype(COMPLEX, copy=False).reshape(shape)
             for matrix in (estimate.covariance, estimate.sample_covariance)
         )
-        return shrunk, sample, np.reshape(estimate.n_effective, shape[:2])
+        return (
+            shrunk,
+            sample,
+            np.reshape(estimate.n_effective, shape[:2]),
+            np.reshape(estimate.rho, shape[:2]),
+        )
 
-    def _run(
-        self,
-        shrunk: np.ndarray,
-        sample: np.ndarray,
-        n_effective: np.ndarray,
-        out: np.ndarray,
-        tick: float,
-        threads: int = 1,
-    ) -> None:
+    def _run(self, estimates: tuple[np.ndarray, ...], out: np.ndarray, tick: float, threads: int = 1) -> None:
         def work(beams: slice) -> None:
             own = (array[beams] for array in self._own)
-            steps = (array[:, beams] for array in (shrunk, sample, n_effective, out))
+            steps = (array[:, beams] for array in (*estimates, out))
             self._adapt(self._settings, self._axes.coordinates, *own, *steps, tick)
 
         share(work, len(self._counters), threads)

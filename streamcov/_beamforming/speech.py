@@ -28,7 +28,7 @@ class SpeechBeamformer(FramedBeamformer):
     The output lags by `latency` samples, about 32 ms. It calibrates the microphones' levels as it goes, and
     does without any that fall silent.
 
-    postfilter: also turn down, by up to 14 dB, the times and frequencies where the noise that is left prevails.
+    postfilter: also turn down, by up to 14 dB, the times and frequencies where noise prevails.
     on_invalid: "raise", or "skip" to go on without a microphone for the frames in which it has NaN.
 
     >>> beam = SpeechBeamformer(Array.circular(6, 0.05), 40, sample_rate=16_000)

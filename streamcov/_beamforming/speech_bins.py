@@ -17,9 +17,14 @@ from .framed import stand_in
 HALFLIFE_SECONDS = 2.0
 _DIFFUSE_LOAD = 0.01
 _LOAD = 1e-3
+# More load, as shares of the talker's power: for errors of gain, and for each squared radian between microphones.
+_GAIN_MISMATCH, _AIM_MISMATCH = 0.01, 0.01
+# So much of the beam's power may pass for noise unpunished, since a talker who is a little off leaks that much.
+_ALLOWANCE = 0.15
+_DIFFUSE_TRUST = 0.7
 _LEVEL_BINS, _POWER_BINS = 9, 3
 _POWER_FLOOR = 0.01
-_SMOOTHING = 0.5
+_SMOOTHING = 0.4
 _LEAST_GAIN = 0.2
 _SILENT = 1e-200
 
@@ -36,6 +41,8 @@ class SpeechBins:
         self._solver, self._diffuse_solver = (Factors(bins, p, COMPLEX, True) for _ in range(2))
         self._diffuse_solver.take_matrices(self._diffuse, self._diffuse, False)
         self._solver.put_rows("root", self._diffuse)
+        mismatch = _GAIN_MISMATCH + _AIM_MISMATCH * np.mean(distances**2, axis=(1, 2))
+        self._loads = np.column_stack([np.full(bins, _LOAD), mismatch])
         self._levels = np.zeros((bins, p))
         self._smoothed = np.zeros((2, bins))  # The noise that is left, and the beam's power.
         self._present = np.ones(p, bool)
@@ -96,7 +103,7 @@ class SpeechBins:
         )
 
     def _factorise(self, changed: bool = True) -> None:
-        self._solver.take_blend(self._engine.required_store().states, _LOAD)
+        self._solver.take_blend(self._engine.required_store().states, self._loads)
         self._solver.factorise(self._present)
         if changed:
             self._diffuse_solver.factorise(self._present)
@@ -112,10 +119,12 @@ class SpeechBins:
         forms, solutions = self._diffuse_solver.solve(np.stack([self._steering, x], axis=1))
         outside = forms[:, 1] - abs(np.vecdot(solutions[:, 0], x)) ** 2 / forms[:, 0]
         passed = np.vecdot(self._weights, np.einsum("bij,bj->bi", self._diffuse, self._weights)).real
-        noise = np.maximum(adaptive, outside * passed) / max(self._present.sum() - 1, 1)
+        noise = np.maximum(adaptive, _DIFFUSE_TRUST * outside * passed) / max(self._present.sum() - 1, 1)
         self._smoothed = _SMOOTHING * self._smoothed + (1 - _SMOOTHING) * np.array([noise, abs(y) ** 2])
         self._smoothed[self._smoothed < _SILENT] = 0
-        return np.clip(1 - self._smoothed[0] / np.maximum(self._smoothed[1], _SILENT), _LEAST_GAIN, 1)
+        return np.clip(
+            1 + _ALLOWANCE - self._smoothed[0] / np.maximum(self._smoothed[1], _SILENT), _LEAST_GAIN, 1
+        )
 
     def export(self) -> dict[str, np.ndarray]:
         own = {"levels": self._levels, "smoothed": self._smoothed, "present": self._present}

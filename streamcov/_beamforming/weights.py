@@ -1,6 +1,7 @@
 """Capon weights and spectra as pure functions of a covariance, on LAPACK."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from .._base.inputs import as_finite, check_channels
 from .._base.public import public
-from .._kernels import load
 from .._kernels.capon import DEPENDENT
 from .._tracking.bank import TrackerBank
 from .._tracking.engine import Engine
@@ -17,6 +17,7 @@ from .._tracking.facade import Facade, engine_of
 from .._tracking.factors import Factors
 from .._tracking.matrices import DenseMatrix, ShrunkMatrix, Solver
 from .._tracking.tracker import CovarianceTracker
+from . import auto_load
 from .constraints import (
     SAFEGUARDS_HELP,
     Safeguards,
@@ -113,24 +114,12 @@ def constrained_weights(
 def with_auto_load(
     covariance: ShrunkMatrix, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards
 ) -> ShrunkMatrix:
-    """The matrix that one beam with `load="auto"` solves: the twin of `_kernels.load`."""
+    """The matrix that one beam with `load="auto"` solves."""
     if not covariance.variances.sum() > 0:
         return covariance
-    alive, unlimited = (
-        _alive(covariance, safeguards.dead_below),
-        Safeguards(None, safeguards.dead_below, False),
-    )
-    eigenvalues, sample, n = covariance.eigenvalues(alive), covariance.with_rho(0), covariance.n
-    gain, rho = np.sum(abs(steering[alive]) ** 2 / covariance.target[alive]), covariance.rho
-    for _ in range(load.MOST_ROUNDS if rho > 0 else 0):
-        free = 1 - np.sum((1 - rho) * eigenvalues / ((1 - rho) * eigenvalues + rho)) / n
-        power = sample.power(constrained_weights(covariance, steering, nulls, unlimited))
-        lower = max(load.MARGIN * gain * power / free**2, load.LEAST_LOAD) if free > 0 else np.inf
-        if free <= 0 or not lower * (1 - rho) < load.LEAST_FALL * rho:
-            break
-        rho = lower / (1 + lower)
-        covariance = covariance.with_rho(rho)
-    return covariance
+    unlimited = Safeguards(None, safeguards.dead_below, False)
+    weigh = functools.partial(constrained_weights, steering=steering, nulls=nulls, safeguards=unlimited)
+    return auto_load.with_auto_load(covariance, steering, _alive(covariance, safeguards.dead_below), weigh)
 
 
 def _solve(solver: Solver, rows: np.ndarray, nulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

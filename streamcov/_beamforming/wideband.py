@@ -30,7 +30,8 @@ _DEFAULTS = DEFAULTS | {"circular": True}
 class WidebandBeamformer(FramedBeamformer):
     """Beamforms signals frame by frame. The output refers to the array's centroid, and lags by `latency`.
 
-    The tracker's memory is counted in frames.
+    The tracker's memory is counted in frames. With `on_invalid="skip"` a sample with NaN comes out as NaN; with
+    "pairwise" the beam goes on without that channel.
 
     frequency: the carrier in Hz, for complex baseband in and out. `load` then defaults to "auto".
     frame: its length in samples, even; by default about 32 ms, or 1,024 samples of baseband.
@@ -79,6 +80,7 @@ class WidebandBeamformer(FramedBeamformer):
         check_load(self._safeguards, self._options)
         frame = check_frame(frame, self._array, self._sample_rate, self._speed, self._band, self._carrier)
         self._start(frame, self._options.on_invalid != "raise", self._carrier)
+        self._carries_on = self._options.on_invalid == "pairwise"
         self._adaptive = self._transform.bins_in(self._band or (-np.inf, np.inf))
         self._bins, self._heard = self._make_bins(tolerance, refresh), np.zeros(len(array), bool)
         self.steer(azimuth, elevation)

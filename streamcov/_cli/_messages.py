@@ -3,12 +3,14 @@
 import re
 import sys
 
+from .._base.text import printable
+
 _ARGUMENT = re.compile(r"`([a-z_]+)(?:=([^`]+))?`")
 _PLAIN_TEXT = re.compile(r"'([-/,.:\w]+)'")  # Needs no quotes in a shell.
 
 
 def as_flags(message: str) -> str:
-    return _ARGUMENT.sub(_flag, message)
+    return printable(_ARGUMENT.sub(_flag, message))
 
 
 def warn(message: str) -> None:

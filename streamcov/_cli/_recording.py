@@ -28,6 +28,15 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         "--dtype", metavar="T", help="the type of raw samples, such as ci16, cu8, cf32 or int16"
     )
     group.add_argument("--variable", metavar="V", help="the array in NPZ, HDF5 or MAT: data, or 'data[3]'")
+    group.add_argument(
+        "--join", choices=("time", "channels"), default="time", help="how several files fit together (time)"
+    )
+    group.add_argument(
+        "--calibration",
+        metavar="F",
+        action="append",
+        help="the channels' gains, or a capture of a common source; repeat it for several files",
+    )
     group.add_argument("--transpose", action="store_true", help="the file has one channel in each row")
 
 
@@ -43,6 +52,8 @@ def open_from(args: argparse.Namespace) -> Recording:
             dtype=args.dtype,
             variable=args.variable,
             transpose=args.transpose,
+            join=args.join,
+            calibration=args.calibration,
         )
     for warning in caught:
         warn(str(warning.message))
@@ -51,7 +62,11 @@ def open_from(args: argparse.Namespace) -> Recording:
 
 def check_outputs(args: argparse.Namespace, recording: Recording, *flags: str) -> None:
     """Refuse to write over the input, or to write two results to one file."""
-    inputs = [*tape_of(recording).source.files, *([args.geometry] if args.geometry else [])]
+    inputs = [
+        *tape_of(recording).source.files,
+        *([args.geometry] if args.geometry else []),
+        *(args.calibration or ()),
+    ]
     uses = {os.path.realpath(path): "an input" for path in inputs}
     for flag in flags:
         if (path := getattr(args, flag)) is not None:

@@ -5,6 +5,7 @@ import dataclasses
 import json
 from functools import partial
 
+from .._base.text import printable
 from .._jobs.output import check_output
 from .._jobs.recording_plan import RecordingPlan
 from .._jobs.replay_file import Job
@@ -12,7 +13,7 @@ from .._jobs.replay_live import follow
 from .._jobs.result import Replay, picture_of
 from .._locating.advice import about_plan
 from .._locating.findings import Source
-from .._locating.request import Request
+from .._locating.request import BEAMS, METHODS, Request
 from ._cluster import add_cluster_arguments, cluster_client, map_in_order, wants_cluster
 from ._messages import as_flags, warn
 from ._progress import progress_bar
@@ -23,6 +24,8 @@ from ._recording import (
     open_from,
     tracker_options,
 )
+
+_EVENTS_SHOWN = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plane", type=float, metavar="Z", help="x and y on the plane at height Z m, in the near field")
     add("--extent", type=float, nargs=4, metavar=("XMIN", "XMAX", "YMIN", "YMAX"), help="of that plane, in m")
     add("--resolution", type=float, metavar="D", help="the grid's spacing, in degrees, s/km or m")
+    add("--method", choices=METHODS, help="music parts closer sources (capon)")
     add("--max-sources", type=int, default=Request.max_sources, metavar="N", help="to report (%(default)s)")
 
     add = parser.add_argument_group("beam (at the strongest source, unless told otherwise)").add_argument
@@ -52,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--azimuth", type=float, metavar="A", help="degrees counter-clockwise from +x")
     add("--elevation", type=float, metavar="E", help="degrees up; also that of the azimuth search (0)")
     add("--point", type=float, nargs=3, metavar=("X", "Y", "Z"), help="in the near field, in m")
+    add("--beam", choices=BEAMS, help="by default speech for audio from a small array, and else capon")
     add("--robust", action="store_true", help="keep the wanted signal when the aim is a few degrees off")
     add_tracker_arguments(parser, step="beam frame")
 
@@ -116,8 +121,20 @@ def _print(result: Replay, args: argparse.Namespace) -> None:
     if not result.sources:
         print("no source: nothing in this band and this search stands out from noise")
     print(f"track: a source in {len(result.track):,} of {len(picture.times):,} steps")
-    for path in filter(None, (args.output, args.plot)):
-        print(f"wrote {path}")
+    shown = sorted(
+        sorted(result.events, key=lambda event: -(event.semblance or 0))[:_EVENTS_SHOWN],
+        key=lambda event: event.start,
+    )
+    for event in shown:
+        print(f"event from {event.start:g} to {event.end:g} {picture.time_unit}: {_in_words(event)}")
+    if len(shown) < len(result.events):
+        print(f"and {len(result.events) - len(shown):,} events of less semblance, which --json lists")
+    if result.faulty:
+        print(f"faulty: {printable(', '.join(result.faulty))}")
+    if args.output:
+        print(f"wrote {args.output}, with the {result.settings['beam']} beam")
+    if args.plot:
+        print(f"wrote {args.plot}")
 
 
 def _in_words(source: Source) -> str:
@@ -134,4 +151,11 @@ def _in_words(source: Source) -> str:
     if source.slowness is not None:
         speed = f" ({1000 / source.slowness:,.0f} m/s)" if source.slowness else ""
         parts.append(f"slowness {source.slowness:.4g} s/km{speed}")
-    return ", ".join([*parts, f"power {source.power_db:.1f} dB"])
+    parts.append(f"power {source.power_db:.1f} dB")
+    if source.semblance is not None:
+        parts.append(f"semblance {source.semblance:.2f}")
+    if source.azimuth_error is not None and source.point is None:
+        parts.append(
+            f"error ±{source.azimuth_error:.2g}°" if source.azimuth_error < 99 else "error unbounded"
+        )
+    return ", ".join(parts)

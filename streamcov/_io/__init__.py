@@ -1,7 +1,7 @@
 """Recordings in, signals out."""
 
-from .opening import open_recording
+from .calibration import calibrate, open_recording
 from .recording import Recording, tape_of
 from .source import Gap
 
-__all__ = ["Gap", "Recording", "open_recording", "tape_of"]
+__all__ = ["Gap", "Recording", "calibrate", "open_recording", "tape_of"]

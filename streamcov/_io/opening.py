@@ -1,4 +1,4 @@
-"""`open_recording`: from paths and options to a Recording."""
+"""From paths and options to a Recording."""
 
 import os
 import sys
@@ -10,15 +10,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._base.inputs import as_flag, as_positive
-from .._base.public import public
-from .._signal.arrays import Array
+from .._base.inputs import as_choice, as_flag, as_positive
 from . import sigmf
 from .channels import Choice, parse_channels
 from .formats import detect_format
-from .placing import place_channels
+from .memory import in_memory, open_memory
+from .placing import place_channels, sensor_count
 from .recording import Recording, Tape
-from .sequence import concatenate
+from .sequence import concatenate, side_by_side
 from .source import MOST_CHANNELS, Hints, Input, blaming
 from .stations import align
 from .stream import open_stream
@@ -26,31 +25,17 @@ from .stream import open_stream
 PathName = str | os.PathLike[str]
 
 
-@public()
-def open_recording(
-    paths: PathName | Iterable[PathName],
-    *,
-    geometry: PathName | Array | None = None,
-    channels: int | str | Iterable[int | str] | None = None,
-    sample_rate: float | None = None,
-    dtype: Any = None,
-    variable: str | None = None,
-    transpose: bool = False,
+def open_uncalibrated(
+    subject: Any,
+    geometry: Any,
+    sample_rate: Any,
+    channels: Any,
+    dtype: Any,
+    variable: Any,
+    transpose: Any,
+    join: Any,
 ) -> Recording:
-    """Open one file or many as one recording. The path "-" is standard input.
-
-    Files with station names and times (miniSEED, SAC) are channels, aligned by time.
-    Other files follow one another.
-
-    geometry: a CSV, Acoular XML or StationXML file, "linear:8:0.04", "circular:6:0.05", or an `Array`.
-    channels: a list of indices or names, or text such as "0,2-4" or "*Z". A lone number is a count, which raw
-        samples need; "1-4/6" chooses four of six.
-    sample_rate: in Hz, where the file has none or a wrong one.
-    dtype: the type of raw samples, such as "ci16", "cu8", "cf32" or a numpy type.
-    variable: the array in an NPZ, HDF5 or MAT file, or a slice of it such as "snapshots[3]".
-    transpose: the array or table has one channel in each row.
-    """
-    given = _as_paths(paths)
+    by_channel = as_choice(join, "join", ("time", "channels")) == "channels"
     choice = parse_channels(channels)
     rate = None if sample_rate is None else as_positive(sample_rate, "sample_rate")
     if not isinstance(variable, str | None):
@@ -61,16 +46,35 @@ def open_recording(
         variable=variable,
         transpose=as_flag(transpose, "transpose"),
     )
-    label = "standard input" if given == ["-"] else given[0]
-    label += f" and {len(given) - 1} more" if len(given) > 1 else ""
-    if any(map(_is_stream, given)):
-        source, columns = _open_pipe(given, label, hints, choice)
+    if in_memory(subject):
+        _refuse_unused(hints, "samples in memory", ("transpose",))
+        label, (source, columns) = "the samples", open_memory(subject, hints, choice)
     else:
-        source, columns = _open_files(given, label, hints, choice)
+        given = _as_paths(subject)
+        label = "standard input" if given == ["-"] else given[0]
+        label += f" and {len(given) - 1} more" if len(given) > 1 else ""
+        if any(map(_is_stream, given)):
+            source, columns = _open_pipe(given, label, hints, choice)
+        else:
+            if by_channel:
+                hints, choice = _for_each_file(hints, choice, len(_existing(given)), geometry)
+            source, columns = _open_files(given, label, hints, choice, by_channel)
     source = replace(source, sample_rate=rate or source.sample_rate)
-    return Recording(
-        Tape(source, list(columns), label, repr(hints)), place_channels(geometry, source, columns)
-    )
+    array, signs = place_channels(geometry, source, columns)
+    options = repr(hints) + " by channel" * by_channel
+    return Recording(Tape(source, list(columns), label, options, signs), array)
+
+
+def _for_each_file(hints: Hints, choice: Choice, files: int, geometry: Any) -> tuple[Hints, Choice]:
+    """A count is each raw file's. One that is the number of files is the total, unless the geometry says not."""
+    count, sensors = hints.count or 1, sensor_count(geometry)
+    if count % files == 0 and (sensors == count or (count == files and sensors != count * files)):
+        count //= files
+    return replace(hints, count=count), replace(choice, count=None)
+
+
+def is_path(name: Any) -> bool:
+    return isinstance(name, str | bytes | os.PathLike)
 
 
 def _as_paths(paths: Any) -> list[str]:
@@ -79,7 +83,7 @@ def _as_paths(paths: Any) -> list[str]:
     if not given:
         raise ValueError("paths is empty: give at least one file")
     for path in given:
-        if not isinstance(path, str | bytes | os.PathLike):
+        if not is_path(path):
             raise TypeError(f"paths must be a path or a list of paths, not {type(path).__name__}")
     return [os.fsdecode(path) for path in given]
 
@@ -99,7 +103,9 @@ def _open_pipe(given: list[str], label: str, hints: Hints, choice: Choice) -> tu
     return source, choice.columns(source.channels, source.names)
 
 
-def _open_files(given: list[str], label: str, hints: Hints, choice: Choice) -> tuple[Input, list[int]]:
+def _open_files(
+    given: list[str], label: str, hints: Hints, choice: Choice, by_channel: bool
+) -> tuple[Input, list[int]]:
     sources, pieces, station_files = [], [], {}
     for name, path in _existing(given):
         with blaming(name):
@@ -122,7 +128,7 @@ def _open_files(given: list[str], label: str, hints: Hints, choice: Choice) -> t
             return align(
                 pieces, choice, " and ".join(sorted(set(station_files.values()))), tuple(station_files)
             )
-    source = concatenate(sources)
+    source = side_by_side(sources) if by_channel else concatenate(sources)
     return source, choice.columns(source.channels, source.names)
 
 

@@ -7,22 +7,83 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from .._signal.arrays import Array
-from .._signal.geometry import Layout, read_layout
+from .._signal.geometry import Layout, inventory_layout, read_layout
+from .._signal.measured import MeasuredArray, read_measured
 from .channels import aliases, listing
 from .source import MOST_CHANNELS, Input
 
 _SHAPES = {"linear": (Array.linear, "SPACING"), "circular": (Array.circular, "RADIUS")}
 
 
-def place_channels(geometry: Any, source: Input, columns: Sequence[int]) -> Array | None:
-    if geometry is not None:
-        layout = _match(_as_layout(geometry, source.start_time), source, columns)
+def place_channels(
+    geometry: Any, source: Input, columns: Sequence[int]
+) -> tuple[Array | None, np.ndarray | None]:
+    """The chosen channels' array, and their signs if the metadata says that any is upside down."""
+    names = [source.names[column] for column in columns] if source.names else []
+    if table := _as_table(geometry):
+        if len(table) != len(columns):
+            raise ValueError(
+                f"the table has steering for {len(table)} sensors, but there are {len(columns)} channels"
+            )
+        return table, None
+    given = None if geometry is None else _as_layout(geometry, source.start_time)
+    sensors = len(given) if given else source.channels * source.format.startswith("raw")
+    if source.equal_files > 1 and source.equal_files == sensors:
+        hint = "if each file holds one channel, give `join='channels'`"
+        if source.channels != sensors:
+            raise ValueError(
+                f"the geometry has {sensors} positions, but the files are joined in time, with {source.channels} channels; {hint}"
+            )
+        warnings.warn(f"{sensors} files of {sensors} channels are joined in time; {hint}", stacklevel=2)
+    if given:
+        layout = _match(given, source, columns)
     elif source.layout is not None:
         layout = source.layout.take(columns)
     else:
+        layout = None
+    reversed_ = np.isin(columns, source.upside_down)
+    if given and names:
+        reversed_ |= [name in given.upside_down for name in names]
+        if expired := [name for name in names if given.expired & set(aliases(name))]:
+            warnings.warn(
+                f"no epoch of the geometry covers the data, so the nearest is used for {listing(expired)}",
+                stacklevel=2,
+            )
+    if reversed_.any():
+        flipped = [name for name, flag in zip(names, reversed_, strict=True) if flag]
+        warnings.warn(
+            f"negated, since the metadata says that they are upside down: {listing(flipped)}", stacklevel=2
+        )
+    array = Array(layout.positions(), names=layout.names) if layout else None
+    return array, np.where(reversed_, -1.0, 1.0) if reversed_.any() else None
+
+
+def sensor_count(geometry: Any) -> int | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They come again when the channels are placed.
+        return None if geometry is None else len(_as_table(geometry) or _as_layout(geometry, None))
+
+
+def mixed_components(names: Sequence[str]) -> str | None:
+    """What to tell a user whose stations have several components each, which no beam can add."""
+    codes = [name.split(".") for name in names if name.count(".") == 3]
+    kinds = sorted({code[3][-1:] for code in codes})
+    if (
+        len(kinds) < 2
+        or not set(kinds) & set("NE12RT")
+        or (len({tuple(code[:3]) for code in codes}) == len(codes) and "Z" not in kinds)
+    ):
         return None
-    return Array(layout.positions(), names=layout.names)
+    return f"the channels mix the components {', '.join(kinds)}, which see a wave differently; choose one, as in `channels='*Z'`"
+
+
+def _as_table(geometry: Any) -> MeasuredArray | None:
+    if isinstance(geometry, str | os.PathLike):
+        return read_measured(geometry)
+    return geometry if isinstance(geometry, MeasuredArray) else None
 
 
 def _as_layout(geometry: Any, when: datetime | None) -> Layout:
@@ -30,9 +91,11 @@ def _as_layout(geometry: Any, when: datetime | None) -> Layout:
         geometry = _regular_array(geometry)
     if isinstance(geometry, Array):
         return Layout(geometry.positions, geometry.names)
+    if hasattr(geometry, "networks"):
+        return inventory_layout(geometry, when)
     if not isinstance(geometry, str | os.PathLike):
         raise TypeError(
-            f"geometry must be a path, text like 'linear:8:0.04' or an Array, not {type(geometry).__name__}"
+            f"geometry must be a path, a shape, an Array or an Inventory, not {type(geometry).__name__}"
         )
     return read_layout(geometry, when)
 

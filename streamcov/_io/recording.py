@@ -3,7 +3,7 @@
 import hashlib
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -15,7 +15,8 @@ from .._base.errors import require_memory
 from .._base.inputs import COMPLEX, REAL, as_count, as_real
 from .._base.public import public
 from .._signal.arrays import Array
-from .source import Gap, Input, blaming, rows_per_read
+from .._signal.measured import MeasuredArray
+from .source import Gap, Input, blaming, reblock, rows_per_read
 
 _HASHED_WHOLE = 1 << 26
 
@@ -78,6 +79,7 @@ class Tape:
     columns: list[int]
     label: str
     options: str  # How the files were read, as far as that changes their samples.
+    gains: np.ndarray | None = None  # Of the chosen columns, to be divided out.
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -94,7 +96,9 @@ class Tape:
                 pieces = source.read(first, last, step)
                 if self.columns != list(range(source.channels)):
                     pieces = (piece[:, self.columns] for piece in pieces)
-                yield from _reblock(pieces, size, COMPLEX if source.is_complex else REAL)
+                if (gains := self.gains) is not None:
+                    pieces = (piece * (1 / gains) for piece in pieces)
+                yield from reblock(pieces, size, COMPLEX if source.is_complex else REAL)
 
     def require_files(self) -> None:
         if self.source.samples is None:
@@ -139,30 +143,13 @@ def fingerprint(recording: Recording) -> str:
     tape.require_files()
     facts = (tape.options, tape.columns, recording.names, recording.sample_rate, positions)
     digest = hashlib.sha256(repr(facts).encode())
+    if tape.gains is not None:
+        digest.update(tape.gains.astype(COMPLEX).round(9).tobytes())
+    if isinstance(recording.array, MeasuredArray):
+        digest.update(recording.array.table[1].round(9).tobytes())
     for path in tape.source.files:
         digest.update(_file_digest(path))
     return digest.hexdigest()
-
-
-def _reblock(pieces: Iterable[np.ndarray], size: int, dtype: np.dtype) -> Iterator[np.ndarray]:
-    """Fresh arrays of exactly `size` rows, and then the rest."""
-    waiting: list[np.ndarray] = []
-    count = 0
-    for piece in pieces:
-        while count + len(piece) >= size:
-            yield _joined([*waiting, piece[: size - count]], dtype)
-            piece, waiting, count = piece[size - count :], [], 0
-        if len(piece):
-            waiting.append(piece)
-            count += len(piece)
-    if waiting:
-        yield _joined(waiting, dtype)
-
-
-def _joined(pieces: list[np.ndarray], dtype: np.dtype) -> np.ndarray:
-    block = np.empty((sum(map(len, pieces)), pieces[0].shape[1]), dtype)
-    with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no news.
-        return np.concatenate(pieces, out=block)
 
 
 def _file_digest(path: Path) -> bytes:

@@ -1,6 +1,6 @@
 """What every format's reader provides."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -45,6 +45,8 @@ class Input:
     start_time: datetime | None = None
     frequency: float | None = None
     layout: Layout | None = None
+    upside_down: tuple[int, ...] = ()  # Columns whose files say that they are reversed.
+    equal_files: int = 0  # How many files of one length were joined in time, which may be a mistake.
     gaps: tuple[tuple[int, int, int | None], ...] = ()  # First and last sample, and the column or None.
 
 
@@ -65,6 +67,27 @@ def rows_per_read(channels: int) -> int:
 def spans(first: int, last: int, size: int) -> Iterator[tuple[int, int]]:
     for start in range(first, last, size):
         yield start, min(start + size, last)
+
+
+def reblock(pieces: Iterable[np.ndarray], size: int, dtype: np.dtype) -> Iterator[np.ndarray]:
+    """Fresh arrays of exactly `size` rows, and then the rest."""
+    waiting: list[np.ndarray] = []
+    count = 0
+    for piece in pieces:
+        while count + len(piece) >= size:
+            yield _joined([*waiting, piece[: size - count]], dtype)
+            piece, waiting, count = piece[size - count :], [], 0
+        if len(piece):
+            waiting.append(piece)
+            count += len(piece)
+    if waiting:
+        yield _joined(waiting, dtype)
+
+
+def _joined(pieces: list[np.ndarray], dtype: np.dtype) -> np.ndarray:
+    block = np.empty((sum(map(len, pieces)), pieces[0].shape[1]), dtype)
+    with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no news.
+        return np.concatenate(pieces, out=block)
 
 
 def truncated(promised: int, found: int, unit: str = "bytes of samples") -> ValueError:

@@ -65,6 +65,7 @@ def align(
         sample_rate=rate,
         start_time=datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=round(origin / 1000)),
         layout=Layout(sites, names, geographic=True) if located else None,
+        upside_down=tuple(column for column, trace in chosen.items() if trace[0].upside_down),
         gaps=tuple(sorted((*gap, c) for c, channel in segments.items() for gap in _gaps(channel, samples))),
     )
     return source, columns

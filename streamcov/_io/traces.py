@@ -18,6 +18,8 @@ _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][\x20-\x7e\0]{12}")
 _SHORTEST_RECORD, _LONGEST_RECORD = 128, 1 << 20
 _CHUNK_BYTES = 1 << 18
 _SAC_HEADER_BYTES = 632
+# Version 7 repeats 22 fields in double precision after the samples. These are the places of those in use.
+_FOOTER_DOUBLES, _FOOTER, _UNSET = 22, {"delta": 0, "b": 1, "stlo": 18, "stla": 19}, -12345
 
 
 class Piece(NamedTuple):
@@ -30,6 +32,7 @@ class Piece(NamedTuple):
     load: Callable[[], list[np.ndarray]]
     ordinal: int
     site: tuple[float, float, float] | None = None
+    upside_down: bool = False
 
 
 def is_mseed(start: bytes) -> bool:
@@ -117,11 +120,26 @@ def index_sac(path: Path) -> list[Piece]:
             raise ValueError("this SAC file is no evenly sampled time series")
         if not 0 <= 4 * header.npts <= size - _SAC_HEADER_BYTES:
             raise truncated(4 * header.npts, size - _SAC_HEADER_BYTES)
-        start_ns = (header.reftime.ns if header.nzyear is not None else 0) + round((header.b or 0) * 1e9)
+        fields = {
+            name: getattr(header, name) for name in ("stla", "stlo", "stel", "stdp", "cmpinc", "delta", "b")
+        }
+        order = "<" if header.byteorder == "little" else ">"
+        if (
+            exact := header.nvhdr == 7
+            and size >= (end := _SAC_HEADER_BYTES + 4 * header.npts) + 8 * _FOOTER_DOUBLES
+        ):
+            footer = np.fromfile(path, order + "f8", _FOOTER_DOUBLES, offset=end)
+            fields |= {
+                name: float(footer[index]) for name, index in _FOOTER.items() if footer[index] != _UNSET
+            }
+        start_ns = (header.reftime.ns if header.nzyear is not None else 0) + round((fields["b"] or 0) * 1e9)
     codes = (header.knetwk, header.kstnm or path.stem.replace(".", "_"), header.khole, header.kcmpnm)
     name = ".".join((code or "").strip() for code in codes)
-    site = None if None in (header.stla, header.stlo) else (header.stla, header.stlo, header.stel or 0.0)
-    dtype, rate = "<f4" if header.byteorder == "little" else ">f4", _sac_rate(header.delta)
+    site, dtype, rate = (
+        sac_site(fields.get),
+        order + "f4",
+        _sac_rate(fields["delta"], 1e-13 if exact else 2e-7),
+    )
     return [
         Piece(
             name,
@@ -131,16 +149,29 @@ def index_sac(path: Path) -> list[Piece]:
             partial(_load_sac, path, dtype, first, last),
             0,
             site,
+            is_upside_down(fields.get),
         )
         for first, last in spans(0, header.npts, _CHUNK_BYTES // 4)
     ]
 
 
-def _sac_rate(delta: float) -> float:
+def sac_site(field: Callable[[str], Any]) -> tuple[float, float, float] | None:
+    """Latitude, longitude and height. `stel` is the surface's, and `stdp` the sensor's depth under it."""
+    if None in (field("stla"), field("stlo")):
+        return None
+    return field("stla"), field("stlo"), (field("stel") or 0.0) - (field("stdp") or 0.0)
+
+
+def is_upside_down(field: Callable[[str], Any]) -> bool:
+    """SAC's `cmpinc` counts degrees from straight up."""
+    return (field("cmpinc") or 0) > 135
+
+
+def _sac_rate(delta: float, precision: float) -> float:
     """SAC keeps the interval in single precision: find the roundest rate or interval that fits it."""
     for digits in range(1, 7):
         for rate in (float(f"{1 / delta:.{digits}g}"), 1 / float(f"{delta:.{digits}g}")):
-            if math.isclose(rate * delta, 1, rel_tol=2e-7):
+            if math.isclose(rate * delta, 1, rel_tol=precision):
                 return rate
     return 1 / delta
 

@@ -1,94 +1,104 @@
 """The signal from one direction."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._base.options import check_options
+from .._base.options import MEMORIES, check_options
 from .._beamforming.capon import CaponBeamformer
+from .._beamforming.framed import FramedBeamformer
 from .._beamforming.robust import RobustBeamformer
+from .._beamforming.speech import SpeechBeamformer
+from .._beamforming.speech_bins import HALFLIFE_SECONDS
 from .._beamforming.wideband import WidebandBeamformer
 from .._io.source import rows_per_read
+from .._locating.detections import Detection
 from .._locating.findings import describe
 from .._locating.searches import Azimuth
-from .._locating.sources import Detection
 from .._signal.arrays import Array
+from .._signal.measured import MeasuredArray
+from .beam_choice import choose_beam
 from .recording_plan import RecordingPlan
 
 # After this many half-lives, a past that was 90 dB louder weighs 1e-9 of the present.
 _HALFLIVES_TO_FORGET = 60
 _LONGEST_STRETCH = 1 << 22
+_SAME_BEARING = 20.0
 
 Look = tuple[float, float] | np.ndarray  # azimuth and elevation, or a point
 
 
-def look_at(plan: RecordingPlan, found: Detection | None) -> Look:
-    """Where the caller says, or else at what was found, or else straight up, which favours no bearing."""
-    request, source = plan.request, found and describe(found, plan.search)
+def look_at(plan: RecordingPlan, detections: Sequence[Detection]) -> Look:
+    """Where the caller says, or at the first detection, or straight up, which favours no bearing."""
+    request, found = plan.request, next(iter(detections), None)
     if request.point is not None:
         return np.array(request.point)
+    source = found and describe(found, plan.search)
     steepness = None
     if plan.slowness and source:  # A faster wave is the slowest one arriving steeply.
         steepness = math.degrees(math.acos(min((source.slowness or 0) / plan.slowness, 1)))
     if request.azimuth is not None:
-        return request.azimuth, steepness or request.elevation or 0.0
+        return request.azimuth, steepness or _elevation_towards(plan, detections, request.azimuth)
     if source and source.point:
         return np.array(source.point)
     if not found or not source or source.azimuth is None:
-        return 0.0, 90.0
+        return float(plan.search.axes[0][0]) * plan.measured, 90.0
     if isinstance(plan.search, Azimuth):
         return source.azimuth, float(found.point[1])
     return source.azimuth, steepness or source.elevation or 0.0
 
 
-def beam_options(plan: RecordingPlan) -> dict[str, Any]:
-    options = plan.request.tracker_options | {"on_invalid": "skip"}
-    if all(options.get(name) is None for name in ("window", "halflife", "forgetting")):
-        p = plan.channels
-        frames = max(1024, 32 * p) if plan.carrier else max(4 * plan.rate / _hop(plan), 16 * p)
-        options["window"] = min(round(frames), 4096)
-    return options
-
-
-def _wideband(plan: RecordingPlan, array: Array, **options: Any) -> WidebandBeamformer:
-    sampling: dict[str, Any] = {
-        "sample_rate": plan.rate,
-        "frame": plan.request.frame,
-        "band": plan.request.band,
-    }
-    return WidebandBeamformer(array, 0, speed=plan.speed, **sampling, **options)
-
-
-def _hop(plan: RecordingPlan) -> int:
-    """The samples in one step of the beam's memory. Its frames need not be those of the search."""
-    return 1 if plan.carrier else _wideband(plan, Array(plan.search.positions)).latency // 2
+def _elevation_towards(plan: RecordingPlan, detections: Sequence[Detection], azimuth: float) -> float:
+    """As given, or else that of a source that was found near this azimuth."""
+    if plan.request.elevation is not None:
+        return plan.request.elevation
+    for found in detections:
+        source = describe(found, plan.search)
+        if source.azimuth is not None and abs((source.azimuth - azimuth + 180) % 360 - 180) < _SAME_BEARING:
+            return float(found.point[1]) if isinstance(plan.search, Azimuth) else source.elevation or 0.0
+    return 0.0
 
 
 class Beam:
-    """A beamformer whose output lines up with its input."""
+    """A beamformer whose output lines up with its input. It takes each channel times its entry of `trims`.
 
-    def __init__(self, plan: RecordingPlan, look: Look) -> None:
-        self._plan, self._array = plan, Array(plan.search.positions)
-        self._former: Any = (
-            self._narrowband(plan.carrier)
-            if plan.carrier
-            else _wideband(plan, self._array, robust=plan.request.robust, **beam_options(plan))
-        )
-        self.latency = self._to_drop = 0 if plan.carrier else int(self._former.latency)
+    A trim of 0 leaves a channel out.
+    """
+
+    def __init__(self, plan: RecordingPlan, look: Look, trims: np.ndarray | None = None) -> None:
+        self._plan, self.choice = plan, choose_beam(plan)
+        self._used = np.ones(plan.channels, bool) if trims is None else trims != 0
+        self._trims = None if trims is None or (trims == 1).all() else trims[self._used]
+        self._array = plan.array
+        if isinstance(plan.array, MeasuredArray):
+            self._used, self._trims = np.ones(plan.channels, bool), None
+        else:
+            self._array = Array(plan.search.positions[self._used])
+        self._former = self._make_former()
+        self._framed = isinstance(self._former, FramedBeamformer)
+        self.latency = self._to_drop = self._former.latency if self._framed else 0
+        self.hop = max(self.latency // 2, 1)
         self.steer(look)
 
-    def _narrowband(self, carrier: float) -> Any:
-        plan, options = self._plan, beam_options(self._plan)
-        if not plan.request.robust:
-            return CaponBeamformer(np.ones(len(self._array), complex), **options)
-        return RobustBeamformer(self._array, 0, frequency=carrier, speed=plan.speed, **options)
+    def _make_former(self) -> Any:
+        plan, (name, frame, options) = self._plan, self.choice
+        if name == "speech":
+            return SpeechBeamformer(self._array, 0, sample_rate=plan.rate, speed=plan.speed, **options)
+        wave: dict[str, Any] = {"frequency": plan.carrier, "speed": plan.speed}
+        if frame:
+            wave |= {"sample_rate": plan.rate, "frame": frame, "band": plan.request.band}
+            kind = _BandOnly if plan.carrier and plan.band else WidebandBeamformer
+            return kind(self._array, 0, robust=name == "robust", **wave, **options)
+        if name == "robust":
+            return RobustBeamformer(self._array, 0, **wave, **options)
+        return CaponBeamformer(np.ones(len(self._array), complex), **options)
 
     def steer(self, look: Look) -> None:
         plan = self._plan
-        if plan.carrier and not plan.request.robust:
-            wave = {"frequency": plan.carrier, "speed": plan.speed}
+        if isinstance(self._former, CaponBeamformer):
+            wave: dict[str, Any] = {"frequency": plan.carrier, "speed": plan.speed}
             if isinstance(look, tuple):
                 self._former.steering = self._array.steering(*look, **wave)
             else:
@@ -98,13 +108,20 @@ class Beam:
         else:
             self._former.steer_to(look - plan.search.centroid)
 
-    def process(self, block: np.ndarray) -> np.ndarray:
-        return self._aligned(
-            (self._former.update_many if self._plan.carrier else self._former.process)(block)
-        )
+    def process(self, block: np.ndarray, trims: np.ndarray | None = None) -> np.ndarray:
+        """`trims` are those of a live stream, which change. A narrowband beam takes silence for a dead channel."""
+        if trims is not None and (trims != 1).any():
+            block = block * np.where(trims == 0, np.nan if self._framed else 0, trims)
+        block = block if self._trims is None else block[:, self._used] * self._trims
+        return self._aligned((self._former.process if self._framed else self._former.update_many)(block))
 
     def flush(self) -> np.ndarray:
-        return np.empty(0, complex) if self._plan.carrier else self._aligned(self._former.flush())
+        return self._aligned(self._former.flush()) if self._framed else np.empty(0, complex)
+
+    def learned(self, block: np.ndarray) -> np.ndarray:
+        """For each hop of a block, whether its samples teach the beam."""
+        finite = np.isfinite(block[:, self._used])
+        return (finite.any(axis=1) if self._framed else finite.all(axis=1)).reshape(-1, self.hop).all(axis=1)
 
     def _aligned(self, output: np.ndarray) -> np.ndarray:
         dropped = min(self._to_drop, len(output))
@@ -112,20 +129,32 @@ class Beam:
         return output[dropped:]
 
 
+class _BandOnly(WidebandBeamformer):
+    """Passes nothing outside the band, which is how a radio's user picks a channel."""
+
+    def _aim(self, steering: np.ndarray, towards: np.ndarray) -> None:
+        super()._aim(steering, towards)
+        self._fixed = np.zeros_like(steering)
+
+
 class Renderer:
     """Gives the beam for any stretch of a file, by first learning as much of its past as is remembered."""
 
-    def __init__(self, plan: RecordingPlan, look: Look) -> None:
-        self._plan, self._look = plan, look
-        options = check_options(**beam_options(plan))
-        halflife = options.halflife or (-1 / math.log2(options.decay) if options.decay < 1 else math.inf)
+    def __init__(self, plan: RecordingPlan, look: Look, trims: np.ndarray | None = None) -> None:
+        self._plan, self._look, self._trims = plan, look, trims
+        beam = Beam(plan, look, trims)
+        memory = {name: beam.choice.options.get(name) for name in MEMORIES}
+        if beam.choice.name == "speech":
+            memory["halflife"] = HALFLIFE_SECONDS * plan.rate / beam.hop
+        options = check_options(**memory)
+        halflife = 1 / options.rate if options.rate else math.inf
         frames = math.ceil(min(options.window or _HALFLIVES_TO_FORGET * halflife, 1 << 60))
-        self._hop, self._remembered = _hop(plan), frames + 4
+        self._hop, self._remembered = beam.hop, frames + 4
         self.stretch = min(max(plan.stretch, 8 * self._remembered * self._hop), _LONGEST_STRETCH)
         self._block = max(rows_per_read(plan.channels) // self._hop, 1) * self._hop
         self._ready: dict[int, Beam] = {}  # The last beam, by the sample that it gives next.
 
-    def _origin(self, sample: int) -> int:
+    def _origin(self, beam: Beam, sample: int) -> int:
         """Where to begin, on a frame's edge. Frames in gaps age nothing, so the memory reaches past them."""
         plan, hop, lacking = self._plan, self._hop, self._remembered
         origin = sample - (sample - plan.first) % hop
@@ -134,8 +163,8 @@ class Renderer:
             if origin - hops * hop <= plan.first:
                 return plan.first
             blocks = plan.tape.read(self._block, origin - hops * hop, origin)
-            whole = np.concatenate([np.isfinite(x).reshape(len(x) // hop, -1).all(axis=1) for x in blocks])
-            lacking -= int((whole[1:] if plan.carrier else whole[1:] & whole[:-1]).sum())
+            whole = np.concatenate([beam.learned(x) for x in blocks])
+            lacking -= int((whole[1:] if hop == 1 else whole[1:] & whole[:-1]).sum())
             origin -= hops * hop
         return origin
 
@@ -145,8 +174,8 @@ class Renderer:
         if beam := self._ready.pop(stretch.start, None):
             read, written = stretch.start + beam.latency, stretch.start
         else:
-            beam = Beam(plan, self._look)
-            read = written = self._origin(stretch.start)
+            beam = Beam(plan, self._look, self._trims)
+            read = written = self._origin(beam, stretch.start)
         stop = min(stretch.stop + beam.latency, plan.last)
 
         def outputs() -> Iterator[np.ndarray]:

@@ -43,7 +43,7 @@ def check_output(plan: RecordingPlan, path: str | os.PathLike[str] | None) -> No
     if any(file.samefile(written) for written in existing for file in plan.tape.source.files):
         raise ValueError(f"cannot write {path}: that would overwrite an input")
     with suppress(_Rehearsed), open_output(plan, path):
-        Beam(plan, look_at(plan, None))
+        Beam(plan, look_at(plan, []))
         raise _Rehearsed
 
 

@@ -1,6 +1,7 @@
 """The plan of a search, with the recording that feeds it."""
 
 from .._io import Recording, tape_of
+from .._io.placing import mixed_components
 from .._io.recording import span_of
 from .._locating.plan import Plan, Sampling
 from .._locating.request import Request
@@ -11,7 +12,12 @@ class RecordingPlan(Plan):
         if not isinstance(recording, Recording):
             raise TypeError(f"recording must come from open_recording, not be {type(recording).__name__}")
         if recording.channels < 2:
-            raise ValueError("the recording has one channel, and a direction needs at least two")
+            hint = "; if each file is a channel, give `join='channels'`" * (
+                tape_of(recording).source.equal_files > 1
+            )
+            raise ValueError(f"the recording has one channel, and a direction needs at least two{hint}")
+        if mixed := mixed_components(recording.names or ()):
+            raise ValueError(mixed)
         if recording.array is None:
             raise ValueError(
                 "the recording does not say where its sensors are: give `geometry`, "

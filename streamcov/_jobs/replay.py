@@ -1,21 +1,21 @@
 """`streamcov.replay`."""
 
 import os
-from typing import Unpack
+from typing import Literal, Unpack
 
 from numpy.typing import ArrayLike
 
 from .._base.options import TrackerOptions
 from .._base.public import public
 from .._io import Recording
-from .._locating.request import Request
+from .._locating.request import SEARCH_HELP, Request
 from .recording_plan import RecordingPlan
 from .replay_file import Job
 from .replay_live import follow
 from .result import Replay
 
 
-@public()
+@public(SEARCH_HELP, shrinkage="oas", center=False)
 def replay(
     recording: Recording,
     *,
@@ -37,14 +37,21 @@ def replay(
     elevation: float | None = None,
     point: ArrayLike | None = None,
     robust: bool = False,
+    method: Literal["capon", "music"] = "capon",
+    beam: Literal["capon", "robust", "speech"] | None = None,
     **tracker_options: Unpack[TrackerOptions],
 ) -> Replay:
     """Find the sources in `recording`, and with `output` write the signal from one of them.
 
-    The search is over azimuth; with `sky`, over azimuth and elevation; with `slowness`, over back-azimuth
-    and slowness up to that many s/km; with `plane`, over x and y at that height. The beam points at the
-    strongest source, unless `azimuth` or `point` is given. Each argument is the flag of `streamcov replay`
-    with the same name.
+    The search is over azimuth, unless `sky`, `slowness` or `plane` is given. The tracker's memory is the beam's.
+
+    start: seconds into the recording.
+    end: the same.
+    output: the file for the beam, which points at the first source unless it is aimed.
+    azimuth: aims the beam.
+    point: focuses it on (x, y, z).
+    beam: by default "speech" for audio from a small array, and else "capon" with an automatic load.
+    robust: the same as `beam="robust"`.
     """
     arguments = dict(locals())
     del arguments["recording"], arguments["output"]

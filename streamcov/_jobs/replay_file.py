@@ -11,16 +11,21 @@ import numpy as np
 
 from .._io.recording import fingerprint
 from .._io.source import spans
+from .._locating.conclusion import diagnose
 from .._locating.cross_spectra import CrossSpectra
 from .._locating.survey import Survey
+from .._locating.talkers import steps_remembered
 from .._locating.track import Track
 from .beam import Renderer, look_at
+from .beam_choice import choose_beam
 from .fold import Fold, Mapper, Progress, no_progress, resumable
 from .output import check_output, open_output, remove_unfinished
 from .recording_plan import RecordingPlan
-from .report import report
+from .report import report, require_frames
 from .result import Replay, picture_of
 from .spool import Spool
+
+_QUICKLY_REDONE = 1 << 26  # Values.
 
 File = str | os.PathLike[str]
 
@@ -29,21 +34,25 @@ class Job:
     def __init__(self, plan: RecordingPlan, mapper: Mapper = map, progress: Progress = no_progress) -> None:
         self._plan, self._map, self._progress = plan, mapper, progress
         self._total, self._track = CrossSpectra(plan), Track()
+        self._tracked_again = 0  # Samples, in the second pass that a faulty channel calls for.
 
     def run(self, output: File | None, checkpoint: File | None = None) -> Replay:
         plan = self._plan
         check_output(plan, output)
         with resumable(checkpoint, partial(fingerprint, plan.recording), _identity(plan)) as run:
             meta, arrays = run.saved or ({}, {})
-            if arrays:
+            if arrays and not _worth_redoing(plan, arrays):
                 self._absorb(arrays)
+                self._tracked_again = meta.get("tracked_again", 0)
             if run.saved and output is not None:
                 remove_unfinished(output)
             spool = None
             if checkpoint is not None:
-                spool = Spool(Path(f"{checkpoint}.beam"), plan.recording.is_complex, meta.get("beam"))
+                # Format 1 has no `tracked_again`, and began its beam with another beamformer.
+                mark = meta.get("beam") if "tracked_again" in meta else None
+                spool = Spool(Path(f"{checkpoint}.beam"), plan.recording.is_complex, mark)
             run.state = lambda: (
-                {"beam": spool and spool.flush()},
+                {"beam": spool and spool.flush(), "tracked_again": self._tracked_again},
                 self._total.export() | self._track.export(),
             )
 
@@ -55,10 +64,30 @@ class Job:
                 self._total.samples,
                 plan.stretch,
             )
-            result = report(plan, self._total, self._track)
+            diagnosis = diagnose(plan, self._total, require_frames(plan, self._total))
+            if ((signs := diagnosis.health.signs) != 1).any():
+                task = partial(survey_stretch, plan, signs=signs)
+                self._fold(
+                    run,
+                    "searching without faulty channels",
+                    task,
+                    self._absorb_track,
+                    self._tracked_again,
+                    plan.stretch,
+                )
+            result = report(plan, self._total, self._track, diagnosis)
             if output is not None:
-                self._write(result, output, run, spool)
+                renderer = Renderer(plan, look_at(plan, picture_of(result).found), diagnosis.health.trims)
+                self._write(renderer, output, run, spool)
+                result.settings["beam"] = choose_beam(plan).name
         return result
+
+    def _absorb_track(self, arrays: dict[str, np.ndarray]) -> int:
+        if not self._tracked_again:
+            self._track = Track()
+        self._track.absorb(arrays)
+        self._tracked_again += int(arrays["samples"][0])
+        return int(arrays["samples"][0])
 
     def _absorb(self, arrays: dict[str, np.ndarray]) -> int:
         later = CrossSpectra.restored(self._plan, arrays)
@@ -66,8 +95,7 @@ class Job:
         self._track.absorb(arrays)
         return later.samples
 
-    def _write(self, result: Replay, output: File, run: Fold, spool: Spool | None) -> None:
-        renderer = Renderer(self._plan, look_at(self._plan, next(iter(picture_of(result).found), None)))
+    def _write(self, renderer: Renderer, output: File, run: Fold, spool: Spool | None) -> None:
         if spool:
             self._fold(run, "beamforming", renderer, spool.append, spool.samples, renderer.stretch)
         with open_output(self._plan, output) as write:
@@ -94,15 +122,27 @@ class Job:
         run.absorb(self._map(task, stretches), into, done, self._progress(what, self._plan.length))
 
 
-def survey_stretch(plan: RecordingPlan, stretch: range) -> dict[str, np.ndarray]:
+def _worth_redoing(plan: RecordingPlan, arrays: dict[str, np.ndarray]) -> bool:
+    """Steps saved in format 1 have no semblance and no error. A few seconds' work gives them both."""
+    return "columns" not in arrays and arrays["samples"][0] * plan.channels <= _QUICKLY_REDONE
+
+
+def survey_stretch(
+    plan: RecordingPlan, stretch: range, signs: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
     """A task that depends on nothing but its arguments, so any process can do it, and do it again."""
+    first = max(stretch.start - steps_remembered(plan) * plan.step, plan.first)
     overlap, before = plan.transform.overlap, None
-    if overlap and stretch.start > plan.first:
-        (before,) = plan.tape.read(overlap, stretch.start - overlap, stretch.start)
-    survey = Survey(plan, stretch.start, before)
+    if overlap and first > plan.first:
+        (before,) = plan.tape.read(overlap, first - overlap, first)
+    survey = Survey(plan, first, before)
+    survey.warm(plan.tape.read(plan.block, first, stretch.start))
+    if signs is not None:
+        survey.signs = signs
     for block in plan.tape.read(plan.block, stretch.start, stretch.stop):
         survey.push(block)
     survey.finish()
+    survey.locate()
     return survey.total.export() | survey.track.export()
 
 

@@ -6,12 +6,14 @@ from contextlib import nullcontext, suppress
 
 import numpy as np
 
-from .._locating.findings import Source, describe
-from .._locating.survey import Survey
+from .._locating.conclusion import points_of
+from .._locating.detections import Detection
+from .._locating.findings import Source
+from .._locating.follower import Follower
 from .beam import Beam, look_at
 from .output import open_output
 from .recording_plan import RecordingPlan
-from .report import report, sightings
+from .report import report, require_frames
 from .result import Replay
 
 
@@ -30,25 +32,30 @@ def _follow(
     write: Callable[[np.ndarray], object] | None,
     announce: Callable[[Source], object] | None,
 ) -> Replay:
-    survey = Survey(plan, plan.first)
-    beam = Beam(plan, look_at(plan, None)) if write else None
+    follower = Follower(plan)
+    beam = Beam(plan, look_at(plan, [])) if write else None
 
     def heed(rows: np.ndarray) -> None:
-        for found, time in sightings(rows):
+        for row, point in zip(rows, points_of(plan, rows), strict=True):
             if announce:
-                announce(describe(found, plan.search, time))
+                announce(point)
             if beam:
-                beam.steer(look_at(plan, found))
+                beam.steer(look_at(plan, [Detection.from_row(row)]))
 
     with suppress(
         KeyboardInterrupt
     ):  # Mostly it comes while waiting for samples: the last step is then kept.
         for block in plan.tape.read(plan.block, plan.first, plan.last):
-            survey.push(block)
-            heed(survey.locate())
+            heed(follower.push(block))
             if beam and write:
-                write(beam.process(block))
-    heed(survey.finish())
+                write(beam.process(block, follower.trims))
+    rows, diagnosis = follower.finish()
+    heed(rows)
     if beam and write:
         write(beam.flush())
-    return report(plan, survey.total, survey.track)
+    require_frames(plan, follower.survey.total)
+    assert diagnosis
+    result = report(plan, follower.survey.total, follower.survey.track, diagnosis)
+    if beam:
+        result.settings["beam"] = beam.choice.name
+    return result

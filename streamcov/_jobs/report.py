@@ -3,26 +3,18 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .._locating import advice
+from .._locating.conclusion import Diagnosis, conclude
 from .._locating.cross_spectra import CrossSpectra
-from .._locating.field import Field
-from .._locating.findings import Picture, describe
+from .._locating.field import Covariances
+from .._locating.findings import Picture
 from .._locating.plan import Plan
-from .._locating.sources import Detection, find_sources
-from .._locating.track import PROFILE, RHO, TIME, Track, detected
+from .._locating.track import PROFILE, RHO, TIME, Track
 from .result import Replay
 
 
-def sightings(rows: np.ndarray) -> list[tuple[Detection, float]]:
-    """The steps that have a source, and their times."""
-    return [(Detection.from_row(row), float(row[TIME])) for row in rows[detected(rows)]]
-
-
-def report(plan: Plan, total: CrossSpectra, track: Track) -> Replay:
-    run = total.covariances()
-    if run is None:
+def require_frames(plan: Plan, total: CrossSpectra) -> Covariances:
+    if (whole := total.covariances()) is None:
         cause = (
             f"{total.missing:,} of {total.samples:,} samples lack a channel; "
             "choose another span, or leave that channel out with `channels`"
@@ -30,10 +22,13 @@ def report(plan: Plan, total: CrossSpectra, track: Track) -> Replay:
             else f"only {total.samples:,} samples came, and a frame takes {plan.transform.frame:,}"
         )
         raise ValueError(f"there is no whole frame to learn from: {cause}")
-    search, rows, whole = plan.search, track.rows(), Field(plan.transform.frequencies, [run])
-    findings = find_sources(whole, search, plan.request.max_sources, rows)
+    return whole
+
+
+def report(plan: Plan, total: CrossSpectra, track: Track, diagnosis: Diagnosis) -> Replay:
+    told, whole = conclude(plan, total, track, diagnosis), diagnosis.field
+    search, rows, findings, span = plan.search, track.rows(), told.detail, told.span
     points = [found.point for found in findings.sources]
-    span = plan.first / plan.rate, (plan.first + total.samples) / plan.rate
     picture = Picture(
         title=_title(plan),
         search=search,
@@ -48,11 +43,14 @@ def report(plan: Plan, total: CrossSpectra, track: Track) -> Replay:
         span=span,
         interval=track.stride * plan.step / plan.rate,
         time_unit=plan.time_unit,
+        method="MUSIC" if plan.request.method else "Capon",
     )
     return Replay(
-        sources=[describe(found, search) for found in findings.sources],
-        track=[describe(found, search, time) for found, time in sightings(rows)],
-        warnings=advice.about_plan(plan) + advice.about_findings(plan, total, whole, findings, track.stride),
+        sources=told.sources,
+        track=told.track,
+        events=told.events,
+        faulty=told.faulty,
+        warnings=told.warnings,
         settings=_settings(plan, span),
         _picture=picture,
     )
@@ -78,5 +76,6 @@ def _settings(plan: Plan, span: tuple[float, float]) -> dict[str, Any]:
         "step": plan.step / plan.rate,
         "start": span[0],
         "end": span[1],
+        "method": plan.request.method or "capon",
         "shrinkage": plan.options.shrinkage,
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .._base.public import public
-from .._locating.findings import Picture, Source, as_dict
+from .._locating.findings import Event, Picture, Source, as_dict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,19 +14,29 @@ if TYPE_CHECKING:
 @public()
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """`sources` come strongest first, and `track` has the strongest source of each step that has one."""
+    """`sources` come strongest first, and `track` has the strongest source of each step that has one.
+
+    `events` are the arrivals. `faulty` names the channels that disagree with the rest, and `warnings` says why.
+    """
 
     sources: list[Source]
     track: list[Source] = field(repr=False)
     warnings: list[str]
     settings: dict[str, Any] = field(repr=False)
     _picture: Picture = field(repr=False)
+    events: list[Event] = field(default_factory=list, repr=False)
+    faulty: list[str] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"events": [], "faulty": []} | state)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `streamcov replay` prints as JSON."""
         return {
             "sources": [as_dict(source) for source in self.sources],
             "track": [as_dict(source) for source in self.track],
+            "events": [as_dict(event) for event in self.events],
+            "faulty": list(self.faulty),
             "warnings": list(self.warnings),
             "settings": dict(self.settings),
         }
@@ -36,7 +46,7 @@ class Replay:
         from .._plot.files import save  # Here, so that only those who draw wait for matplotlib.
         from .._plot.replay import draw
 
-        figure = draw(self._picture, self.sources, self.track)
+        figure = draw(self._picture, self.sources, self.track, self.events)
         if path is not None:
             save(figure, path)
         return figure

@@ -13,7 +13,7 @@ from .jit import inlined, piece
 from .lanes import Cells, Mask, Value, any_lane, at, constant, negate, root, select
 from .layout import PAIRS, SQUARES, SUMS, WEIGHT, Plan, consecutive, record
 from .ldl import SINGULAR, factorise, inner, inverse_diagonal, matrix_row, substitute_back, substitute_forward
-from .load import MOST_ROUNDS, lowered
+from .load import LEAST_LOAD, LOUDER, MOST_ROUNDS, PROBE, lowered, relieves
 from .moments import energy, scatter_entry
 from .pieces import OPTIONS
 from .rules import shrink
@@ -105,27 +105,49 @@ def _by_plan(plan: Any, cells: Any, beam: Any, work: Any, recipe: Any) -> Any:
 @piece
 def _lower_loads(plan: Plan, cells: Cells, beam: Plan, work: Cells, recipe: tuple[Value, ...]) -> bool:
     unit, start, rescue, load = recipe
-    sums = at(cells, SUMS)
+    sums, kept = at(cells, SUMS), at(work, beam.quiescent)
     n = (sums[PAIRS] if plan.ddof else sums[WEIGHT] * sums[WEIGHT]) * reciprocal(sums[SQUARES])
     for index in range(beam.beams):
-        rho, rescue = start, recipe[2]
-        for rounds in range(MOST_ROUNDS + 1):
-            singular = _solve(plan, cells, beam, work, (unit, rho, rescue, load), index, 1)
-            if any_lane(singular & (rescue <= 0.0)):
-                rescue = select(singular, SINGULAR, rescue)
-                _solve(plan, cells, beam, work, (unit, rho, rescue, load), index, 1)
-            noise = _output_noise(plan, cells, beam, work, unit, index)
-            # Degrees of freedom only raise the load, so often they need not be counted.
-            if rounds == MOST_ROUNDS or not any_lane((unit > 0.0) & (lowered(rho, noise, 0.0 * rho) < rho)):
-                break
-            spent = _degrees_of_freedom(plan, cells, beam, work, unit, rho) / n
-            lower = select(unit > 0.0, lowered(rho, noise, spent), rho)
-            if not any_lane(lower < rho):
-                break
-            rho = lower
+        weights = weights_of(beam, work, index)
+        rho, rescue, noise = _descend(plan, cells, beam, work, (unit, start, recipe[2], load), index, n)
+        doubtful = (unit > 0.0) & (LOUDER * noise < 1.0) & (PROBE * rho > LEAST_LOAD)
+        if any_lane(doubtful):
+            copy(weights, kept, 2 * beam.channels)
+            _solve(plan, cells, beam, work, (unit, PROBE * rho, rescue, load), index, 1)
+            noise, noise_gain = _output_noise(plan, cells, beam, work, unit, index)
+            if any_lane(doubtful & relieves(rho, noise, 0.0 * rho, noise_gain)):
+                spent = _degrees_of_freedom(plan, cells, beam, work, unit, PROBE * rho) / n
+                rho = select(doubtful & relieves(rho, noise, spent, noise_gain), PROBE * rho, rho)
+                rho, rescue, noise = _descend(plan, cells, beam, work, (unit, rho, rescue, load), index, n)
+            else:
+                copy(kept, weights, 2 * beam.channels)
         if beam.floor > 0:
             _limit_norm(plan, cells, beam, work, (unit, rho, rescue, load), index)
     return True
+
+
+@piece
+def _descend(
+    plan: Plan, cells: Cells, beam: Plan, work: Cells, recipe: tuple[Value, ...], index: int, n: Value
+) -> tuple[Value, Value, Value]:
+    """Set one beam's weights where the load stops falling. Returns that ρ, the rescue and the noise."""
+    unit, rho, rescue, load = recipe
+    noise = rho
+    for rounds in range(MOST_ROUNDS + 1):
+        singular = _solve(plan, cells, beam, work, (unit, rho, rescue, load), index, 1)
+        if any_lane(singular & (rescue <= 0.0)):
+            rescue = select(singular, SINGULAR, rescue)
+            _solve(plan, cells, beam, work, (unit, rho, rescue, load), index, 1)
+        noise = _output_noise(plan, cells, beam, work, unit, index)[0]
+        # Degrees of freedom only raise the load, so often they need not be counted.
+        if rounds == MOST_ROUNDS or not any_lane((unit > 0.0) & (lowered(rho, noise, 0.0 * rho) < rho)):
+            break
+        spent = _degrees_of_freedom(plan, cells, beam, work, unit, rho) / n
+        lower = select(unit > 0.0, lowered(rho, noise, spent), rho)
+        if not any_lane(lower < rho):
+            break
+        rho = lower
+    return rho, rescue, noise
 
 
 @inlined
@@ -136,11 +158,13 @@ def _target(plan: Plan, cells: Cells, unit: Value, channel: int) -> Value:
 
 
 @piece
-def _output_noise(plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value, index: int) -> Value:
-    """wᴴSw·aᴴT⁻¹a: the white noise in each channel that would alone give this output power."""
+def _output_noise(
+    plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value, index: int
+) -> tuple[Value, Value]:
+    """wᴴSw·aᴴT⁻¹a, the white noise that would alone give this output power, and the same of wᴴTw."""
     gram, w = at(cells, SUMS + plan.gram), weights_of(beam, work, index)
     steering = at(work, beam.constraints + 2 * beam.channels * (beam.nulls + index))
-    power = gain = constant(cells, 0.0)
+    power = length = gain = constant(cells, 0.0)
     for i in range(plan.channels):
         half = 0.5 * energy(plan, gram, i)
         a, b = half * w[2 * i], half * w[2 * i + 1]
@@ -151,7 +175,8 @@ def _output_noise(plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value
         power += (2.0 * unit) * (w[2 * i] * a + w[2 * i + 1] * b)
         share = work[beam.alive + i] * reciprocal(_target(plan, cells, unit, i))
         gain += share * squared_length(at(steering, 2 * i), 2)
-    return power * gain
+        length += _target(plan, cells, unit, i) * squared_length(at(w, 2 * i), 2)
+    return power * gain, length * gain
 
 
 @piece

@@ -17,7 +17,7 @@ from .lanes import Cells, at, cells_of, constant, gather, lane_of, select, width
 from .layout import ANCHOR, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, row_of, scatter_entry, total_energy
 from .rules import shrink
-from .values import clear, reciprocal
+from .values import clear, reciprocal, smaller
 
 
 @piece
@@ -206,16 +206,20 @@ def souden(
 
 @atomic_kernel
 def take_blends(
-    plans: np.ndarray, states: np.ndarray, shapes: np.ndarray, works: np.ndarray, load: float
+    plans: np.ndarray, states: np.ndarray, shapes: np.ndarray, works: np.ndarray, loads: np.ndarray
 ) -> None:
-    """R = (1 − ρ)·p·S / tr S + ρ·`root` + load·I, with ρ = 1 / (1 + n_effective): `root` counts as one sample."""
+    """R = (1 − ρ)·S / level + ρ·`root` + load·I, where the level is tr S / p, and `root` counts as one sample.
+
+    The load is `loads[member, 0]` plus `loads[member, 1]` / level.
+    """
     plan, shape = plans[0], shapes[0]
     for group in range(len(states)):
         sums, work = at(cells_of(states[group]), SUMS), cells_of(works[group])
         gram = at(sums, plan.gram)
         unit = plan.channels * reciprocal(total_energy(plan, gram))
         rho = select(unit > 0.0, 1.0 / (1.0 + sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES])), 1.0)
-        kept = (1.0 - rho) * unit
+        own, kept = loads[group * width(work) : (group + 1) * width(work)], (1.0 - rho) * unit
+        load = gather(work, own, (0,)) + gather(work, own, (1,)) * smaller(unit * sums[WEIGHT], 1.0)
         for i in range(plan.channels):
             row, prior = at(work, shape.source + i * shape.row), at(work, shape.root + i * shape.row)
             for j in range(i):

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from .cross_spectra import CrossSpectra
+from .cross_spectra import GAPS, CrossSpectra
+from .detections import SpanSources
 from .field import Field
+from .health import SILENT, Health
 from .plan import Plan
 from .searches import Azimuth, Plane, Slowness
-from .sources import SpanSources
+from .track import SEMBLANCE, Track
 
 _POOR_FIT = 0.4
+_TREATMENTS = {0: "left out", 1: "kept", -1: "negated"}
+_OUTDOORS, _STEEP = 30.0, 60.0  # Metres across, and degrees up.
 
 
 def hertz(frequency: float) -> str:
@@ -53,16 +57,26 @@ def about_plan(plan: Plan) -> list[str]:
     return notes
 
 
-def about_findings(
-    plan: Plan, total: CrossSpectra, whole: Field, findings: SpanSources, stride: int
-) -> list[str]:
-    search, notes = plan.search, []
+def about_channels(plan: Plan, total: CrossSpectra, health: Health) -> list[str]:
+    notes = []
     if total.missing:
         notes.append(f"{total.missing:,} of {total.samples:,} samples are in gaps, and were left out")
-    silent = np.flatnonzero(~whole.live[0].any(axis=0))
-    if 0 < len(silent) < plan.channels:
-        names = [plan.sampling.names[c] if plan.sampling.names else str(c) for c in silent]
-        notes.append(f"these channels are silent, and were left out: {', '.join(names)}")
+    gaps = total.by_channel[GAPS]
+    if gaps.any():
+        lacking = ", ".join(f"{plan.name(c)} for {gaps[c]:,.0f}" for c in np.flatnonzero(gaps))
+        notes.append(
+            f"the others carried on where these channels lack samples, of {total.samples:,}: {lacking}"
+        )
+    if silent := [plan.name(fault.channel) for fault in health.faults if fault.reason == SILENT]:
+        notes.append(f"these channels are silent, and were left out: {', '.join(silent)}")
+    for channel, reason, sign in health.faults:
+        if reason != SILENT:
+            notes.append(f"channel {plan.name(channel)} {reason}, and was {_TREATMENTS[sign]}")
+    return notes
+
+
+def about_findings(plan: Plan, whole: Field, findings: SpanSources, track: Track) -> list[str]:
+    search, notes, stride = plan.search, [], track.stride
     if findings.rival is not None:
         place = search.describe(findings.rival)
         facts = ", ".join(
@@ -71,14 +85,34 @@ def about_findings(
         notes.append(f"spatial aliasing: this fits about as well as the highest peak: {facts}")
     if findings.sources and search.on_edge(findings.sources[0].point):
         notes.append("the strongest source is on the edge of the search: widen `slowness` or `extent`")
-    if _fits_poorly(whole, findings.best_semblance):
+    if findings.echo:
         notes.append(
-            "the channels share a signal that no place in this search fits well: check the geometry, "
-            "`speed` and `frequency`, or search with `sky=True`, `slowness` or `plane`"
+            "these sources are coherent, as a signal and its echo are; "
+            "if there can be no echo, check the channels' order and `calibration`"
         )
+    elif findings.unexplained or _fits_poorly(whole, findings.best_semblance):
+        shared = "one strong eigenvalue" if findings.unexplained == 1 else "a signal"
+        notes.append(
+            f"the channels share {shared} that fits no direction in this search, so the bearings may be wrong: "
+            "check the channels' order, `calibration`, the geometry, `speed` and `frequency`, "
+            "or search with `sky=True`, `slowness` or `plane`"
+        )
+    elif _may_be_faster(plan, findings):
+        notes.append(
+            f"no bearing fits a speed of {plan.speed:g} m/s; for waves in the ground, try `slowness`"
+        )
+    if np.isnan(track.rows()[:, SEMBLANCE]).any():
+        notes.append("the steps from before the checkpoint have no semblance and no azimuth_error")
     if stride > 1:
         notes.append(f"the track keeps the strongest of every {stride} steps, to bound its size")
     return notes
+
+
+def _may_be_faster(plan: Plan, findings: SpanSources) -> bool:
+    if plan.carrier or plan.slowness or plan.aperture < _OUTDOORS:
+        return False
+    first = next(iter(findings.sources), None)
+    return first is None or first.overhead or (isinstance(plan.search, Azimuth) and first.point[1] > _STEEP)
 
 
 def _fits_poorly(whole: Field, semblance: float) -> bool:

@@ -26,12 +26,14 @@ class Evidence:
         """`spectra` has shape (frames, all bins, channels), and `band` indexes the bins in use."""
         energy = spectra.real**2 + spectra.imag**2
         snapshots, by_bin = spectra[:, band], energy[:, band].transpose(1, 0, 2)
-        power = by_bin.sum(axis=1)
+        # Products with ones, since numpy sums slowly over a long axis that is not the last.
+        totals = (np.ones(len(energy)) @ energy.reshape(len(energy), -1)).reshape(energy.shape[1:])
+        power = totals[band]
         return cls(
             count=np.array([len(spectra)]),
-            spectrum=energy.sum(axis=0).sum(axis=-1),
+            spectrum=totals.sum(axis=-1),
             power=power,
-            lagged=(snapshots[1:] * snapshots[:-1].conj()).sum(axis=0),
+            lagged=np.vecdot(snapshots[:-1], snapshots[1:], axis=0),
             coincidence=_coincidence(snapshots, power),
             joint=by_bin.transpose(0, 2, 1) @ by_bin,
         )

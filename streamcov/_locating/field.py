@@ -24,6 +24,7 @@ class Covariances:
     independent: np.ndarray
     usable: np.ndarray
     bins_alike: float
+    channels: np.ndarray  # A mask of those to use.
 
 
 class Field:
@@ -33,24 +34,40 @@ class Field:
     steering vector is a matter of phase alone.
     """
 
-    def __init__(self, frequencies: np.ndarray, runs: Sequence[Covariances]) -> None:
+    def __init__(
+        self,
+        frequencies: np.ndarray,
+        runs: Sequence[Covariances],
+        signs: np.ndarray | None = None,
+        levelled: bool = True,
+    ) -> None:
+        """Each channel is multiplied by its entry of `signs`, so 0 leaves it out.
+
+        If not `levelled`, the channels keep their levels among themselves, as a measured table needs.
+        """
+
         def stacked(name: str) -> np.ndarray:
             return np.stack([getattr(run, name) for run in runs])
 
         self.frequencies = frequencies
-        self.scatter, rho = stacked("sample_covariance"), stacked("rho")
+        used = stacked("channels")[:, None] * (1.0 if signs is None else signs)
+        pairs, rho = used[..., :, None] * used[..., None, :], stacked("rho")
+        self.scatter = stacked("sample_covariance") * pairs
         self.live = self.scatter.diagonal(axis1=2, axis2=3).real > 0
+        self.bin_rho = np.minimum(rho, _MOST_SHRINKAGE)
         usable = stacked("usable") & (self.live.sum(axis=2) > 1)
         self.weights = usable / np.maximum(usable.sum(axis=1, keepdims=True), 1)
         self.independent = stacked("independent") * usable
         self.bins_alike = stacked("bins_alike")
         self.rho = np.where(usable.any(axis=1), (self.weights * rho).sum(axis=1), np.nan)
-        self.coherence = _unit_diagonal(self.scatter, self.live)
+        self.coherence = _unit_diagonal(self.scatter, self.live, levelled)
 
         excess = (1 - _MOST_SHRINKAGE / np.maximum(rho, _MOST_SHRINKAGE))[..., None, None]
-        shrunk = _unit_diagonal((1 - excess) * stacked("covariance") + excess * self.scatter, self.live)
+        shrunk = _unit_diagonal(
+            (1 - excess) * pairs * stacked("covariance") + excess * self.scatter, self.live, levelled
+        )
         channel = np.arange(shrunk.shape[-1])
-        shrunk[..., channel, channel] = 1 + _SINGULAR_LOAD
+        shrunk[..., channel, channel] += ~self.live + _SINGULAR_LOAD
         # aᴴR⁻¹a = ‖W a‖². A bin that is left out keeps all its columns, so that nothing divides by zero.
         counted = self.live | ~usable[..., None]
         self.whitener = np.linalg.inv(np.linalg.cholesky(shrunk)) * counted[..., None, :]
@@ -62,6 +79,12 @@ class Field:
         chosen = copy.copy(self)
         vars(chosen).update({name: x[runs] for name, x in vars(self).items() if name != "frequencies"})
         return chosen
+
+    def with_whitener(self, whitener: np.ndarray) -> "Field":
+        """The same data with another spectrum, 1 / ‖W·a‖²."""
+        other = copy.copy(self)
+        other.whitener = whitener
+        return other
 
     def steering(self, leads: np.ndarray) -> np.ndarray:
         """(runs, m, p) arrival times to (runs, bins, p, m) steering vectors."""
@@ -92,12 +115,26 @@ class Field:
         for k, frequency in enumerate(self.frequencies):
             whiteners = by_bin[k].reshape(-1, 2 * p)
             for part in _parts(len(leads), min(len(whiteners), 1024) // 2):
-                # `phasors` as real numbers: in single precision this is several times quicker.
-                phases = (2 * np.pi * frequency * leads[part].T).astype(np.float32)
-                whitened = whiteners @ np.concatenate([np.cos(phases), np.sin(phases)])
+                whitened = whiteners @ _planar_phasors(frequency * leads[part].T)
                 whitened = whitened.reshape(runs, 2 * p, -1)
                 heights[:, part] += weights[:, k, None] / np.einsum("tig,tig->tg", whitened, whitened)
         return heights
+
+    def pulls(self, leads: np.ndarray) -> np.ndarray:
+        """For each channel and each of (points, p) arrival times: its coherence with all the others together.
+
+        It is the first run's mean over bins of Re Σ conj(a_i)·C_ij·a_j, over j other than i.
+        """
+        p = leads.shape[1]
+        total = np.zeros((p, len(leads)), np.float32)
+        for k in np.flatnonzero(self.weights[0]):
+            C = self.weights[0, k] * (self.coherence[0, k] * (1 - np.eye(p)))
+            vectors = _planar_phasors(self.frequencies[k] * leads.T)
+            products = vectors * (
+                np.block([[C.real, -C.imag], [C.imag, C.real]]).astype(np.float32) @ vectors
+            )
+            total += products[:p] + products[p:]
+        return total
 
     def patterns(self, look: np.ndarray, leads: np.ndarray) -> np.ndarray:
         """The first run's mean power gain at (points, p) arrival times, of Capon and of delay-and-sum."""
@@ -116,8 +153,19 @@ def quadratic(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return (vectors.conj() * (matrices @ vectors)).real.sum(axis=-2)
 
 
-def _unit_diagonal(matrices: np.ndarray, live: np.ndarray) -> np.ndarray:
-    scale = live / np.sqrt(np.where(live, matrices.diagonal(axis1=2, axis2=3).real, 1))
+def _planar_phasors(cycles: np.ndarray) -> np.ndarray:
+    """`phasors` with real parts above imaginary ones: in single precision this is several times quicker."""
+    if np.iscomplexobj(cycles):
+        return np.concatenate([phasors(cycles).real, phasors(cycles).imag]).astype(np.float32)
+    phases = (2 * np.pi * cycles).astype(np.float32)
+    return np.concatenate([np.cos(phases), np.sin(phases)])
+
+
+def _unit_diagonal(matrices: np.ndarray, live: np.ndarray, each: bool) -> np.ndarray:
+    levels = np.where(live, matrices.diagonal(axis1=2, axis2=3).real, 0)
+    if not each:
+        levels = levels.sum(axis=2, keepdims=True) / np.maximum(live.sum(axis=2, keepdims=True), 1)
+    scale = live / np.sqrt(np.where(live, levels, 1))
     return matrices * scale[..., :, None] * scale[..., None, :]
 
 

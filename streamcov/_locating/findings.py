@@ -1,5 +1,6 @@
 """What a replay found, for the caller and for the plot."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._base.public import public
+from .detections import Detection
 from .searches import Search
-from .sources import Detection
 
 
 @public()
@@ -17,6 +18,8 @@ class Source:
     """Angles are degrees, and None for a wave that reaches all sensors at once.
 
     `elevation`, `slowness` (s/km) and `point` (m) are None unless searched; `time` (s) is for the track.
+    `semblance` is the share of the power that a delay-and-sum beam collects, from 0 to 1. `azimuth_error` is one
+    standard deviation.
     """
 
     time: float | None = None
@@ -26,6 +29,17 @@ class Source:
     slowness: float | None = None
     point: tuple[float, float, float] | None = None
     power_db: float
+    semblance: float | None = None
+    azimuth_error: float | None = None
+
+
+@public()
+@dataclass(frozen=True, kw_only=True)
+class Event(Source):
+    """An arrival from one direction, from `start` to `end` in seconds. `time` is its strongest step's."""
+
+    start: float
+    end: float
 
 
 def as_dict(source: Source) -> dict[str, Any]:
@@ -34,7 +48,9 @@ def as_dict(source: Source) -> dict[str, Any]:
 
 def describe(found: Detection, search: Search, time: float | None = None) -> Source:
     place: dict[str, Any] = search.overhead() if found.overhead else search.describe(found.point)
-    return Source(time=time, power_db=found.power_db, **place)
+    quality = {"semblance": found.semblance, "azimuth_error": found.azimuth_error}
+    known = {name: value for name, value in quality.items() if math.isfinite(value)}
+    return Source(time=time, power_db=found.power_db, **place, **known)
 
 
 @dataclass(frozen=True)
@@ -52,3 +68,4 @@ class Picture:
     span: tuple[float, float]
     interval: float
     time_unit: str
+    method: str = "Capon"

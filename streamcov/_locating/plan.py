@@ -1,6 +1,7 @@
 """Everything that is decided before a sample is read: the search, the band, the frames and the steps."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,18 @@ from scipy.spatial.distance import pdist, squareform
 from .._base.errors import require_memory
 from .._base.options import MEMORIES, check_options
 from .._signal.arrays import Array
+from .._signal.measured import MeasuredArray
 from .._signal.stft import AUDIO_FRAME_SECONDS, frame_length
+from .field import Covariances, Field
 from .request import Request
-from .searches import Azimuth, Plane, Search, Sky, Slowness, aperture
+from .searches import Azimuth, Measured, Plane, Search, Sky, Slowness, aperture
 from .snapshots import Narrowband, Wideband
 
 SOUND, LIGHT = 343.0, 299_792_458.0
 # No sound stays coherent across an array this large, so it is a seismic one.
 _SEISMIC_APERTURE = 5_000.0
 _SEISMIC_SLOWNESS = 0.3
+_SPEECH_APERTURE, _SPEECH_RATES, _SPEEDS_IN_AIR = 0.55, (8_000, 192_000), (300, 380)
 _MOST_BINS = 256
 _VALUES_PER_BLOCK = 1 << 18
 _VALUES_PER_STRETCH = 1 << 21
@@ -45,7 +49,10 @@ class Plan:
     def __init__(self, request: Request, sampling: Sampling) -> None:
         self.request, self.sampling, self.array = request, sampling, sampling.array
         self.channels, self.first, self.last = len(self.array), sampling.first, sampling.last
-        if not np.ptp(self.array.positions, axis=0).any():
+        self.measured = isinstance(self.array, MeasuredArray)
+        if self.channels < 2:
+            raise ValueError("the array has one sensor, and a direction needs at least two")
+        if not (self.measured or np.ptp(self.array.positions, axis=0).any()):
             raise ValueError("all sensors are at one place, so they cannot tell directions apart")
         self.carrier = _carrier(sampling, request)
         self.rate = sampling.sample_rate or 1.0
@@ -58,6 +65,8 @@ class Plan:
         defaults = {"shrinkage": "oas", "center": False, "circular": True, "target": "diagonal"}
         self.options = check_options(**defaults | shared)
 
+        # Checked before anything is worked out for each pair of channels.
+        require_memory(400 * self.channels**2, f"the covariances of {self.channels:,} channels")
         positions = self.array.positions
         self.aperture = aperture(positions)
         distances = squareform(pdist(positions))
@@ -66,7 +75,7 @@ class Plan:
         self.speed = (
             1000 / self.slowness if self.slowness else request.speed or (LIGHT if self.carrier else SOUND)
         )
-        self.band = self._band()
+        self.band = None if self.measured and request.band is None else self._band()
         self.transform = self._transform()
         bins, p = len(self.transform.frequencies), self.channels
         require_memory(400 * bins * p * p, f"the covariances of {p:,} channels in {bins:,} bins")
@@ -76,7 +85,22 @@ class Plan:
     @property
     def alias_frequency(self) -> float:
         """Above this, neighbouring sensors are more than half a wavelength apart."""
-        return self.speed / (2 * self.spacing)
+        return math.inf if self.measured else self.speed / (2 * self.spacing)
+
+    @property
+    def may_be_speech(self) -> bool:
+        """Whether this is audio from a small array."""
+        in_air = not (self.carrier or self.slowness) and _SPEEDS_IN_AIR[0] <= self.speed <= _SPEEDS_IN_AIR[1]
+        return (
+            in_air and _SPEECH_RATES[0] <= self.rate <= _SPEECH_RATES[1] and self.aperture < _SPEECH_APERTURE
+        )
+
+    def field(self, runs: Sequence[Covariances], signs: np.ndarray | None = None) -> Field:
+        return Field(self.transform.frequencies, runs, signs, levelled=not self.measured)
+
+    def name(self, channel: int) -> str:
+        names = self.sampling.names or self.array.names
+        return names[channel] if names else str(channel)
 
     def _is_seismic(self) -> bool:
         request = self.request
@@ -126,6 +150,13 @@ class Plan:
 
     def _search(self) -> Search:
         request = self.request
+        if isinstance(self.array, MeasuredArray):
+            asks_more = (self.band, request.slowness, request.plane, request.point) != (None,) * 4
+            if not self.carrier or asks_more or request.sky or request.robust:
+                raise ValueError(
+                    "a table of steering vectors serves only the azimuth of narrowband complex samples"
+                )
+            return Measured(self.array, self.carrier, request.resolution)
         grid = self.array, float(self.transform.frequencies[-1]), request.resolution
         if self.slowness:
             return Slowness(*grid, limit=self.slowness)

@@ -5,9 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import as_count, as_finite, as_flag, as_positive, as_real
+from .._base.inputs import as_choice, as_count, as_finite, as_flag, as_positive, as_real
 
 _LARGEST = 1e20  # Far past any physics, and short of overflow in a phase of single precision.
+SEARCH_HELP = {
+    "speed": "of the waves in m/s; by default 343, or that of light for complex samples.",
+    "frequency": "the carrier of complex samples, in Hz.",
+    "band": "(low, high) in Hz, or in offsets from the carrier; by default it follows the array's size.",
+    "sky": "search azimuth and elevation.",
+    "slowness": "search back-azimuth and slowness, up to so many s/km.",
+    "plane": "search x and y on the plane at this height, in the near field.",
+    "extent": "that plane's bounds: (xmin, xmax, ymin, ymax).",
+    "elevation": "fix the azimuth search, and the beam, at this elevation.",
+    "resolution": "the grid's spacing, in degrees, s/km or m.",
+    "max_sources": "how many to report.",
+    "method": '"capon", or "music", which parts closer sources and finds the echoes of several.',
+    "frame": "samples in one Fourier transform.",
+    "step": "seconds for each point of the track.",
+}
+METHODS = ("capon", "music")
+BEAMS = ("capon", "robust", "speech")
 _CONFLICTS = (
     ("slowness", "speed", "the slowness search finds the speed"),
     ("slowness", "sky", "they are different searches"),
@@ -39,6 +56,8 @@ class Request:
     elevation: float | None = None
     point: tuple[float, ...] | None = None
     robust: bool = False
+    beam: str | None = None
+    method: str | None = None  # None is Capon's, as it is in checkpoints of format 1.
     tracker_options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -46,6 +65,14 @@ class Request:
         self._check(as_real, "start", "end", "plane", "azimuth", "elevation")
         self._check(_as_tuple, "band", "extent", "point")
         self.sky, self.robust = as_flag(self.sky, "sky"), as_flag(self.robust, "robust")
+        if self.method is not None and as_choice(self.method, "method", METHODS) == "capon":
+            self.method = None
+        if self.beam is not None:
+            self.beam = as_choice(self.beam, "beam", BEAMS)
+            if self.robust and self.beam != "robust":
+                raise ValueError(f"give `robust=True` or `beam={self.beam!r}`, not both")
+            if self.beam == "robust":
+                self.robust, self.beam = True, None
         self.max_sources = as_count(self.max_sources, "max_sources")
         if self.frame is not None:
             self.frame = as_count(self.frame, "frame", least=8)

@@ -9,10 +9,13 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from .._signal.arrays import Array, unit_vector
+from .._signal.measured import MeasuredArray
 from .._signal.steering import plane_advances, ranges_to
 
 # Sensors within this fraction of the array's size of a line or a plane count as lying in it.
 _FLAT = 1e-3
+# So do sensors within this fraction, if they are also within this many wavelengths: as after rounding.
+_NEARLY_FLAT, _NEGLIGIBLE = 0.03, 0.03
 # Neighbouring grid points differ by a third of a cycle across the array, so no main lobe is stepped over.
 _POINTS_PER_CYCLE = 3
 _FEWEST_POINTS = {1: 361, 2: 41}
@@ -27,10 +30,13 @@ def aperture(positions: np.ndarray) -> float:
     return float(pdist(positions).max())
 
 
-def spanned_axes(positions: np.ndarray) -> np.ndarray:
+def spanned_axes(positions: np.ndarray, wavelength: float) -> np.ndarray:
     """Orthonormal rows that span the line, plane or space in which the sensors lie."""
     _, sizes, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
-    return axes[sizes > _FLAT * sizes[0]]
+    negligible = (sizes < _NEARLY_FLAT * sizes[0]) & (
+        sizes < _NEGLIGIBLE * wavelength * math.sqrt(len(positions))
+    )
+    return axes[(sizes > _FLAT * sizes[0]) & ~negligible]
 
 
 def bearing(azimuth: float | None) -> Place:
@@ -45,6 +51,10 @@ def _wrapped(degrees: float) -> float:
 
 def _heading(vector: np.ndarray) -> float:
     return math.degrees(math.atan2(vector[1], vector[0]))
+
+
+def _headings(vectors: np.ndarray) -> np.ndarray:
+    return np.degrees(np.arctan2(vectors[:, 1], vectors[:, 0]))
 
 
 def _direction(vector: np.ndarray) -> Place:
@@ -131,6 +141,18 @@ class Search(ABC):
     def describe(self, point: np.ndarray) -> Place:
         """The fields of a `Source` at `point`."""
 
+    def azimuths(self, points: np.ndarray) -> np.ndarray:
+        """In degrees, for rows of points."""
+        return points[:, 0]
+
+    def free_coordinates(self, points: np.ndarray) -> np.ndarray:
+        """For rows of two coordinates, a mask of those that the data decided."""
+        return np.broadcast_to(np.arange(2) < len(self.axes), points.shape)
+
+    def cycles_apart(self, leads: np.ndarray, other: np.ndarray, frequency: float) -> np.ndarray:
+        """How far two waves' phases part across the array. Half a cycle is a main lobe's half width."""
+        return np.ptp(leads - other, axis=-1) * frequency
+
     def overhead(self) -> Place:
         """The fields of a source that reaches all sensors at once."""
         return bearing(None)
@@ -150,19 +172,47 @@ class Azimuth(Search):
     ) -> None:
         super().__init__(array)
         self.speed, self.elevation = speed, elevation or 0.0
-        axes = _horizontal_axes(self.positions)
+        axes = _horizontal_axes(self.positions, speed / top)
         self.periodic = len(axes) == 2
         middle = 180.0 if self.periodic else _heading(_facing(np.array([axes[0, 1], -axes[0, 0]]), 0, 1))
         reach = 180 if self.periodic else 90
         cycles = math.radians(top * aperture(self.positions) / speed)
         self._lay_grid([(middle - reach, middle + reach)], cycles, resolution)
         self.sky: Sky | None = None
-        if self.periodic and elevation is None and (sky := Sky(array, top, None, speed=speed)).upright:
-            self.sky, self.trials = sky, sky.trials
+        if self.periodic and elevation is None:
+            self.sky = Sky(array, top, None, speed=speed, from_zenith=True)
+            self.trials = self.sky.trials
 
     def leads(self, points: np.ndarray) -> np.ndarray:
         elevation = points[..., 1] if points.shape[-1] == 2 else self.elevation
         return plane_advances(unit_vector(points[..., 0], elevation), self.positions) / self.speed
+
+    def describe(self, point: np.ndarray) -> Place:
+        return bearing(point[0])
+
+    def free_coordinates(self, points: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.ones(len(points), bool), (points[:, 1] > 0) & (self.sky is not None)])
+
+
+class Measured(Search):
+    """The azimuth, over a table of steering vectors. Its arrival times are complex, to carry their sizes."""
+
+    name = "azimuth"
+    labels = Azimuth.labels
+
+    def __init__(self, array: MeasuredArray, carrier: float, resolution: float | None) -> None:
+        super().__init__(array)
+        self._array, self._carrier, self.periodic = array, carrier, array.span is None
+        self._lay_grid([array.span or (0, 360)], math.radians(len(array) / 2), resolution)
+
+    def leads(self, points: np.ndarray) -> np.ndarray:
+        vectors = self._array.interpolate(points[..., 0])
+        sizes = np.maximum(abs(vectors) / np.sqrt(np.mean(abs(vectors) ** 2, axis=-1, keepdims=True)), 1e-9)
+        return (np.angle(vectors) - 1j * np.log(sizes)) / (2 * np.pi * self._carrier)
+
+    def cycles_apart(self, leads: np.ndarray, other: np.ndarray, frequency: float) -> np.ndarray:
+        turns = (leads - other).real * frequency
+        return np.ptp((turns - turns[..., :1] + 0.5) % 1, axis=-1)
 
     def describe(self, point: np.ndarray) -> Place:
         return bearing(point[0])
@@ -176,14 +226,18 @@ class Sky(Search):
 
     name = "sky"
 
-    def __init__(self, array: Array, top: float, resolution: float | None, *, speed: float) -> None:
+    def __init__(
+        self, array: Array, top: float, resolution: float | None, *, speed: float, from_zenith: bool = False
+    ) -> None:
         super().__init__(array)
         self.speed = speed
-        axes = spanned_axes(self.positions)
+        axes = spanned_axes(self.positions, speed / top)
         if len(axes) < 2:
             raise ValueError("sensors on one line cannot tell elevation from azimuth: leave out `sky=True`")
         self.radius = 90.0 if len(axes) == 2 else 180.0
         self.pole = _facing(np.cross(*axes), 2, 0, 1) if len(axes) == 2 else _UP
+        if from_zenith:
+            self.pole = _UP
         across = np.eye(3)[0] if abs(self.pole[0]) < 0.7 else np.eye(3)[1]
         across = across - (across @ self.pole) * self.pole
         across /= np.linalg.norm(across)
@@ -215,6 +269,9 @@ class Sky(Search):
     def describe(self, point: np.ndarray) -> Place:
         return _direction(self._towards(point))
 
+    def azimuths(self, points: np.ndarray) -> np.ndarray:
+        return _headings(self._towards(points))
+
     def overhead(self) -> Place:
         return _direction(self.pole)
 
@@ -229,7 +286,7 @@ class Slowness(Search):
         self.positions[:, 2] = 0
         self.radius = self.limit = limit
         self.speed = 1000 / limit
-        axes = _horizontal_axes(self.positions)
+        axes = _horizontal_axes(self.positions, self.speed / top)
         self.basis = np.eye(2) if len(axes) == 2 else _facing(axes[0], 0, 1)[None]
         ways = ("east", "north") if len(axes) == 2 else ("along the line",)
         self.labels = tuple(f"slowness, {way} (s/km)" for way in ways)
@@ -244,6 +301,9 @@ class Slowness(Search):
             **bearing(_heading(point[: len(self.basis)] @ self.basis)),
             "slowness": float(np.linalg.norm(point)),
         }
+
+    def azimuths(self, points: np.ndarray) -> np.ndarray:
+        return _headings(points) if len(self.basis) == 2 else np.full(len(points), np.nan)
 
     def overhead(self) -> Place:
         return {**bearing(None), "slowness": 0.0}
@@ -270,7 +330,7 @@ class Plane(Search):
     ) -> None:
         super().__init__(array)
         self.speed, self.z = speed, z
-        self.linear = len(spanned_axes(self.positions[:, :2])) < 2
+        self.linear = len(spanned_axes(self.positions[:, :2], speed / top)) < 2
         size, distance = aperture(self.positions), abs(z - self.centroid[2])
         (x, y), reach = self.centroid[:2], max(size / 2, distance) if distance > size / 10 else size
         left, right, bottom, upper = extent or (x - reach, x + reach, y - reach, y + reach)
@@ -287,11 +347,14 @@ class Plane(Search):
     def describe(self, point: np.ndarray) -> Place:
         return {**_direction(self._offsets(point)), "point": (float(point[0]), float(point[1]), self.z)}
 
+    def azimuths(self, points: np.ndarray) -> np.ndarray:
+        return _headings(self._offsets(points))
+
     def on_edge(self, point: np.ndarray) -> bool:
         return any(value in (axis[0], axis[-1]) for value, axis in zip(point, self.axes, strict=True))
 
 
-def _horizontal_axes(positions: np.ndarray) -> np.ndarray:
+def _horizontal_axes(positions: np.ndarray, wavelength: float) -> np.ndarray:
     if aperture(positions[:, :2]) <= _FLAT * aperture(positions):
         raise ValueError("the sensors stand above one another, so they cannot tell azimuths apart")
-    return spanned_axes(positions[:, :2])
+    return spanned_axes(positions[:, :2], wavelength)

@@ -21,9 +21,11 @@ class Narrowband:
     def __init__(self, carrier: float) -> None:
         self.frequencies = np.array([carrier])
 
-    def spectra(self, samples: np.ndarray) -> np.ndarray:
-        """Shape (frames, bins, channels), without the frames that touch a gap."""
-        return samples[np.isfinite(samples).all(axis=1), None]
+    def frames(self, samples: np.ndarray) -> np.ndarray:
+        return samples[:, None]
+
+    def spectra(self, frames: np.ndarray) -> np.ndarray:
+        return frames
 
     def above_leakage(self, spectrum: np.ndarray) -> np.ndarray:
         return np.array([True])
@@ -39,13 +41,15 @@ class Wideband:
         self.band = self._transform.bins_in(band, edges=False)
         self.frequencies = self._transform.offsets[self.band] + (carrier or 0)
 
-    def spectra(self, samples: np.ndarray) -> np.ndarray:
-        """Shape (frames, bins, channels), without the frames that touch a gap."""
-        frames = Framer(self.frame, self.hop, samples[:0]).push(samples)
-        frames = frames[np.isfinite(frames).all(axis=(1, 2))]
+    def frames(self, samples: np.ndarray) -> np.ndarray:
+        """A view of shape (frames, frame, channels)."""
+        return Framer(self.frame, self.hop, samples[:0]).push(samples)
+
+    def spectra(self, frames: np.ndarray) -> np.ndarray:
+        """Shape (frames, bins, channels)."""
         if self._real:
             # A sample goes first, so that a constant becomes exactly zero and not coherent rounding error.
-            frames -= frames[:, :1].copy()
+            frames = frames - frames[:, :1]
             frames -= np.full((1, self.frame), 1 / self.frame) @ frames
         return self._transform.analyse(frames)
 

@@ -1,15 +1,21 @@
 """The sources of a whole span: the peaks of its spectrum that those before them do not explain."""
 
-from dataclasses import dataclass, field
+import math
 
 import numpy as np
 
-from . import track
+from . import subspace, track
+from .accuracy import azimuth_errors
 from .bearings import lift, settle
 from .detection import FALSE_ALARMS, Residual, powers_db
+from .detections import Detection, Place, SpanSources
 from .field import Field
+from .ghosts import talkers_first, without_residues
+from .narrowband import checked_against_subspace
 from .peaks import find_peaks
+from .plan import Plan
 from .searches import Search
+from .talkers import steps_remembered
 
 # Contrast plus relative height. A side lobe has a contrast of 1, and is lower than its source.
 _DISTINCT = 2.0
@@ -18,35 +24,40 @@ _RIVAL_HEIGHT = 0.9
 _SAME_PEAK, _MAIN_LOBE = 0.01, 0.5
 
 
-@dataclass(frozen=True)
-class Detection:
-    point: np.ndarray
-    overhead: bool
-    power_db: float
+def find_sources(plan: Plan, whole: Field, maps: np.ndarray, rows: np.ndarray) -> SpanSources:
+    """`maps` is Capon's spectrum. `rows` is the track, which answers for what is too brief to show in it."""
+    search, most, spectrum = plan.search, plan.request.max_sources, whole
+    if plan.request.method == "music":
+        spectrum = subspace.music(whole)
+        maps = search.evaluate(spectrum.capon_map)
+    findings, places = _distinct_peaks(whole, spectrum, search, maps, most)
+    if len(whole.frequencies) == 1 and whole.weights.any():
+        places = checked_against_subspace(plan, whole, findings, places)
+    found = sorted(_measured(whole, search, places), key=lambda source: -source.power_db)
+    if len(found) > 1 and len(whole.frequencies) > 1:
+        found = without_residues(whole, search, found, rows)
+    if steps_remembered(plan):
+        found = talkers_first(plan, whole, found, rows)
+    if (
+        not found
+        and len(rows)
+        and len(brief := rows[rows[:, track.CHANCE] * (rows[-1, track.STEP] + 1) < FALSE_ALARMS])
+    ):
+        found = [Detection.from_row(brief[brief[:, track.POWER].argmax()])]
+    findings.sources = found[:most]
+    return findings
 
-    @classmethod
-    def from_row(cls, row: np.ndarray) -> "Detection":
-        return cls(row[track.POINT], bool(row[track.OVERHEAD]), float(row[track.POWER]))
 
-
-@dataclass
-class SpanSources:
-    spectrum: np.ndarray
-    sources: list[Detection] = field(default_factory=list)
-    rival: np.ndarray | None = None  # A place that the array cannot tell from the highest peak.
-    best_semblance: float = 0.0
-
-
-def find_sources(whole: Field, search: Search, most: int, rows: np.ndarray) -> SpanSources:
-    """`rows` is the track, which answers for an event too brief to show in the whole span."""
-    maps = search.evaluate(whole.capon_map)
-    peaks = lift(whole, search, find_peaks(whole, search, maps, most=2 * most + 4))
+def _distinct_peaks(
+    whole: Field, spectrum: Field, search: Search, maps: np.ndarray, most: int
+) -> tuple[SpanSources, list[Place]]:
+    peaks = lift(spectrum, search, find_peaks(spectrum, search, maps, most=2 * most + 4))
     findings, floor = SpanSources(maps[0]), np.median(maps[0][search.inside])
     known: list[np.ndarray] = []
-    places: list[tuple[np.ndarray, bool]] = []
+    places: list[Place] = []
     all_leads = search.leads(peaks.points)
     for index, (point, height) in enumerate(zip(peaks.points, peaks.heights, strict=True)):
-        cycles_apart = np.ptp(all_leads[:index] - all_leads[index], axis=1) * whole.frequencies[-1]
+        cycles_apart = search.cycles_apart(all_leads[:index], all_leads[index], whole.frequencies[-1])
         if (cycles_apart < _SAME_PEAK).any():
             continue
         residual = Residual(whole, known)
@@ -56,19 +67,25 @@ def find_sources(whole: Field, search: Search, most: int, rows: np.ndarray) -> S
         distinct = not known or residual.contrast(leads)[0] + height / peaks.heights[0] > _DISTINCT
         if distinct and residual.chance(leads, search.trials)[0] < FALSE_ALARMS:
             known.append(leads[0])
-            places.append((point, bool(overhead[0])))
-        elif known and findings.rival is None and not places[0][1]:
+            places.append(Place(point, leads[0], bool(overhead[0])))
+        elif known and findings.rival is None and not places[0].overhead:
             as_high = height - floor > _RIVAL_HEIGHT * (peaks.heights[0] - floor)
             if as_high and (cycles_apart > _MAIN_LOBE).all():
                 findings.rival = point
+    return findings, places
 
-    if known:
-        powers = powers_db(whole, np.array(known)[None])[0]
-        found = [Detection(*place, float(power)) for place, power in zip(places, powers, strict=True)]
-        findings.sources = sorted(found, key=lambda source: -source.power_db)[:most]
-    elif len(events := rows[rows[:, track.CHANCE] * (rows[-1, track.STEP] + 1) < FALSE_ALARMS]):
-        findings.sources = [Detection.from_row(events[events[:, track.POWER].argmax()])]
-    return findings
+
+def _measured(whole: Field, search: Search, places: list[Place]) -> list[Detection]:
+    leads = [place.leads for place in places]
+    powers = powers_db(whole, np.array(leads)[None])[0].tolist() if places else []
+    found = []
+    for index, (place, power) in enumerate(zip(places, powers, strict=True)):
+        error = azimuth_errors(whole, search, place.point[None], leads[:index] + leads[index + 1 :]).item()
+        semblance = Residual(whole).semblance(place.leads[None]).item()
+        found.append(
+            Detection(place.point, place.overhead, power, semblance, math.nan if place.overhead else error)
+        )
+    return found
 
 
 Found = Detection  # Its name in pickles of format 1.

@@ -1,30 +1,45 @@
 """The search itself: samples are pushed in, and the track and the sums of the whole come out."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
+from .._base.checkpoint import nest, unnest
 from .._base.inputs import COMPLEX, REAL
 from .cross_spectra import CrossSpectra
-from .field import Covariances, Field
+from .field import Covariances
 from .plan import Plan
+from .talkers import Background
 from .track import Track, locate
 
 _VALUES_PER_BATCH = 1 << 19
 
 
+class Step(NamedTuple):
+    number: int
+    time: float
+    sudden: bool
+    covariances: Covariances
+
+
 class Survey:
     """From sample `first` on. Samples wait until they fill a block, so how they are pushed changes nothing.
 
-    `before` is the `overlap` samples that precede them, if there are any.
+    `before` is the `overlap` samples that precede them, if there are any. For the track, each channel is
+    multiplied by its entry of `signs`.
     """
 
     def __init__(self, plan: Plan, first: int, before: np.ndarray | None = None) -> None:
         self.plan, self.total, self.track = plan, CrossSpectra(plan), Track()
+        self.signs, self.background = np.ones(plan.channels), Background(plan)
         self._step, self._present = (first - plan.first) // plan.step, CrossSpectra(plan)
         self._waiting = [
             np.empty((0, plan.channels), COMPLEX if plan.carrier else REAL) if before is None else before
         ]
         self._seen, self._fresh = len(self._waiting[0]), 0
-        self._finished: list[tuple[int, float, Covariances]] = []
+        self._finished: list[Step] = []
         per_step = max(len(plan.transform.frequencies) * plan.channels**2, plan.search.inside.size // 4)
         self._batch = max(_VALUES_PER_BATCH // per_step, 1)
 
@@ -41,23 +56,75 @@ class Survey:
             if len(self._finished) > self._batch:
                 self.locate()
 
-    def finish(self) -> np.ndarray:
+    @property
+    def room(self) -> int:
+        """How many more samples end the present step."""
+        return self.plan.step - self._present.samples - self._fresh
+
+    def finish(self) -> None:
         """End the last step, however short it is."""
         if self._fresh:
             self._learn_waiting()
         if self._present.samples:
             self._end_step()
-        return self.locate()
 
     def locate(self) -> np.ndarray:
         """Add the finished steps to the track, and return their rows."""
         if not self._finished:
             return Track().rows()
-        steps, times, covariances = zip(*self._finished, strict=True)
-        rows = locate(Field(self.plan.transform.frequencies, covariances), self.plan.search, steps, times)
-        self._finished = []
-        self.track.extend(rows)
-        return rows
+        return self.add_to_track(self.take_finished())
+
+    def add_to_track(self, steps: Sequence[Step]) -> np.ndarray:
+        parts = []
+        for start in range(0, len(steps), self._batch + 1):
+            numbers, times, sudden, covariances = zip(*steps[start : start + self._batch + 1], strict=True)
+            field = self.plan.field(covariances, self.signs)
+            parts.append(locate(field, self.plan.search, numbers, times, sudden))
+            self.track.extend(parts[-1])
+        return np.concatenate(parts)
+
+    def take_finished(self) -> list[Step]:
+        """The steps that are not located yet, which then never will be."""
+        steps, self._finished = self._finished, []
+        return steps
+
+    def warm(self, blocks: Iterable[np.ndarray]) -> None:
+        """Take whole steps for their background alone."""
+        for block in blocks:
+            self.push(block)
+            self.take_finished()
+        self.total = CrossSpectra(self.plan)
+
+    def export(self) -> dict[str, np.ndarray]:
+        """All but the steps that wait to be located."""
+        own = {
+            "place": np.array([self._step, self._seen]),
+            "waiting": np.concatenate(self._waiting),
+            "signs": self.signs,
+            "background": np.reshape(self.background.powers, (-1, len(self.plan.transform.frequencies))),
+        }
+        return (
+            own
+            | self.track.export()
+            | nest("total", self.total.export())
+            | nest("present", self._present.export())
+        )
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        """Into a new survey of the same plan."""
+        self._step, self._seen = map(int, arrays["place"])
+        self._waiting = [np.concatenate([self._waiting[0], arrays["waiting"]])]
+        self._fresh = len(arrays["waiting"]) - self._seen
+        self.total, self._present = (
+            CrossSpectra.restored(self.plan, unnest(part, arrays)) for part in ("total", "present")
+        )
+        if not 0 <= self._fresh < self.plan.block or self._present.samples not in range(
+            0, self.plan.step, self.plan.block
+        ):
+            raise ValueError("the waiting samples do not fit the step")
+        self.signs[:] = arrays["signs"]
+        self.background.powers.extend(arrays["background"])
+        self.track.absorb(arrays)
 
     def _learn_waiting(self) -> None:
         samples = np.concatenate(self._waiting)
@@ -71,5 +138,8 @@ class Survey:
         if covariances := spectra.covariances():
             reach = plan.transform.overlap if self._step else 0
             middle = plan.first + self._step * plan.step + (spectra.samples - reach) / 2
-            self._finished.append((self._step, middle / plan.rate, covariances))
+            sudden = self.background.sudden_bins(covariances.sample_covariance)
+            if sudden is not None:
+                covariances = replace(covariances, usable=covariances.usable & sudden)
+            self._finished.append(Step(self._step, middle / plan.rate, sudden is not None, covariances))
         self._step, self._present = self._step + 1, CrossSpectra(plan)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .accuracy import azimuth_errors
 from .bearings import lift, settle
 from .detection import FALSE_ALARMS, Residual, powers_db
 from .field import Field
@@ -12,12 +13,16 @@ from .searches import Search
 
 # The columns of a track. A search with one coordinate adds its spectrum.
 STEP, TIME, CHANCE, OVERHEAD, POWER, RHO = range(6)
-POINT, PROFILE = slice(6, 8), slice(8, None)
+POINT, PROFILE = slice(6, 8), slice(11, None)
+# SUDDEN says that the step was searched in the bins that stood above their recent background.
+SEMBLANCE, ERROR, SUDDEN = range(8, 11)
 MOST_ROWS = 1 << 14
 _PROFILE_CELLS = 180
 
 
-def locate(field: Field, search: Search, steps: Sequence[int], times: Sequence[float]) -> np.ndarray:
+def locate(
+    field: Field, search: Search, steps: Sequence[int], times: Sequence[float], sudden: Sequence[bool]
+) -> np.ndarray:
     """One row for each run of `field`."""
     maps = search.evaluate(field.capon_map)
     # A sharp peak between grid points can look lower than a broad one, so the runners-up climb too.
@@ -28,7 +33,11 @@ def locate(field: Field, search: Search, steps: Sequence[int], times: Sequence[f
     whole = Residual(field)
     leads, overhead = settle(whole, search, points)
     chance, power = whole.chance(leads, search.trials), powers_db(field, leads[:, None])
-    rows = np.column_stack([steps, times, chance, overhead, power, field.rho, points])
+    errors, sure = np.full(len(field), np.nan), np.flatnonzero((chance < FALSE_ALARMS) & ~overhead)
+    if len(sure):
+        errors[sure] = azimuth_errors(field[sure], search, points[sure])
+    quality = whole.semblance(leads), errors, sudden
+    rows = np.column_stack([steps, times, chance, overhead, power, field.rho, points, *quality])
     return np.hstack([rows, _profiles(maps)]) if len(search.axes) == 1 else rows
 
 
@@ -68,10 +77,18 @@ class Track:
         self._parts, self._count = [rows], len(rows)
         return rows
 
+    def drop_from(self, step: int) -> None:
+        rows = self.rows()
+        self._parts, self._count = [], 0
+        self.extend(rows[rows[:, STEP] < step])
+
     def absorb(self, arrays: dict[str, np.ndarray]) -> None:
         """Continue with what a later track exported."""
         self.stride = max(self.stride, int(arrays["stride"][0]))
-        self.extend(arrays["track"])
+        rows = arrays["track"]
+        if "columns" not in arrays:  # Format 1 has no semblance and no error.
+            rows = np.insert(rows, [SEMBLANCE] * 3, [np.nan, np.nan, 0], axis=1)
+        self.extend(rows)
 
     def export(self) -> dict[str, np.ndarray]:
-        return {"track": self.rows(), "stride": np.array([self.stride])}
+        return {"track": self.rows(), "stride": np.array([self.stride]), "columns": np.array([PROFILE.start])}

@@ -10,9 +10,10 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 from scipy import ndimage
 
-from .._locating.findings import Picture, Source
+from .._locating.findings import Event, Picture, Source
 
 _MARK, _LINE, _GREY = "#d62728", "#1f5fa8", "#888888"
+_EVENT = "#ff9f1c"
 _COLOURS = "YlGnBu"
 _HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.5, foreground="white")]
 _RANGE_DB = 20.0
@@ -20,7 +21,7 @@ _MOST_COLUMNS = 1000
 _TITLES = {"azimuth": "Capon spectrum", "sky": "Sky map", "slowness": "Slowness map", "plane": "Source map"}
 
 
-def draw(picture: Picture, sources: list[Source], track: list[Source]) -> Figure:
+def draw(picture: Picture, sources: list[Source], track: list[Source], events: list[Event]) -> Figure:
     flat = len(picture.search.axes) == 1
     figure = Figure(figsize=(10, 7.5 if flat else 8.5), dpi=100, layout="constrained")
     rows = figure.add_gridspec(2, height_ratios=(2, 3) if flat else (1, 1))
@@ -32,7 +33,7 @@ def draw(picture: Picture, sources: list[Source], track: list[Source]) -> Figure
     spectrum = _decibels(picture.spectrum, picture.spectrum.max())
     gains = _decibels(picture.patterns(), 1) if picture.patterns else None
     (_draw_curves if flat else _draw_maps)(where, pattern, picture, spectrum, gains)
-    where.set_title(_TITLES[picture.search.name])
+    where.set_title(_TITLES[picture.search.name].replace("Capon", picture.method))
     pattern.set_title("Beam pattern, aimed at source 1" if picture.found else "Beam pattern")
     if gains is None:
         _say(pattern, "no source to aim at")
@@ -42,6 +43,16 @@ def draw(picture: Picture, sources: list[Source], track: list[Source]) -> Figure
         len(series) + 1, sharex=True, height_ratios=[3 / len(series)] * len(series) + [1]
     )
     _draw_track(tracks, series, picture, track)
+    for axes in tracks:
+        spans = [(event.start, event.end - event.start) for event in events]
+        axes.broken_barh(
+            spans,
+            (0.96, 0.04),
+            transform=axes.get_xaxis_transform(),
+            facecolor=_EVENT,
+            edgecolor="black",
+            lw=0.4,
+        )
     rho.plot(picture.times, picture.rho, ".-" if len(picture.times) < 100 else "-", color=_LINE, lw=0.8)
     rho.set(xlim=picture.span, ylim=(-0.03, 1.03), xlabel=f"time ({picture.time_unit})", ylabel="shrinkage ρ")
     return figure
@@ -151,7 +162,7 @@ def _series(picture: Picture, track: list[Source]) -> dict[str, Any]:
 def _draw_track(panels: list[Axes], series: dict[str, Any], picture: Picture, track: list[Source]) -> None:
     times = [source.time or 0 for source in track]
     size = float(np.clip(3000 / max(len(times), 1), 3, 24))
-    panels[0].set_title("The strongest source over time")
+    panels[0].set_title("The strongest source over time; bars mark events")
     for axes, label in zip(panels, series, strict=True):
         axes.set_ylabel(label)
     if picture.search.name == "azimuth":

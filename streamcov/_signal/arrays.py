@@ -44,11 +44,24 @@ class Array:
         azimuths = np.linspace(0, 360, as_count(p, "p"), endpoint=False)
         return cls(as_positive(radius, "radius") * unit_vector(azimuths, 0))
 
+    @staticmethod
+    def measured(azimuths: ArrayLike, steering: ArrayLike) -> "Array":
+        """From a table, with a row of `steering` for each azimuth, at the carrier that it will be used at.
+
+        It has no positions. It serves narrowband searches over azimuth, and `steering` interpolates it.
+        """
+        from .measured import MeasuredArray
+
+        return MeasuredArray(azimuths, steering)
+
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Array":
-        """Read a CSV (metres, or latitude and longitude), Acoular XML or StationXML file."""
+        """Read a CSV (metres, or latitude and longitude), Acoular XML or StationXML file, or a table."""
         from .geometry import read_layout  # Here, so that `import streamcov` does not load the parsers.
+        from .measured import read_measured
 
+        if table := read_measured(path):
+            return table
         layout = read_layout(path)
         return cls(layout.positions(), names=layout.names)
 
@@ -80,6 +93,17 @@ class Array:
         if not (ranges.all() and reference.all()):
             raise ValueError("point lies on a sensor or on the array's centroid, where it has no steering")
         return reference / ranges * phasors(wavenumber(frequency, speed) / (2 * np.pi) * (reference - ranges))
+
+
+def placed(array: object) -> Array:
+    """The argument `array`, which must have positions."""
+    if not isinstance(array, Array):
+        raise TypeError(f"array must be a streamcov.Array, not {type(array).__name__}")
+    if hasattr(array, "table"):
+        raise ValueError(
+            "a table of steering vectors has no positions; give its `steering` to CaponBeamformer"
+        )
+    return array
 
 
 def centred(array: Array) -> Array:

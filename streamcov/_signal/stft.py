@@ -51,7 +51,8 @@ class ShortTime:
         if not inside.any():
             raise ValueError(
                 f"the band {band[0]:g} to {band[1]:g} Hz holds no frequency of a {self.frame}-sample frame, "
-                f"so no bin: they are {self.offsets[1] - self.offsets[0]:g} Hz apart, up to {self.offsets[-1]:g} Hz; "
+                f"so no bin: they are {self.offsets[1] - self.offsets[0]:g} Hz apart, "
+                f"up to {self.offsets[-1]:g} Hz; "
                 "widen `band`, or lengthen `frame` and the span"
             )
         return slice(int(inside.argmax()), len(inside) - int(inside[::-1].argmax()))

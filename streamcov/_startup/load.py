@@ -27,8 +27,13 @@ _CLASSES = (
 def load(path: str | os.PathLike[str]) -> Any:
     """Return the tracker or beamformer that `save` wrote to `path`. No code in the file is run."""
     meta, arrays = checkpoint.read(path)
+    classes: list[type[checkpoint.Saveable]] = list(_CLASSES)
+    if meta.get("kind") == "finder":  # Only then, since it brings in the readers and scipy.
+        from .._jobs.direction_finder import DirectionFinder
+
+        classes.append(DirectionFinder)
     try:
-        loaded = checkpoint.revive(_CLASSES, meta, arrays)
+        loaded = checkpoint.revive(classes, meta, arrays)
     except TooLarge:
         raise
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:

@@ -48,6 +48,8 @@ def _way_for(subject: Any) -> Any:
         from ..river._estimator import TrackingEstimator
 
         ways[TrackingEstimator] = _warm_estimator
+    if finder := sys.modules.get("streamcov._locating.finder"):
+        ways[finder.Finder] = _warm_finder
     for kind, way in ways.items():
         if isinstance(subject, kind):
             return way
@@ -108,6 +110,13 @@ def _warm_beam(beam: Beamformer, blocks: bool) -> None:
 def _warm_wideband(wide: Any, blocks: bool) -> None:
     wide.process(np.random.default_rng(0).standard_normal((2 * wide.latency, wide.weights.shape[1])))
     wide.flush()
+
+
+def _warm_finder(finder: Any, blocks: bool) -> None:
+    for count in (1, 2):  # A narrow band has one member, and a wide one has them in lanes.
+        bank = TrackerBank(count)
+        bank.update_many(_samples(count, 2)[1])
+        TrackerBank(count).merge(bank).estimate()
 
 
 def _warm_estimator(model: Any, blocks: bool) -> None:

@@ -36,7 +36,8 @@ def advance(beam, X):
 def test_format_1_keeps_opening(kind, memory):
     unbroken = advance(KINDS[kind](**MEMORIES[memory]), RECORD)
     resumed = advance(sc.load(FORMAT_1 / f"{kind}-{memory}.npz"), RECORD[CUT:])
-    np.testing.assert_allclose(resumed, unbroken[CUT:], atol=1e-9)
+    pending = 16 * (kind == "wideband")  # Output that the file holds, from before the fallback was mended.
+    np.testing.assert_allclose(resumed[pending:], unbroken[CUT + pending :], atol=1e-9)
 
 
 def test_a_loaded_beam_knows_its_sources():

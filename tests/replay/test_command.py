@@ -24,7 +24,7 @@ def test_json_is_the_functions_result(command, save, record, rng):
     samples = sound(rng, {40: 1})
     printed = command(*save(samples), "--sky")
     assert printed == sc.replay(record(samples), sky=True).to_dict()
-    assert list(printed) == ["sources", "track", "warnings", "settings"]
+    assert list(printed) == ["sources", "track", "events", "faulty", "warnings", "settings"]
     assert list(printed["sources"][0]) == ["azimuth", "back_azimuth", "elevation", "power_db"]
     assert list(printed["track"][0]) == ["time", "azimuth", "back_azimuth", "elevation", "power_db"]
 
@@ -122,7 +122,7 @@ def test_what_a_recording_lacks_is_named(record, save, rng):
     with pytest.raises(ValueError, match="one place"):
         sc.replay(record(np.ones((99, 6)), np.ones((6, 3))))
     with pytest.raises(ValueError, match="lack a channel"):
-        sc.replay(record(np.ones((999, 6)) * [1, 1, np.nan, 1, 1, 1]))
+        sc.replay(record(np.ones((999, 6)) * [1, 1, *[np.nan] * 4]))
     with pytest.raises(TypeError, match="open_recording"):
         sc.replay(np.ones((99, 6)))
     with pytest.raises(TypeError, match="'bands'"):

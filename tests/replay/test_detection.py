@@ -91,13 +91,17 @@ def test_dead_and_loud_channels_do_not_move_the_answer(record, rng):
     samples = sound(rng, {140: 1}) * [1, 0, 1, 1000, 1, 1]
     result = sc.replay(record(samples))
     assert [source.azimuth for source in result.sources] == pytest.approx([140], abs=0.3)
-    assert result.warnings == ["these channels are silent, and were left out: 1"]
+    assert result.faulty == ["1", "3"]
+    assert result.warnings == [
+        "these channels are silent, and were left out: 1",
+        "channel 3 is 60 dB above the others, and was kept",
+    ]
 
 
 def test_gaps_are_never_learned(record, rng):
     samples = sound(rng, {140: 1})
     samples[8000:16000] = sound(rng, {300: 100}, seconds=0.5)
-    samples[8000:16000, 2] = np.nan
+    samples[8000:16000, 2:] = np.nan
     result = sc.replay(record(samples))
     assert [source.azimuth for source in result.sources] == pytest.approx([140], abs=0.3)
     assert all(apart(source.azimuth, 140) < 1 and not 0.6 < source.time < 0.9 for source in result.track)
@@ -124,7 +128,7 @@ def test_aliasing_is_told_in_advance_and_where_it_happens(record, rng):
 def test_the_wrong_search_is_pointed_out(record, rng):
     positions = rng.uniform(-4, 4, (24, 3)) * [1, 1, 0]
     result = sc.replay(record(radio(rng, {(30, 60): 10}, positions), positions), frequency=LIGHT)
-    assert "--sky" in result.warnings[-1]
+    assert "`sky=True`" in result.warnings[-1]
 
 
 def test_a_full_track_keeps_its_strongest_steps(record, rng, monkeypatch):

@@ -90,7 +90,7 @@ def test_robust_stretches_do_not_depend_on_who_did_the_last_one(record, rng, tmp
 
 def test_gaps_stay_gaps(record, rng, tmp_path):
     samples = sound(rng, {30: 1})
-    samples[5000:6000, 1] = np.nan
+    samples[5000:6000], samples[9000:12_000, 1] = np.nan, np.nan
     beam = beam_of(record(samples), tmp_path, start=0.25)
     assert np.array_equal(np.flatnonzero(np.isnan(beam)), np.arange(1000, 2000))
 

@@ -25,3 +25,8 @@ def inert(name: str) -> str:
     """The name in a form that no spreadsheet runs as a formula, whichever delimiter it assumes."""
     parts = " ".join(name.split()).split(";")
     return ";".join("'" + part if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a file's text cannot steer a terminal or break an SVG."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -6,12 +6,14 @@ from ..jit import block_kernel
 from ..ldl import SINGULAR
 from ..values import positive_median
 from .algebra import allocating, copy, form, inner, sandwich, solve
+from .fallback import fall_back
 from .model import LOOK, POWER, QUIESCENT, STEERING, UNEXPLAINED, Aim, Model, fit
 
 # The entries of `settings`, after the three of the look direction.
-TOLERANCE, REFRESH, DEAD_BELOW, DDOF = range(3, 7)
-# The columns of `counters`. DUE counts the estimates left until the next fit.
-DUE, SEEN, FITTED_N, FITTED_POWER, LAST_POWER, INTERFERERS, SOURCES = COUNTERS = range(7)
+TOLERANCE, REFRESH, DEAD_BELOW, DDOF, TURNS = range(3, 8)
+# The columns of `counters`. DUE counts the estimates left until the next fit. A beam may search only
+# at every TURNS-th estimate, from its own TURN on, so that many beams do not all search at once.
+DUE, SEEN, FITTED_N, FITTED_POWER, LAST_POWER, INTERFERERS, SOURCES, UNMODELLED, TURN = COUNTERS = range(9)
 
 # A young stream changes quickly, so a fit lasts at most this share of its age.
 _YOUTH = 8
@@ -33,6 +35,7 @@ def adapt(
     shrunk: np.ndarray,
     sample: np.ndarray,
     n_effective: np.ndarray,
+    rhos: np.ndarray,
     weights: np.ndarray,
     tick: float,
 ) -> None:
@@ -46,10 +49,14 @@ def adapt(
             R, S, n = shrunk[step, beam], sample[step, beam], n_effective[step, beam] - settings[DDOF]
             counter[SEEN] += tick
             counter[DUE] -= tick
-            if counter[DUE] <= 0 or not _follow(R, S, n, counter, model, weights[step, beam]):
+            rho, out = rhos[step, beam], weights[step, beam]
+            if tick and (counter[SEEN] + counter[TURN]) % settings[TURNS]:
+                if not _follow(R, S, n, rho, counter, model, out):
+                    counter[DUE] = 0
+            elif counter[DUE] <= 0 or not (_follow(R, S, n, rho, counter, model, out) or not tick):
                 counter[FITTED_N] = n_effective[step, beam]
                 _refit(S, n, settings, axes, extents[beam], counter, fitted[beam], model)
-                _follow(R, S, n, counter, model, weights[step, beam])
+                _follow(R, S, n, rho, counter, model, out)
 
 
 compiled_adapt = block_kernel(adapt)
@@ -57,12 +64,24 @@ compiled_adapt = block_kernel(adapt)
 
 @allocating
 def _follow(
-    shrunk: np.ndarray, S: np.ndarray, n: float, counter: np.ndarray, model: Model, weights: np.ndarray
+    shrunk: np.ndarray,
+    S: np.ndarray,
+    n: float,
+    rho: float,
+    counter: np.ndarray,
+    model: Model,
+    weights: np.ndarray,
 ) -> bool:
     """Set the weights from the model and the present estimate. Returns whether the model still holds."""
     p, count = len(S), int(counter[INTERFERERS])
     if count == UNEXPLAINED:
-        _capon(shrunk, model.vectors[STEERING], weights)
+        _capon(
+            shrunk,
+            S,
+            model.ridges[0] / rho if rho > model.ridges[0] else 1.0,
+            model.vectors[STEERING],
+            weights,
+        )
         return True
     beams, present = np.empty((1 + count, p), np.complex128), np.empty((p, p), np.complex128)
     for j in range(p):
@@ -86,8 +105,8 @@ def _follow(
 
 
 @allocating
-def _capon(R: np.ndarray, steering: np.ndarray, weights: np.ndarray) -> None:
-    """Capon weights over the channels where `steering` is not zero; delay-and-sum if R is zero or NaN."""
+def _capon(R: np.ndarray, S: np.ndarray, share: float, steering: np.ndarray, weights: np.ndarray) -> None:
+    """With this `share` of R's shrinkage, where `steering` is not zero; delay-and-sum if R is zero or NaN."""
     p, level = len(R), 0.0
     for i in range(p):
         level += R[i, i].real / p
@@ -100,7 +119,7 @@ def _capon(R: np.ndarray, steering: np.ndarray, weights: np.ndarray) -> None:
         target[i] = solution[i] = steering[i]
         for j in range(i, p):
             coupled = level > _SILENT and steering[i] != 0 and steering[j] != 0
-            loaded[i, j] = R[i, j] * (1 / level) if coupled else 0j
+            loaded[i, j] = (share * R[i, j] + (1 - share) * S[i, j]) * (1 / level) if coupled else 0j
         loaded[i, i] += SINGULAR
     gain = inner(target, solve(loaded, solution)).real
     for i in range(p):
@@ -125,6 +144,7 @@ def _refit(
         for j in range(p):
             fitted[i, j] = S[i, j]
     counter[DUE], counter[INTERFERERS], counter[SOURCES] = 0, UNEXPLAINED, 0
+    model.ridges[0], counter[UNMODELLED] = 1.0, 0
     live, trace = _live_channels(S, settings[DEAD_BELOW])
     if not trace > _SILENT:
         return
@@ -146,6 +166,9 @@ def _refit(
             scaled[i, j] = S[live[i], live[j]] * (1 / trace)
     if d > 0:
         counter[INTERFERERS], counter[SOURCES] = fit(scaled, n, spanned, aim, own)
+    most_rho = 1.0
+    if d > 0 and counter[INTERFERERS] == UNEXPLAINED:
+        most_rho, counter[UNMODELLED] = fall_back(scaled, n, extents[0], own.vectors[STEERING])
     counter[FITTED_POWER] = counter[LAST_POWER] = trace * form(scaled, own.vectors[QUIESCENT])
 
     for row in range(STEERING, len(own.vectors)):
@@ -158,6 +181,8 @@ def _refit(
         own.sources[i, POWER] *= trace
         for column in range(own.sources.shape[1]):
             model.sources[i, column] = own.sources[i, column]
+    if counter[INTERFERERS] == UNEXPLAINED:  # With no model, the first ridge is the most ρ to use.
+        model.ridges[0] = most_rho
 
 
 @allocating

@@ -2,5 +2,6 @@
 
 from .files import read_layout
 from .layout import Layout
+from .stationxml import inventory_layout
 
-__all__ = ["Layout", "read_layout"]
+__all__ = ["Layout", "inventory_layout", "read_layout"]

@@ -16,6 +16,8 @@ class Layout:
     coordinates: np.ndarray
     names: tuple[str, ...] | None = None
     geographic: bool = False
+    upside_down: frozenset[str] = frozenset()  # Channels, as NET.STA.LOC.CHA.
+    expired: frozenset[str] = frozenset()  # Stations with no epoch at the data's time, as net.sta.
 
     def __len__(self) -> int:
         return len(self.coordinates)

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections import Counter, defaultdict
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,13 @@ Site = tuple[float, float, float]
 
 
 def station_layout(document: str, when: datetime | None) -> Layout:
+    return inventory_layout(_inventory(document), when)
+
+
+def inventory_layout(inventory: Any, when: datetime | None) -> Layout:
     """One row for each station, or for each of its channels where they stand apart."""
     epochs = defaultdict(list)
-    for network in _inventory(document):
+    for network in inventory:
         for station in network:
             for channel in station.channels or [None]:
                 code = f"{channel.location_code.strip()}.{channel.code}" if channel else "."
@@ -26,31 +30,50 @@ def station_layout(document: str, when: datetime | None) -> Layout:
         raise ValueError("there are no stations")
     networks = Counter(station for _, station in epochs)
     rows: list[tuple[str, Site]] = []
+    upside_down, expired = set(), set()
     for (network, station), sensors in epochs.items():
-        active = [(code, sensor) for code, sensor in sensors if _is_active(sensor, when)] or sensors
+        distances = [_seconds_from(sensor, when) for _, sensor in sensors]
+        active = [
+            pair for pair, distance in zip(sensors, distances, strict=True) if distance == min(distances)
+        ]
+        if min(distances) > 0:
+            expired.add(f"{network}.{station}".casefold())
+        upside_down |= {f"{network}.{station}.{code}" for code, sensor in active if _is_upside_down(sensor)}
         sites = dict.fromkeys((f"{network}.{station}.{code}", _site(sensor)) for code, sensor in active)
         if len({site for _, site in sites}) == 1:
             rows.append((station if networks[station] == 1 else f"{network}.{station}", _site(active[0][1])))
         else:
             rows.extend(sites)
-    return Layout(np.array([site for _, site in rows]), tuple(name for name, _ in rows), geographic=True)
+    names, places = zip(*rows, strict=True)
+    return Layout(np.array(places), names, True, frozenset(upside_down), frozenset(expired))
 
 
 def _inventory(document: str) -> Any:
     obspy = import_extra("obspy", "seismic")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # They are about schema versions and responses, which we do not use.
+        warnings.simplefilter(
+            "ignore"
+        )  # They are about schema versions, and stages of responses that we do not use.
         try:
-            return obspy.read_inventory(io.BytesIO(document.encode()), format="STATIONXML", level="channel")
+            return obspy.read_inventory(io.BytesIO(document.encode()), format="STATIONXML")
         except Exception as error:  # obspy raises whatever a missing element leads to.
             raise ValueError(f"the StationXML has a missing or invalid element ({error})") from error
 
 
-def _is_active(sensor: Any, when: datetime | None) -> bool:
+def _seconds_from(sensor: Any, when: datetime | None) -> float:
+    """How far the sensor's epoch is from this time, which is 0 within it."""
     if when is None:
-        return True
-    start, end = (date and date.datetime.replace(tzinfo=UTC) for date in (sensor.start_date, sensor.end_date))
-    return (not start or start <= when) and (not end or when < end)
+        return 0.0
+    now = when.timestamp()
+    if sensor.end_date and sensor.end_date.timestamp <= now:
+        return now - sensor.end_date.timestamp + 1e-6
+    return max(sensor.start_date.timestamp - now, 0.0) if sensor.start_date else 0.0
+
+
+def _is_upside_down(sensor: Any) -> bool:
+    """Dip counts degrees down from the horizontal, so an upright sensor has −90. Two reversals cancel."""
+    sensitivity = getattr(getattr(sensor, "response", None), "instrument_sensitivity", None)
+    return ((getattr(sensor, "dip", None) or 0) > 45) != ((getattr(sensitivity, "value", None) or 0) < 0)
 
 
 def _site(sensor: Any) -> Site:

@@ -1,0 +1,118 @@
+"""`open_recording`, which is the readers with the channels' gains divided out, and `calibrate`."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from .._base.public import public
+from .._signal.arrays import Array
+from .._signal.gains import check_gains, gains_of
+from .opening import PathName, is_path, open_uncalibrated
+from .recording import Recording, tape_of
+from .source import rows_per_read
+
+
+@public()
+def open_recording(
+    paths: Any = None,
+    *,
+    geometry: PathName | Array | Any | None = None,
+    channels: int | str | Iterable[int | str] | None = None,
+    sample_rate: float | None = None,
+    dtype: Any = None,
+    variable: str | None = None,
+    transpose: bool = False,
+    join: Literal["time", "channels"] = "time",
+    calibration: Any = None,
+    source: Any = None,
+) -> Recording:
+    """Open one file or many as one recording. The path "-" is standard input.
+
+    `paths`, which may also be called `source`, can be an array of (samples, channels) or an obspy Stream too.
+    Files with station names and times (miniSEED, SAC) are channels, aligned by time.
+
+    geometry: a file of positions or of steering vectors, "linear:8:0.04", "circular:6:0.05", an `Array`, or an
+        obspy Inventory.
+    channels: a list of indices or names, or text such as "0,2-4" or "*Z". A lone number is a count, which raw
+        samples need; "1-4/6" chooses four of six.
+    sample_rate: in Hz, where the file has none or a wrong one.
+    dtype: the type of raw samples, such as "ci16", "cu8", "cf32" or a numpy type.
+    variable: the array in an NPZ, HDF5 or MAT file, or a slice of it such as "snapshots[3]".
+    transpose: the array or table has one channel in each row.
+    join: "time" for files that follow one another; "channels" if each holds other channels of the same time.
+    calibration: each channel's complex gain, which is divided out; or files of those gains, or of a capture.
+    """
+    if (paths is None) == (source is None):
+        raise TypeError("give the recording once, as `paths` or as `source`")
+    reading = {
+        "channels": channels,
+        "dtype": dtype,
+        "variable": variable,
+        "transpose": transpose,
+        "join": join,
+    }
+    recording = open_uncalibrated(source if paths is None else paths, geometry, sample_rate, **reading)
+    if calibration is None:
+        return recording
+    tape = tape_of(recording)
+    gains = read_gains(calibration, recording.channels, reading, tape.source.channels)
+    if np.ndim(gains) == 1 and len(gains) == tape.source.channels != recording.channels:
+        gains = np.asarray(gains)[tape.columns]
+    gains = check_gains(gains, recording.channels, recording.is_complex)
+    return Recording(
+        replace(tape, gains=gains if tape.gains is None else gains * tape.gains), recording.array
+    )
+
+
+@public()
+def calibrate(capture: Any) -> np.ndarray:
+    """Each channel's gain over the first's, from a recording or an array of one source fed to all alike.
+
+    >>> source = np.random.default_rng(0).standard_normal((100, 1))
+    >>> calibrate(source * [2, 2j, -1]).round(6) + 0
+    array([ 1. +0.j,  0. +1.j, -0.5+0.j])
+    """
+    from .._tracking.tracker import CovarianceTracker  # Here, so that `info` does not wait for numba.
+
+    recording = capture if isinstance(capture, Recording) else open_recording(capture)
+    tracker = CovarianceTracker("none", on_invalid="skip")
+    for block in recording.blocks(rows_per_read(recording.channels)):
+        tracker.update_many(block)
+    if tracker.n < 2:
+        raise ValueError("the capture needs at least two samples with a value in every channel")
+    return gains_of(tracker.sample_covariance, tracker.n)
+
+
+def read_gains(
+    calibration: Any, channels: int, reading: dict[str, Any] | None = None, in_file: int = 0
+) -> Any:
+    """Gains as they are, or from files. A capture is read as the recording was, if it can be."""
+    if isinstance(calibration, Recording):
+        return calibrate(calibration)
+    names = list(calibration) if isinstance(calibration, list | tuple) else [calibration]
+    if not (names and all(map(is_path, names))):
+        return calibration
+    problems = []
+    for options in ({}, reading or {"channels": channels}, {"join": "channels"}):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                found = open_recording(names, **options)
+        except ValueError as error:
+            problems.append(error)
+            continue
+        size = (found.samples or 0) * found.channels
+        if min(found.samples or 0, found.channels) == 1 and size in (channels, in_file):
+            return next(found.blocks(size)).ravel()
+        if found.channels in (channels, in_file):
+            return calibrate(found)
+        problems.append(
+            ValueError(f"{os.fsdecode(names[0])} has {found.samples} samples of {found.channels} channels")
+        )
+    raise ValueError(
+        f"calibration must hold {channels} gains, or a capture of {channels} channels: {problems[0]}"
+    )

@@ -1,0 +1,62 @@
+"""What is taken out of a block before the search sees it: a receiver's offset, and glitches."""
+
+import numpy as np
+
+from .._base.inputs import COMPLEX, REAL
+
+_ROWS_FOR_A_LEVEL = 256
+_ROWS_FOR_CLIPPING = 4096
+_GLITCH = 20.0  # Times a channel's median size.
+_BEYOND_OTHERS = 6.0
+
+
+def without_offset(samples: np.ndarray) -> np.ndarray:
+    """Complex samples less their mean, unless that is a strong carrier: alike in size, but not in phase."""
+    whole = samples if np.isfinite(samples.sum()) else samples[np.isfinite(samples).all(axis=1)]
+    if len(whole) < 2:
+        return samples
+    offset = whole[0] + np.ones(len(whole)) @ (whole - whole[0]) / len(whole)
+    powers, variances = abs(offset) ** 2, _thinned(whole, _ROWS_FOR_A_LEVEL).var(axis=0)
+    in_phase = abs(offset.mean()) ** 2 > 0.98 * powers.mean()
+    is_carrier = (powers > variances).all() and powers.max() < 2 * powers.min() and not in_phase
+    return samples if is_carrier else samples - offset
+
+
+def without_glitches(samples: np.ndarray) -> np.ndarray:
+    """Sets to the channel's median what is far larger than all around it, in time and in other channels.
+
+    A wave reaches every sensor, and lasts longer than one sample.
+    """
+    parts, few = samples.view(REAL), _thinned(samples, _ROWS_FOR_A_LEVEL).view(REAL)
+    if len(samples) < 16 or not len(few := few[np.isfinite(few).all(axis=1)]):
+        return samples
+    middle = np.median(few, axis=0)
+    scale = np.median(abs(few - middle), axis=0)
+    scale[scale == 0] = np.inf
+    if parts.max() <= (middle + _GLITCH * scale).min() and parts.min() >= (middle - _GLITCH * scale).max():
+        return samples
+    sizes = np.nan_to_num(abs(parts - middle) / scale)
+    if samples.dtype == COMPLEX:
+        sizes = np.maximum(sizes[:, ::2], sizes[:, 1::2])
+    peaks = sizes.max(axis=0)
+    if peaks.max() <= _GLITCH or np.count_nonzero(peaks) < 2:
+        return samples
+    others = np.sort(peaks[peaks > 0])[(np.count_nonzero(peaks) - 1) // 2]
+    glitches, by_row = sizes > max(_GLITCH, _BEYOND_OTHERS * others), sizes.max(axis=1)
+    if by_row.max() > _GLITCH * max(np.partition(by_row, -2)[-2], 1):
+        glitches[by_row.argmax()] = True
+    if samples.dtype == COMPLEX:  # A snapshot with one entry replaced would be a source of its own.
+        glitches[glitches.any(axis=1)] = True
+    return np.where(glitches, middle.view(samples.dtype), samples)
+
+
+def clipped_counts(samples: np.ndarray) -> np.ndarray:
+    """For each channel, about how many samples repeat the block's highest or lowest value."""
+    few = _thinned(samples.real, _ROWS_FOR_CLIPPING).T.copy()
+    highest, lowest = np.fmax.reduce(few, axis=1, keepdims=True), np.fmin.reduce(few, axis=1, keepdims=True)
+    repeats = ((few == highest) | (few == lowest)).sum(axis=1) - 2
+    return np.where(highest[:, 0] > lowest[:, 0], repeats * len(samples) / few.shape[1], 0)
+
+
+def _thinned(samples: np.ndarray, rows: int) -> np.ndarray:
+    return np.ascontiguousarray(samples[:: len(samples) // rows | 1])
