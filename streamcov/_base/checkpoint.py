@@ -89,7 +89,9 @@ def unnest(prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 def write(path: str | os.PathLike[str], meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
     arrays = dict(arrays)
 
-    def set_aside(array: np.ndarray) -> dict[str, str]:
+    def set_aside(array: Any) -> Any:
+        if not isinstance(array, np.ndarray):  # A channel's name may be any label.
+            return array.item() if isinstance(array, np.generic) else str(array)
         arrays[name := f"option/{len(arrays)}"] = array
         return {"array": name}
 

@@ -60,6 +60,8 @@ def _as_scalar(item: Any, name: str) -> float | complex:
         return math.nan
     if isinstance(item, complex | np.complexfloating):
         return complex(item)
+    if isinstance(item, np.datetime64 | np.timedelta64):
+        raise TypeError(f"{name} must hold numbers, not times")
     if isinstance(item, str | bytes):
         raise TypeError(f"{name} must hold numbers, not text such as {item!r}")
     try:
@@ -110,7 +112,7 @@ def as_fraction(value: Any, name: str) -> float:
 
 
 def as_count(value: Any, name: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")

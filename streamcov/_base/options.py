@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -12,34 +13,37 @@ from .errors import require_memory
 from .inputs import as_choice, as_count, as_flag, as_fraction, as_positive, as_real
 from .rules import RULES
 from .target import TargetMatrix
+from .times import SECOND, as_duration, is_duration
 
-SHRINKAGES = (*RULES, "none")
+SHRINKAGES = (*RULES, "nonlinear", "none")
 MEMORIES = ("window", "forgetting", "halflife")
 
 OPTIONS_HELP = {
-    "shrinkage": '"auto", "oas", "rblw", "lw", "none", or a fixed ρ from 0 to 1.',
-    "window": "keep the last n samples. Give at most one memory; with none, everything is kept.",
+    "shrinkage": '"auto", "oas", "rblw", "lw", "nonlinear", "none", or a fixed ρ from 0 to 1.',
+    "window": 'keep the last n samples, or a duration such as "2min". With no memory given, all is kept.',
     "forgetting": "the weight that the past keeps at each step, in (0, 1].",
-    "halflife": "the same as a half-life, in steps or in the unit of `dt`.",
+    "halflife": 'a half-life in steps or as a duration; or "auto", for a memory that chooses itself.',
     "center": "subtract the running mean.",
     "ddof": "0 or 1, as in `numpy.cov`; by default 1 if centred, else 0.",
     "circular": "assume that complex data has no pseudo-covariance.",
     "target": 'shrink towards "identity", "diagonal" for channels in different units, or a matrix.',
-    "on_invalid": '"raise", or "skip" to pass over a sample with NaN or infinity.',
+    "on_invalid": 'for NaN or infinity: "raise", "skip" the sample, or learn "pairwise" what it holds.',
+    "outliers": '"huber" makes a sample count for less the farther out it lies.',
 }
 
 
 class KeywordOptions(TypedDict, total=False):
     """For signatures in which `shrinkage` may come by position."""
 
-    window: int | None
+    window: int | str | timedelta | None
     forgetting: float | None
-    halflife: float | None
+    halflife: float | str | timedelta | None
     center: bool
     ddof: int | None
     circular: bool
     target: Literal["identity", "diagonal"] | ArrayLike
     on_invalid: Literal["raise", "skip", "pairwise"]
+    outliers: Literal["huber"] | None
 
 
 class TrackerOptions(KeywordOptions, total=False):
@@ -53,7 +57,7 @@ TrackerOptions.__module__ = "streamcov"
 
 @dataclass(frozen=True)
 class Options:
-    """Built by `check_options`."""
+    """Built by `check_options`. A memory in time has its nanoseconds in `span` or in `timed_halflife`."""
 
     shrinkage: str | float = "auto"
     window: int | None = None
@@ -64,11 +68,32 @@ class Options:
     circular: bool = False
     target: str | TargetMatrix = "identity"
     on_invalid: str = "raise"
+    outliers: str | None = None
+    span: int | None = None
+    timed_halflife: int | None = None
+    mixture: bool = False  # Of many half-lives: halflife="auto".
 
     def arguments(self) -> dict[str, Any]:
         """What `check_options` takes to make these again."""
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        for field, name in (("span", "window"), ("timed_halflife", "halflife")):
+            if length := given.pop(field):
+                given[name] = f"{length // SECOND}s" if length % SECOND == 0 else f"{length}ns"
+        if given.pop("mixture"):
+            given["halflife"] = "auto"
         return given | {"target": self.matrix.matrix} if self.matrix else given
+
+    @property
+    def timed(self) -> bool:
+        return bool(self.span or self.timed_halflife)
+
+    @property
+    def pairwise(self) -> bool:
+        return self.on_invalid == "pairwise"
+
+    @property
+    def nonlinear(self) -> bool:
+        return self.shrinkage == "nonlinear"
 
     @property
     def matrix(self) -> TargetMatrix | None:
@@ -87,7 +112,7 @@ class Options:
     @property
     def plain(self) -> bool:
         """Whether the estimate is (1 − ρ)·S + ρ times a diagonal target, for one weighted S."""
-        return not self.matrix
+        return not (self.matrix or self.nonlinear or self.pairwise or self.mixture)
 
     @property
     def diagonal(self) -> bool:
@@ -95,21 +120,28 @@ class Options:
 
     @property
     def exponential(self) -> bool:
-        return self.forgetting is not None or self.halflife is not None
+        return bool(self.forgetting or self.halflife or self.timed_halflife or self.mixture)
 
     @property
     def forgets(self) -> bool:
-        return bool(self.window or self.rate)
+        return bool(self.window or self.rate or self.span or self.mixture)
 
     @property
     def rate(self) -> float:
         """Halvings of the past's weight in one step. Exact even where `decay` rounds to 0 or 1."""
+        if self.timed_halflife:
+            return SECOND / self.timed_halflife
         return min(1 / self.halflife, 1e300) if self.halflife else -math.log2(self.forgetting or 1.0)
 
     @property
     def decay(self) -> float:
         """The weight that the past keeps over one step."""
         return self.forgetting or 0.5**self.rate
+
+    def under_huber(self) -> "Options":
+        """For the weighted rows. Huber's weights have cut the tails, which a fourth moment would still see."""
+        rule = {"auto": "oas", "lw": "rblw"}.get(str(self.shrinkage), self.shrinkage)
+        return dataclasses.replace(self, outliers=None, shrinkage=rule)
 
     def decay_over(self, dt: np.ndarray) -> np.ndarray:
         with np.errstate(under="ignore", over="ignore"):
@@ -128,7 +160,7 @@ def check_options(**options: Any) -> Options:
     center, ddof = as_flag(given["center"], "center"), given["ddof"]
     if ddof is not None and as_real(ddof, "ddof") not in (0, 1):
         raise ValueError(f"ddof must be 0 or 1, not {ddof}")
-    return Options(
+    checked = Options(
         shrinkage=_check_shrinkage(given["shrinkage"]),
         center=center,
         ddof=int(center if ddof is None else ddof),
@@ -136,7 +168,33 @@ def check_options(**options: Any) -> Options:
         target=_check_target(given["target"]),
         on_invalid=as_choice(given["on_invalid"], "on_invalid", ("raise", "skip", "pairwise")),
         **(_check_memory(memories[0], given[memories[0]]) if memories else {}),
+        outliers=None if given["outliers"] is None else as_choice(given["outliers"], "outliers", ("huber",)),
     )
+    _check_together(checked)
+    return checked
+
+
+def _check_together(options: Options) -> None:
+    for clash, reason in (
+        (
+            options.pairwise and options.matrix,
+            "on_invalid='pairwise' cannot take a matrix as target, which mixes all channels",
+        ),
+        (
+            options.pairwise and options.nonlinear,
+            "on_invalid='pairwise' cannot take 'nonlinear', which needs one count of samples for all pairs",
+        ),
+        (
+            options.pairwise and options.mixture,
+            "on_invalid='pairwise' cannot take halflife='auto', which judges memories by whole samples",
+        ),
+        (
+            options.nonlinear and options.mixture,
+            "'nonlinear' cannot take halflife='auto', which blends eight sets of eigenvectors",
+        ),
+    ):
+        if clash:
+            raise ValueError(reason)
 
 
 def check_mergeable(ours: Options, theirs: Options) -> None:
@@ -145,6 +203,12 @@ def check_mergeable(ours: Options, theirs: Options) -> None:
         for name, value in vars(ours).items()
         if name not in ("forgetting", "halflife", "on_invalid") and value != getattr(theirs, name)
     ]
+    if ours.outliers or ours.mixture:
+        raise ValueError(
+            "cannot merge with outliers='huber' or halflife='auto': each sample's weight depends on all before it"
+        )
+    if ours.pairwise != theirs.pairwise:
+        differences.append("on_invalid is 'pairwise' in only one")
     if abs(ours.rate - theirs.rate) > 1e-12 * ours.rate:
         differences.append(f"forgetting is {ours.decay!r} here and {theirs.decay!r} there")
     if differences:
@@ -152,6 +216,10 @@ def check_mergeable(ours: Options, theirs: Options) -> None:
 
 
 def _check_memory(name: str, value: Any) -> dict[str, Any]:
+    if name == "halflife" and isinstance(value, str) and value == "auto":
+        return {"mixture": True}
+    if name != "forgetting" and (isinstance(value, str) or is_duration(value)):
+        return {"span" if name == "window" else "timed_halflife": as_duration(value, name)}
     checked = {"window": as_count, "forgetting": as_fraction, "halflife": as_positive}[name](value, name)
     if name == "window":
         require_memory(16 * int(checked), f"a window of {checked:,} samples, even of one channel,")

@@ -24,6 +24,12 @@ class Beamformer(Saveable):
     _is_complex: bool  # Whether the weights are complex even for a real stream.
 
     def _hold(self, tracker: CovarianceTracker) -> None:
+        options = engine_of(tracker).options
+        if options.timed or options.pairwise:
+            raise ValueError(
+                "a beamformer counts its memory in snapshots, and needs all of each: it takes no memory in time and "
+                "no on_invalid='pairwise'. Feed such a tracker yourself, and pass it to capon_weights"
+            )
         self._tracker, self._engine = tracker, engine_of(tracker)
 
     def _filter(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:

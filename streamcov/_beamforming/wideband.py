@@ -74,20 +74,25 @@ class WidebandBeamformer(FramedBeamformer):
             raise ValueError("frequency, the carrier, must be at least half of sample_rate")
         self._band, self._null_directions = check_band(band, self._carrier), check_directions(nulls)
         self._options = check_options(**_DEFAULTS | dict(tracker_options))
-        if load is None and self._carrier and not robust and lowers_by_default(self._options):
+        if self._options.timed:
+            raise ValueError(
+                "the memory is counted in frames here, each half of `latency` samples, not in time"
+            )
+        for_bins = dataclasses.replace(self._options, on_invalid="raise")
+        if load is None and self._carrier and not robust and lowers_by_default(for_bins):
             load = "auto"
         self._safeguards = check_safeguards(min_white_noise_gain, dead_below, a_priori, load)
-        check_load(self._safeguards, self._options)
+        check_load(self._safeguards, for_bins)
         frame = check_frame(frame, self._array, self._sample_rate, self._speed, self._band, self._carrier)
         self._start(frame, self._options.on_invalid != "raise", self._carrier)
         self._carries_on = self._options.on_invalid == "pairwise"
         self._adaptive = self._transform.bins_in(self._band or (-np.inf, np.inf))
-        self._bins, self._heard = self._make_bins(tolerance, refresh), np.zeros(len(array), bool)
+        self._bins, self._heard = self._make_bins(for_bins, tolerance, refresh), np.zeros(len(array), bool)
         self.steer(azimuth, elevation)
 
-    def _make_bins(self, tolerance: Any, refresh: Any) -> CaponBins | RobustBins:
+    def _make_bins(self, options: Options, tolerance: Any, refresh: Any) -> CaponBins | RobustBins:
         wavenumbers = wavenumber(self._frequencies[self._adaptive], self._speed)[:, 0]
-        engine = Engine(dataclasses.replace(self._options, on_invalid="raise"), len(wavenumbers))
+        engine = Engine(options, len(wavenumbers))
         check_channels(len(self._array), engine.channels, "array")
         engine.prepare(len(self._array), True)
         if not self._robust:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import block_kernel, inlined
-from .lanes import Cells, any_lane, at, cells_of, gather, select
+from .lanes import Cells, any_lane, at, cells_of, constant, gather, select
 from .layout import COUNT, Plan
 from .memory import learn
 from .values import larger
@@ -18,9 +18,9 @@ def take_sample(plan: Plan, cells: Cells, x: np.ndarray, weight: float, dt: floa
     for channel in range(plan.channels):
         value = x[channel]
         plain &= (abs(value.real) <= plan.largest_value) & (abs(value.imag) <= plan.largest_value)
-        sample[channel * plan.parts] = value.real
+        sample[channel * plan.parts] = constant(cells, value.real)
         if plan.parts == 2:
-            sample[2 * channel + 1] = value.imag
+            sample[2 * channel + 1] = constant(cells, value.imag)
     plain &= weight == 0 or plan.smallest_weight <= weight <= plan.largest_weight
     return plain and (dt == 1 or (plan.exponential != 0 and 0 <= dt < np.inf))
 

@@ -149,6 +149,26 @@ def as_lanes(_: Any, cells: Any) -> Any:
 
 
 @intrinsic
+def as_doubles(_: Any, cells: Any) -> Any:
+    pointer = types.CPointer(types.float64)
+    return pointer(cells), lambda context, builder, _, values: builder.bitcast(
+        values[0], context.get_value_type(pointer)
+    )
+
+
+@intrinsic
+def lane_sum(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, half = values[0], WIDTH
+        while half := half // 2:
+            turn = ir.VectorType(_INDEX, WIDTH)([(lane + half) % WIDTH for lane in range(WIDTH)])
+            total = builder.fadd(total, builder.shuffle_vector(total, total, turn))
+        return builder.extract_element(total, _INDEX(0))
+
+    return types.float64(value), generate
+
+
+@intrinsic
 def width(_: Any, cells: Any) -> Any:
     count = WIDTH if cells.dtype == _lanes else 1
     return types.intp(cells), lambda context, *_: context.get_constant(types.intp, count)

@@ -5,7 +5,7 @@ All is in units where the target is I, so no square of the data's scale appears 
 
 from collections.abc import Callable
 
-from .._base.rules import RULES, ratio
+from .._base.rules import RULES, lw, ratio, rblw
 from .jit import inlined, piece
 from .lanes import Cells, Value, accumulate, at, constant, select
 from .layout import FIXED, PAIRS, SQUARES, SUMS, WEIGHT, Plan
@@ -51,13 +51,29 @@ def shrink(plan: Plan, cells: Cells) -> tuple[Value, Value]:
     return intensity(plan, sums, t1, spread, _fourth_moment(plan, cells)), level
 
 
+@piece
+def heavy_tails(plan: Plan, cells: Cells) -> Value:
+    """n times what LW's ρ has over RBLW's, which is 0 on average for Gaussian samples."""
+    sums, level = at(cells, SUMS), shrink(plan, cells)[1]
+    t1 = _set_scales(plan, cells, level)
+    spread = _circular_spread(plan, cells) if plan.circular else _spread(plan, cells)
+    moments = _moments(plan, sums, t1, spread, _fourth_moment(plan, cells))
+    return select(spread > _WHITE * moments[3], moments[0] * (lw(*moments) - rblw(*moments)), 0.0)
+
+
+@inlined
+def _moments(plan: Plan, sums: Cells, t1: Value, spread: Value, m4: Value) -> tuple[Value, ...]:
+    """The arguments of a rule."""
+    parts = 1 if plan.circular else plan.parts
+    n = (sums[PAIRS] if plan.ddof else sums[WEIGHT] * sums[WEIGHT]) / sums[SQUARES]
+    return n, t1 * parts, t1, spread + t1 * (1.0 / parts), spread, m4, plan.circular
+
+
 @inlined
 def intensity(plan: Plan, sums: Cells, t1: Value, spread: Value, m4: Value) -> Value:
     """An estimated rule's ρ from the trace, ‖S − target‖² and the fourth moment."""
-    parts = 1 if plan.circular else plan.parts
-    p, t2 = t1 * parts, spread + t1 * (1.0 / parts)
-    n = (sums[PAIRS] if plan.ddof else sums[WEIGHT] * sums[WEIGHT]) / sums[SQUARES]
-    rho = _apply_rule(plan, (n, p, t1, t2, spread, m4, plan.circular))
+    moments = _moments(plan, sums, t1, spread, m4)
+    rho, t2 = _apply_rule(plan, moments), moments[3]
     return select(spread > _WHITE * t2, smaller(larger(rho, 0.0), 1.0), 1.0)
 
 

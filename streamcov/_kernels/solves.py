@@ -17,7 +17,7 @@ from .lanes import Cells, at, cells_of, constant, gather, lane_of, select, width
 from .layout import ANCHOR, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, row_of, scatter_entry, total_energy
 from .rules import shrink
-from .values import clear, reciprocal, smaller
+from .values import clear, copy, reciprocal, smaller
 
 
 @piece
@@ -226,3 +226,50 @@ def take_blends(
                 real, imaginary = scatter_entry(plan, gram, i, j)
                 set_entry(shape, row, j, kept * real + rho * prior[j], kept * imaginary)
             row[i] = work[shape.targets + i] = kept * energy(plan, gram, i) + rho * prior[i] + load
+
+
+@atomic_kernel
+def factorise_one(shapes: np.ndarray, memory: np.ndarray) -> tuple[int, float]:
+    """The rank, or −1 if the matrix is not positive semi-definite, and the logarithm of the determinant."""
+    shape, work = shapes[0], cells_of(memory)
+    factorise(shape, work)
+    rank, total, product = 0, 0.0, 1.0
+    for j in range(shape.channels):
+        if work[shape.reciprocals + j] > 0:
+            rank, product = rank + 1, product * work[shape.reciprocals + j]
+            if not 1e-8 < product < 1e8:
+                total, product = total - np.log(product), 1.0
+    return rank if work[shape.sound] else -1, total - np.log(product)
+
+
+@atomic_kernel
+def solve_one(
+    shapes: np.ndarray, memory: np.ndarray, x: np.ndarray, centred: bool, solution: np.ndarray
+) -> float:
+    """vᴴ·R⁻¹·v, where v is `x`, less the mean if `centred`. R⁻¹·v goes to a contiguous `solution`, if not empty."""
+    shape, work = shapes[0], cells_of(memory)
+    for j in range(shape.channels):
+        real, imaginary = entry(shape, at(work, shape.mean), j) if centred else (0.0, 0.0)
+        set_entry(shape, at(work, shape.vector), j, x[j].real - real, x[j].imag - imaginary)
+    distance = substitute_forward(shape, work)
+    if len(solution):
+        substitute_back(shape, work)
+        _write_one(shape, at(work, shape.vector), cells_of(solution))
+    return distance
+
+
+@atomic_kernel
+def invert_one(shapes: np.ndarray, memory: np.ndarray, inverse: np.ndarray) -> None:
+    shape, work = shapes[0], cells_of(memory)
+    invert(shape, work)
+    for i in range(shape.channels):
+        _write_one(shape, at(work, shape.inverse + i * shape.row), cells_of(inverse[i]))
+
+
+@inlined
+def _write_one(shape: Plan, row: Cells, out: Cells) -> None:
+    if shape.parts == 1:
+        copy(row, out, shape.channels)
+    else:
+        for j in range(shape.channels):
+            out[2 * j], out[2 * j + 1] = entry(shape, row, j)

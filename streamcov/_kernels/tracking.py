@@ -12,7 +12,7 @@ from .lanes import at, cells_of, width
 from .layout import SUMS
 from .memory import append, learn, unlearn
 from .report import report
-from .rules import intensity
+from .rules import heavy_tails, intensity
 from .window import rebuild
 
 
@@ -109,3 +109,8 @@ def read(
 def rho_from(plans: np.ndarray, state: np.ndarray, t1: float, spread: float, m4: float) -> float:
     """ρ for a caller that has no gram. Of `state`, only the sums of weights are read."""
     return intensity(plans[0], at(cells_of(state), SUMS), t1, spread, m4)
+
+
+@atomic_kernel
+def tails(plans: np.ndarray, state: np.ndarray) -> float:
+    return heavy_tails(plans[0], cells_of(state))

@@ -24,9 +24,9 @@ def slide(plan: Plan, cells: Cells, weight: Value) -> None:
     if not stale:
         add(plan, cells, sums, sample, weight, one)
         if any_lane(slot[plan.size] > 0.0):
-            _watch(plan, cells)
+            watch(plan, cells)
             add(plan, cells, sums, slot, 0.0 - slot[plan.size], one)
-            stale = any_lane(negate(_watch(plan, cells)))
+            stale = any_lane(negate(watch(plan, cells)))
     copy(sample, slot, plan.size)
     slot[plan.size] = weight
     cells[CURSOR] += 1.0
@@ -51,7 +51,7 @@ def rebuild(plan: Plan, cells: Cells) -> None:
 
 
 @piece
-def _watch(plan: Plan, cells: Cells) -> Mask:
+def watch(plan: Plan, cells: Cells) -> Mask:
     """Note the peak of every sum that must stay positive, and say where all are still near theirs."""
     sums, peaks = at(cells, SUMS), at(cells, plan.peaks)
     gram = at(sums, plan.gram)

@@ -63,7 +63,11 @@ class Plan:
         check_options(**request.tracker_options)
         shared = {name: value for name, value in request.tracker_options.items() if name not in MEMORIES}
         defaults = {"shrinkage": "oas", "center": False, "circular": True, "target": "diagonal"}
-        self.options = check_options(**defaults | shared)
+        self.options = check_options(**defaults | shared | {"on_invalid": "raise"})
+        if not self.options.plain or self.options.outliers:
+            raise ValueError(
+                "the search takes a linear `shrinkage` towards a named `target`, and no `outliers`"
+            )
 
         # Checked before anything is worked out for each pair of channels.
         require_memory(400 * self.channels**2, f"the covariances of {self.channels:,} channels")

@@ -25,6 +25,7 @@ _MOVED = {
     "_text": "_base.text",
     "_text.table": "_base.text.table",
     "_warm_up": "_startup.warm_up",
+    "river._coverage": "river._format_1",
     "river._distance": "river._format_1",
 }
 

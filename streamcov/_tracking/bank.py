@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import NotEnoughData
-from .._base.inputs import as_count, as_finite, as_numbers, as_real, check_channels
+from .._base.inputs import as_count, as_finite, as_numbers, check_channels
 from .._base.options import KeywordOptions, check_options
 from .._base.public import public
-from .block import Block, check_member_block
+from .clock import ONE_STEP, Clock
 from .engine import Engine
 from .estimate import Estimate
 from .facade import Facade, around, engine_of
 from .factors import Factors
+from .intake import Checked, check_members
 from .tracker import CovarianceTracker
 
 
@@ -57,7 +58,9 @@ class TrackerBank(Facade):
     def __iter__(self) -> Iterator[CovarianceTracker]:
         return (self[index] for index in range(len(self)))
 
-    def update(self, x: ArrayLike, weights: ArrayLike | None = None, *, dt: float = 1.0) -> None:
+    def update(
+        self, x: ArrayLike, weights: ArrayLike | None = None, *, dt: Any = ONE_STEP, t: Any = None
+    ) -> None:
         """Learn one sample for each member: `x` is (count, p), and `weights` one number or (count,)."""
         if weights is not None:
             weights = as_numbers(weights, "weights")
@@ -68,20 +71,34 @@ class TrackerBank(Facade):
             weights = weights[None] if weights.ndim else weights
         with self._engine.lock:
             rows = self._shaped(as_numbers(x, "x"), 2, "x")[None]
-            dt = dt if type(dt) is float else as_real(dt, "dt")
-            self._engine.learn(*check_member_block(rows, weights, dt, self._engine.options, "x"))
+            checked, clock = check_members(self._engine, rows, weights, dt, t, "x")
+            self._engine.learn(*checked)
+            self._engine.clock = clock
 
-    def update_many(self, X: ArrayLike, weights: ArrayLike | None = None, *, dt: ArrayLike = 1.0) -> None:
+    def update_many(
+        self, X: ArrayLike, weights: ArrayLike | None = None, *, dt: Any = ONE_STEP, t: Any = None
+    ) -> None:
         """A loop over `update`: `X` is (steps, count, p), `weights` (steps, count) and `dt` (steps,)."""
         with self._engine.lock:
-            self._engine.learn(*self._check(X, weights, dt))
+            checked, clock = self._check(X, weights, dt, t)
+            self._engine.learn(*checked)
+            self._engine.clock = clock
 
     def scan(
-        self, X: ArrayLike, weights: ArrayLike | None = None, *, dt: ArrayLike = 1.0, every: int = 1
+        self,
+        X: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        dt: Any = ONE_STEP,
+        t: Any = None,
+        every: int = 1,
     ) -> Estimate:
         """`update_many`, returning the estimates after every `every`-th step, with axes (time, member)."""
         with self._engine.lock:
-            return self._engine.scan(*self._check(X, weights, dt), as_count(every, "every"))
+            checked, clock = self._check(X, weights, dt, t)
+            estimates = self._engine.scan(*checked, as_count(every, "every"))
+            self._engine.clock = clock
+            return estimates
 
     def merge(self, later: "TrackerBank") -> Self:
         """Continue, in place, as if the samples of `later` had followed. Both need the same options."""
@@ -145,15 +162,29 @@ class TrackerBank(Facade):
             factors = self._factors()
             return self._density(x, self._distances(factors, x), *factors.log_determinant())
 
+    def p_value(self, x: ArrayLike) -> np.ndarray:
+        """How often a new Gaussian sample would lie as far out, for the shapes that `solve` takes."""
+        with self._engine.lock:
+            vectors, ready = self._vectors(x, "x"), self._blanks() == 0
+            unknown = np.full(vectors.shape[:-2], np.nan)
+            return np.stack(
+                [self[i].p_value(vectors[..., i, :]) if ready[i] else unknown for i in range(len(self))],
+                axis=-1,
+            )
+
+    @property
+    def halflife(self) -> np.ndarray | None:
+        with self._engine.lock:
+            halflives = [member.halflife for member in self]
+        return None if None in halflives else np.array(halflives)
+
     def _distances(self, factors: Factors, x: ArrayLike) -> np.ndarray:
         deviations = self._vectors(x, "x") - np.nan_to_num(self._summary().mean)
         distances = factors.solve(self._by_member(deviations), solutions=False)[0]
         return distances.T.reshape(deviations.shape[:-1]) + self._blanks()
 
-    def _check(self, X: Any, weights: Any, dt: Any) -> tuple[Block, np.ndarray | None]:
-        return check_member_block(
-            self._shaped(as_numbers(X, "X"), 3, "X"), weights, dt, self._engine.options, "X"
-        )
+    def _check(self, X: Any, weights: Any, dt: Any, t: Any) -> tuple[Checked, Clock]:
+        return check_members(self._engine, self._shaped(as_numbers(X, "X"), 3, "X"), weights, dt, t, "X")
 
     def _shaped(self, values: np.ndarray, axes: int, name: str) -> np.ndarray:
         if values.ndim != axes or values.shape[-2] != len(self):

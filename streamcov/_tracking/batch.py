@@ -1,6 +1,8 @@
-"""The two-pass batch answer in plain numpy. It shares no arithmetic with the streamed path."""
+"""The two-pass batch answer in plain numpy. It shares no sums and no kernels with the streamed path."""
 
 import dataclasses
+import itertools
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,11 @@ from .._base.inputs import as_rows, as_weights, check_channels, finite_rows
 from .._base.options import Options, check_options
 from .._base.public import public
 from .._base.rules import RULES
+from .._base.tables import unwrap
 from .estimate import Estimate
+from .outliers import FIRST_ROWS, first_weights, huber
+from .pair_estimate import PairMoments, correlation_of, pair_estimate
+from .spectral import nonlinear
 
 
 @public()
@@ -23,6 +29,8 @@ def estimate(
     ddof: int | None = None,
     circular: bool = False,
     target: str | ArrayLike = "identity",
+    on_invalid: Literal["raise", "skip", "pairwise"] = "raise",
+    outliers: Literal["huber"] | None = None,
 ) -> Estimate:
     """Estimate the covariance of the rows of `X` in two passes.
 
@@ -30,11 +38,22 @@ def estimate(
     >>> round(estimate(X, "oas").rho, 6)
     0.417234
     """
-    options = check_options(shrinkage=shrinkage, center=center, ddof=ddof, circular=circular, target=target)
-    rows = as_rows(X, None)
+    options = check_options(
+        shrinkage=shrinkage,
+        center=center,
+        ddof=ddof,
+        circular=circular,
+        target=target,
+        on_invalid=on_invalid,
+        outliers=outliers,
+    )
+    rows = as_rows(unwrap(X, "X").values, None)
     count, p = rows.shape
-    finite_rows(rows, skip=False)
-    w = np.broadcast_to(as_weights(weights, count), count)
+    kept = finite_rows(
+        np.where(np.isfinite(rows), rows, 0) if options.pairwise else rows, on_invalid == "skip"
+    )
+    kept &= np.isfinite(rows).any(axis=1)
+    rows, w = rows[kept], np.broadcast_to(as_weights(weights, count), count)[kept]
     if not w.any():
         raise NotEnoughData("there is no sample with a positive weight")
     require_memory(4 * p * p * rows.itemsize, f"the covariance of {p:,} channels")
@@ -50,18 +69,85 @@ def estimate(
 
 
 def _estimate(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
+    if options.outliers:
+        return _huber(options.under_huber(), rows, w)
+    if not np.isfinite(rows).all():
+        if not np.isfinite(rows[w > 0]).all():
+            return _pairwise(options, rows, w)
+        rows = np.where(np.isfinite(rows), rows, 0)
     (count, p), w = rows.shape, w / w.sum()
     mean, deviations = _centre(rows, w) if options.center else (np.zeros(p, rows.dtype), rows)
-    # 1 − Σw², summed as pairs so that one dominant weight does not cancel it.
-    divisor = 2 * (w[1:] @ np.cumsum(w)[:-1]) if options.ddof else 1.0
+    divisor = _divisor(w, options)
     shares = w / divisor if divisor > 0 else 0 * w
     S = _scatter(deviations, shares)
 
+    if options.nonlinear:
+        shrunk, rho = nonlinear(S, divisor / (w @ w), options)
+        return Estimate(shrunk, S, mean, rho, count, float(1 / (w @ w)))
     variances = S.diagonal().real
     levels = variances if options.target == "diagonal" else np.full(p, variances.mean())
     varying = levels > 0
     rho = _intensity(options, deviations[:, varying] / np.sqrt(levels[varying]), shares, divisor / (w @ w))
     return Estimate((1 - rho) * S + rho * np.diag(levels), S, mean, rho, count, float(1 / (w @ w)))
+
+
+def _huber(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
+    """Each row is weighed by a batch estimate of all before it, so this takes time as the square of their count."""
+    w, is_complex = w.copy(), np.iscomplexobj(rows)
+    w[:FIRST_ROWS] *= first_weights(rows[:FIRST_ROWS], options.diagonal, options.center)
+    for index in range(FIRST_ROWS, len(rows)):
+        if w[:index].any():
+            past, present = _estimate(options, rows[:index], w[:index]), np.isfinite(rows[index])
+            used = present & (past.covariance.diagonal().real > 0)
+            deviation = (rows[index] - past.mean)[used]
+            matrix = past.covariance[np.ix_(used, used)]
+            distance = np.vdot(
+                deviation, np.linalg.solve(matrix + 1e-15 * np.diag(matrix.diagonal()), deviation)
+            ).real
+            limit = huber(int(present.sum()), is_complex).limit
+            w[index] *= limit / max(distance, limit)
+    found, bias = _estimate(options, rows, w), huber(rows.shape[1], is_complex).bias
+    return dataclasses.replace(
+        found, covariance=found.covariance / bias, sample_covariance=found.sample_covariance / bias
+    )
+
+
+def _pairwise(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
+    is_complex, w = np.iscomplexobj(rows), w / w.sum()
+    present = np.repeat(np.isfinite(rows), 1 + is_complex, axis=1) & (w > 0)[:, None]
+    parts = np.ascontiguousarray(rows).view(float)
+    size = parts.shape[1]
+    co_moment, own, counts, variances, mean = *np.zeros((3, size, size)), *np.zeros((2, size))
+    for i, j in itertools.product(range(size), repeat=2):
+        if (both := present[:, i] & present[:, j]).any():
+            pair, shares = parts[both][:, [i, j]], w[both] / w[both].sum()
+            centre, deviations = _centre(pair, shares) if options.center else (np.zeros(2), pair)
+            divisor = _divisor(shares, options)
+            own[i, j], co_moment[i, j] = (shares * deviations[:, 0]) @ deviations
+            counts[i, j] = divisor / (shares @ shares)
+            if i == j:
+                variances[i], mean[i] = own[i, i] / divisor if divisor else 0, centre[0]
+    moments = PairMoments(variances, correlation_of(co_moment, own) * (counts > 0), counts)
+    whole = present.all(axis=1)
+    shrunk, S, rho = pair_estimate(moments, options, is_complex, _tails(options, rows[whole], w[whole]))
+    return Estimate(shrunk, S, mean.view(rows.dtype), rho, len(rows), float(1 / (w @ w)))
+
+
+def _tails(options: Options, rows: np.ndarray, w: np.ndarray) -> float:
+    """n times what LW's ρ has over RBLW's, in the whole rows."""
+    if not (options.needs_m4 and len(rows) and (divisor := _divisor(w := w / w.sum(), options))):
+        return 0.0
+    deviations = _centre(rows, w)[1] if options.center else rows
+    variances, n = w @ abs(deviations) ** 2 / divisor, divisor / (w @ w)
+    levels = variances if options.diagonal else np.full(len(variances), variances.mean())
+    rho = _intensities(options, deviations[:, levels > 0] / np.sqrt(levels[levels > 0]), w / divisor, n)
+    excess = n * (rho["lw"] - rho["rblw"]) if rho else 0.0
+    return max(excess, 0.0) if options.shrinkage == "auto" else excess
+
+
+def _divisor(w: np.ndarray, options: Options) -> float:
+    """1 − Σw², summed as pairs so that one dominant weight does not cancel it."""
+    return 2 * float(w[1:] @ np.cumsum(w)[:-1]) if options.ddof else 1.0
 
 
 def _centre(rows: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,19 +164,23 @@ def _scatter(deviations: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def _intensity(options: Options, deviations: np.ndarray, shares: np.ndarray, n: float) -> float:
-    """ρ by Chen, Wiesel, Eldar and Hero (2010), from deviations scaled so that the target is I."""
     if options.fixed_rho is not None:
         return options.fixed_rho
+    return min(max(_intensities(options, deviations, shares, n).get(str(options.shrinkage), 1.0), 0.0), 1.0)
+
+
+def _intensities(options: Options, deviations: np.ndarray, shares: np.ndarray, n: float) -> dict[str, float]:
+    """Each rule's ρ, unclipped, from deviations scaled so that the target is I. None if they are white."""
     if np.iscomplexobj(deviations) and not options.circular:
         deviations = np.hstack([deviations.real, deviations.imag])
     p = deviations.shape[1]
     if p == 0:
-        return 1.0
+        return {}
     S = _scatter(deviations, shares)
     t1, t2 = S.trace().real, np.sum(abs(S) ** 2)
     spread = np.sum(abs(S - t1 / p * np.eye(p)) ** 2)
     if spread <= 1e-12 * t2:
-        return 1.0
+        return {}
 
     lengths = np.sum(abs(deviations) ** 2, axis=1)
     lw = ((shares * lengths) @ lengths - t2, n)
@@ -106,6 +196,7 @@ def _intensity(options: Options, deviations: np.ndarray, shares: np.ndarray, n: 
     }
     rho["auto"] = rho["oas"] + max(0.0, rho["lw"] - rho["rblw"])
     # The formulas above repeat `_base.rules` on purpose: the tests compare the two. A new rule needs no twin.
-    name, moments = str(options.shrinkage), (n, p, t1, t2, spread, (shares * lengths) @ lengths)
-    chosen = rho[name] if name in rho else RULES[name].intensity(*moments, np.iscomplexobj(deviations))
-    return min(max(float(chosen), 0.0), 1.0)
+    moments = (n, p, t1, t2, spread, (shares * lengths) @ lengths, np.iscomplexobj(deviations))
+    return {
+        name: rho[name] if name in rho else float(rule.intensity(*moments)) for name, rule in RULES.items()
+    }

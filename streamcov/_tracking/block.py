@@ -33,6 +33,7 @@ class Block(NamedTuple):
     rows: np.ndarray
     weights: np.ndarray
     decays: np.ndarray
+    times: np.ndarray | None = None  # For a window in time, stamps; for a mixture of half-lives, steps.
 
     @classmethod
     def of(cls, rows: np.ndarray, weights: Any = 1.0, decays: Any = 1.0) -> "Block":
@@ -44,7 +45,15 @@ class Block(NamedTuple):
         return len(self.rows)
 
     def part(self, start: int, stop: int | None = None) -> "Block":
-        return Block(self.rows[start:stop], self.weights[start:stop], self.decays[start:stop])
+        return self.chosen(slice(start, stop))
+
+    def chosen(self, rows: Any) -> "Block":
+        return Block(
+            self.rows[rows],
+            self.weights[rows],
+            self.decays[rows],
+            None if self.times is None else self.times[rows],
+        )
 
     def as_type(self, dtype: np.dtype) -> "Block":
         return self._replace(rows=self.rows.astype(dtype, copy=False))
@@ -74,11 +83,26 @@ def check_block(
     """The rows to learn and, if any are skipped, a mask of those that are not."""
     rows = np.ascontiguousarray(as_rows(X, channels, name))
     weights = 1.0 if weights is None else as_weights(weights, len(rows))
-    block = Block.of(rows, weights, decays_for(dt, len(rows), options))
+    block = _with_steps(Block.of(rows, weights, decays_for(dt, len(rows), options)), dt, options)
     if all_plain(rows.reshape(-1).view(REAL), threads):
         return block, None
-    kept = finite_rows(rows, options.on_invalid == "skip", name)
-    return Block(*(array[kept] for array in block)), kept
+    rows, kept = _sifted(rows, options, name)
+    return block._replace(rows=rows).chosen(kept), kept
+
+
+def _sifted(rows: np.ndarray, options: Options, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The rows, with NaN in their holes if those are allowed, and a mask of the rows to learn."""
+    if not options.pairwise:
+        return rows, finite_rows(rows, options.on_invalid == "skip", name)
+    finite = np.isfinite(rows)
+    finite_rows(np.where(finite, rows, 0), False, name)
+    return np.where(finite, rows, complex("nan+nanj") if rows.dtype.kind == "c" else np.nan), finite.any(
+        axis=-1
+    )
+
+
+def _with_steps(block: Block, dt: Any, options: Options) -> Block:
+    return block._replace(times=repeated(dt, block.length)) if options.mixture else block
 
 
 def check_member_block(
@@ -89,11 +113,15 @@ def check_member_block(
     decays = decays_for(dt, len(rows), options)
     decays = np.broadcast_to(decays[:, None], shape) if np.ndim(decays) else decays
     block = Block.of(rows, 1.0 if weights is None else _member_weights(weights, shape), decays)
+    block = _with_steps(block, dt, options)
     if all_plain(rows.reshape(-1).view(REAL), 1):
         return block, None
-    kept = finite_rows(rows, options.on_invalid == "skip", name)
-    weights, decays = np.where(kept, block.weights, SKIPPED), np.where(kept, block.decays, 1.0)
-    return Block(np.where(kept[..., None], rows, 0), weights, decays), kept
+    rows, kept = _sifted(rows, options, name)
+    weights, decays = (
+        np.where(kept, block.weights, SKIPPED),
+        np.where(kept | options.timed, block.decays, 1.0),
+    )
+    return Block(np.where(kept[..., None], rows, 0), weights, decays, block.times), kept
 
 
 def _member_weights(given: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -112,7 +140,7 @@ def spectra_block(spectra: np.ndarray, options: Options, check: bool = True) -> 
         spectra = np.ascontiguousarray(spectra)
         if not all_within(spectra.reshape(-1).view(REAL), LARGEST_SPECTRUM):
             raise ValueError("the spectra hold NaN, infinity or values too large to square twice")
-    return Block.of(spectra, 1.0, options.decay)
+    return _with_steps(Block.of(spectra, 1.0, options.decay), 1.0, options)
 
 
 def all_plain(doubles: np.ndarray, threads: int) -> bool:

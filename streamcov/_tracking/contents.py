@@ -26,6 +26,11 @@ def export(states: States) -> Contents:
         ring = ring[np.arange(states.count)[:, None], slots]
         held = {"n": n, "samples": ring[..., :-1].copy().view(states.dtype), "weights": ring[..., -1]}
         return held | {"running": states.get(CURSOR, o.ring)}
+    return sums_of(states)
+
+
+def sums_of(states: States) -> Contents:
+    o, n = states.offsets, states.get(COUNT, COUNT + 1)[:, 0]
     contents = {name: states.get(start, start + size) for name, (start, size) in _vectors(states).items()}
     gram = np.empty((states.count, o.order, o.order))
     lower = np.tri(o.order, dtype=bool)
@@ -51,11 +56,11 @@ def restore(states: States, contents: Contents) -> None:
             tracking.sum_rings(states.plan, states.memory)
         return
     for name, (start, size) in _vectors(states).items():
-        states.put(start, _entry(contents, name, (count, size)))
+        states.put(start, checked_entry(contents, name, (count, size)))
     states.put(REVERTED, np.sign(contents["revert_floors"].max(axis=1))[:, None])
     gram = np.zeros((count, o.order, o.order))
     for name, part in _gram_parts(states).items():
-        gram[part] = _entry(contents, name, gram[part].shape)
+        gram[part] = checked_entry(contents, name, gram[part].shape)
     states.put(SUMS + o.gram, gram[:, np.tri(o.order, dtype=bool)])
 
 
@@ -67,13 +72,13 @@ def _running_sums(states: States, contents: Contents) -> np.ndarray | None:
     running = contents.get("running")
     if running is None or running.shape != (states.count, states.offsets.ring - CURSOR):
         return None
-    cursors = _entry(contents, "running", running.shape)[:, 0]
+    cursors = checked_entry(contents, "running", running.shape)[:, 0]
     valid = (cursors % 1 == 0) & (cursors >= 0) & (cursors < (states.options.window or 0))
     return running if valid.all() and not (states.wide and np.ptp(cursors)) else None
 
 
 def sample_counts(contents: Contents, count: int) -> np.ndarray:
-    n = _entry(contents, "n", (count,))
+    n = checked_entry(contents, "n", (count,))
     if (n < 0).any() or (n % 1).any() or n.max() > 2**53:
         raise ValueError("n is not a count")
     return n
@@ -84,8 +89,8 @@ def window_of(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The checked samples and weights of a window, oldest first."""
     held = min(int(contents["n"].max()), window)
-    samples = _entry(contents, "samples", (count, held, channels), dtype)
-    weights = _entry(contents, "weights", (count, held))
+    samples = checked_entry(contents, "samples", (count, held, channels), dtype)
+    weights = checked_entry(contents, "weights", (count, held))
     if (abs(samples) > 2 * LARGEST_SPECTRUM).any() or ((weights < 0) | (weights > LARGEST_WEIGHT)).any():
         raise ValueError("the window's samples or weights are out of range")
     return samples, weights
@@ -139,20 +144,21 @@ def with_channels(contents: Contents, levels: np.ndarray, diagonal: bool) -> Con
     return wider
 
 
-def only_channels(contents: Contents, kept: np.ndarray, diagonal: bool) -> Contents:
-    """The reverse of `with_channels`: the channels that the mask `kept` leaves out must be constant."""
+def reordered(contents: Contents, order: np.ndarray, diagonal: bool) -> Contents:
+    """With only the channels `order`, in that order. Any that it leaves out must be constant."""
     if "samples" in contents:
-        return _with_samples(contents, contents["samples"][..., kept])
-    doubles = np.repeat(kept, contents["mean"].shape[1] // len(kept))
-    groups = kept if diagonal and contents["fourth"].size else np.ones(contents["fourth"].shape[1], bool)
-    narrower = dict(contents)
-    for name, masks in _channel_axes(kept, doubles, groups).items():
-        narrower[name] = contents[name][np.ix_(np.arange(len(contents[name])), *masks)]
-    return narrower
+        return _with_samples(contents, contents["samples"][..., order])
+    parts = contents["mean"].shape[1] // contents["revert_peaks"].shape[1]
+    doubles = (parts * order[:, None] + np.arange(parts)).ravel()
+    groups = order if diagonal and contents["fourth"].size else np.arange(contents["fourth"].shape[1])
+    chosen = dict(contents)
+    for name, places in _channel_axes(order, doubles, groups).items():
+        chosen[name] = contents[name][np.ix_(np.arange(len(contents[name])), *places)]
+    return chosen
 
 
 def _with_samples(contents: Contents, samples: np.ndarray) -> Contents:
-    return {"n": contents["n"], "samples": samples, "weights": contents["weights"]}
+    return {name: array for name, array in contents.items() if name != "running"} | {"samples": samples}
 
 
 def _channel_axes(channels: T, doubles: T, groups: T) -> dict[str, tuple[T, ...]]:
@@ -195,7 +201,9 @@ def _interleave_zeros(array: np.ndarray) -> np.ndarray:
     return array.astype(COMPLEX, order="C").view(REAL)
 
 
-def _entry(contents: Contents, name: str, shape: tuple[int, ...], dtype: np.dtype = REAL) -> np.ndarray:
+def checked_entry(
+    contents: Contents, name: str, shape: tuple[int, ...], dtype: np.dtype = REAL
+) -> np.ndarray:
     array = contents.get(name)
     if array is None or array.shape != shape or array.dtype != dtype or not np.isfinite(array).all():
         raise ValueError(f"{name} is not a finite {dtype} array of shape {shape}")

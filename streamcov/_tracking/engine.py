@@ -18,20 +18,22 @@ from .._base.inputs import (
     as_sample,
     as_weights,
     check_channels,
-    finite_rows,
 )
 from .._base.options import Options, check_mergeable, check_options
-from .._kernels import solves
+from .._base.tables import Labelled, Names, aligned
 from .._kernels.elimination import MOST_CHANNELS
 from .._kernels.report import N_EFFECTIVE, N
 from . import contents
 from .block import Block, check_block
+from .clock import Clock
+from .compiled_solver import CompiledSolver
 from .estimate import Estimate
 from .factors import Factors
-from .matrices import ShrunkMatrix
+from .matrices import ShrunkMatrix, Solver
+from .p_values import Law, law_of
 from .readings import Outputs, Summary, as_estimates, empty_outputs
 from .store import Store
-from .stores import store_kind
+from .stores import make_store
 
 T = TypeVar("T")
 
@@ -58,7 +60,14 @@ class Engine:
 
     def reset(self) -> None:
         self.skipped: Any = np.zeros(self.members, int) if self.members else 0
+        self.names: Names | None = None
+        self.clock = Clock()
         self._adopt(None)
+
+    def name_channels(self, names: Names | None) -> None:
+        """The first labelled input that is learned gives the names."""
+        if self.names is None and self.store:
+            self.names = names
 
     @property
     def n(self) -> int:
@@ -77,11 +86,12 @@ class Engine:
         weights = as_weights(weight, 1, "weight")
         block, kept = check_block(sample[None], weights, dt, self.options, self.channels, "x")
         if store := self.accept(block, kept):
-            if self.step is None:  # Bound on first use, so that a stream of blocks never compiles it.
-                self.step, self.step_dtype = store.stepper(), store.dtype
             block = block.as_type(store.dtype)
+            # Bound on first use, so that a stream of blocks never compiles it.
+            self.step, self.step_dtype = self.step or store.stepper(), store.dtype
             if not self.step(block.rows[0], float(weights), dt):
                 store.extend(block)
+                self.step = store.stepper()
 
     def learn(self, block: Block, kept: np.ndarray | None = None) -> None:
         if store := self.accept(block, kept):
@@ -101,6 +111,8 @@ class Engine:
             store = store.copy(as_complex=True) if store else self._new_store(channels, is_complex)
             self._adopt(store)
         self.version += 1
+        if self.options.pairwise:  # The quick ways change when the first hole comes, or the last one leaves.
+            self._unbind()
         return store
 
     def scan(self, block: Block, kept: np.ndarray | None = None, every: int = 1) -> Estimate:
@@ -142,10 +154,11 @@ class Engine:
         if store and store.n:
             if sample.dtype == COMPLEX and store.dtype == REAL:
                 raise ValueError("cannot revert a complex sample: the stream is real")
-            if np.isfinite(sample).all() and store.revert(sample.astype(store.dtype, copy=False), weight):
-                self.version += 1
+            usable = np.isfinite(sample).any() if self.options.pairwise else np.isfinite(sample).all()
+            if usable and store.revert(sample.astype(store.dtype, copy=False), weight):
+                self.prepare(store.channels, False)
                 return
-        if finite_rows(sample[None], self.options.on_invalid == "skip", "x").all():
+        if check_block(sample[None], None, 1.0, self.options, None, "x")[0].length:
             raise ValueError("cannot revert: the tracker holds no sample")
         self.skipped = max(0, self.skipped - 1)
 
@@ -154,14 +167,23 @@ class Engine:
         check_mergeable(self.options, later.options)
         with later.lock:
             other, skipped = later.store and later.store.copy(), later.skipped
+            names, later_clock = later.names, later.clock
         with self.lock:
             if other:
                 if self.channels not in (None, other.channels):
                     raise ValueError(
                         f"cannot merge a tracker of {other.channels} channels into one of {self.channels}"
                     )
+                clock, seconds = self.clock.then(later_clock)
+                order = aligned(Labelled(np.arange(other.channels), names), self.names, "later")
+                if (order != np.arange(other.channels)).any():
+                    other.reorder(order.astype(int))
                 store = self.prepare(other.channels, other.dtype == COMPLEX)
+                if self.options.timed_halflife:
+                    store.age(float(self.options.decay_over(np.array(seconds))))
                 store.join(other if other.dtype == store.dtype else other.copy(as_complex=True))
+                self.clock = clock
+                self.name_channels(names)
             self.skipped = self.skipped + skipped
 
     def replace(self, channels: int, is_complex: bool, held: contents.Contents) -> None:
@@ -172,17 +194,21 @@ class Engine:
         self._adopt(store)
 
     def _new_store(self, channels: int, is_complex: bool) -> Store:
-        return store_kind(self.options, channels, self.members)(
-            self.options, channels, bool(is_complex), self.members
-        )
+        return make_store(self.options, channels, bool(is_complex), self.members)
 
     def _adopt(self, store: Store | None) -> None:
         self.store, self.version = store, self.version + 1
         target = self.options.matrix
         self.channels = store.channels if store else target and target.root.shape[-1]
         self.is_complex = (store.dtype if store else target and target.root.dtype) == COMPLEX
-        self.step = self.step_dtype = None
         self._factors: Factors | None = None
+        self._unbind()
+
+    def _unbind(self) -> None:
+        self.step = self.step_dtype = None
+        self._fill: Callable[[], None] | None = None
+        self._compiled: CompiledSolver | None = None
+        self._solved = 0
         self._distance: tuple[Any, Any] | None = None
         self._factored = 0
 
@@ -192,6 +218,8 @@ class Engine:
             "channels": self.store and self.channels,
             "complex": self.is_complex,
             "skipped": np.asarray(self.skipped).tolist(),
+            "names": self.names,
+            "clock": list(self.clock),
         }
 
     def export(self) -> Saved:
@@ -207,9 +235,13 @@ class Engine:
         if meta["channels"] is not None:
             channels = as_count(meta["channels"], "channels")
             # Checked before any memory is taken on the word of a file.
-            if max(array.shape[-1] for array in arrays.values()) < channels:
+            if max(size for array in arrays.values() for size in array.shape) < channels:
                 raise ValueError("the arrays have too few channels")
             engine.replace(channels, as_flag(meta["complex"], "complex"), arrays)
+            if (names := meta.get("names")) is not None:
+                check_channels(len(names), channels, "names")
+                engine.names = tuple(tuple(name) if isinstance(name, list) else name for name in names)
+        engine.clock = Clock(*(stamp and int(stamp) for stamp in meta.get("clock", ())))
         return engine
 
     def member(self, index: int) -> "Engine":
@@ -217,8 +249,7 @@ class Engine:
         meta = self._describe()
         if np.ndim(target := meta["options"]["target"]) == 3:
             meta["options"]["target"] = target[index]
-        held = self.cached("export", self.store.export) if self.store else {}
-        held = held and contents.member(held, index)
+        held = self.store.member(self.cached("export", self.store.export), index) if self.store else {}
         unused = {} if held and held["n"].any() else {"channels": None}
         return Engine.restored(meta | {"skipped": meta["skipped"][index]} | unused, held)
 
@@ -261,6 +292,35 @@ class Engine:
         matrix.rho, matrix.n = summary.rho, summary.n_effective - self.options.ddof
         return matrix
 
+    def solver(self) -> Any:
+        """For one stream that is ready: compiled for a few channels, and on LAPACK for many."""
+        if self._compiled is None:
+            if self.required_store().channels > MOST_CHANNELS:
+                return self._lapack_solver()
+            self._compiled, self._solved = CompiledSolver(self.required_store(), self._lapack_solver), 0
+        if self._solved != self.version:
+            self._compiled.renew()
+            self._solved = self.version
+        return self._compiled
+
+    def _lapack_solver(self) -> Solver:
+        if (matrix := self.matrix()) is None:
+            raise NotEnoughData("the tracker holds no sample with a positive weight")
+        if self.summary().level <= 0:
+            raise NotEnoughData("the tracker is not ready: its samples have no spread yet")
+        return self.cached("solver", matrix.solver)
+
+    def law(self, solver: Any) -> Law:
+        """Of the distances that `solver`, which may leave channels out, measures."""
+        (_, sample), summary = self.matrices()
+        rate = 1 / (self.required_store().halflife() or math.inf)
+        # In time, the samples' rate is unknown; but where the memory is full, its length in samples says it.
+        if self.options.timed_halflife:
+            rate = math.inf if self.n > 2 * summary.n_effective else 0.0
+        return law_of(
+            solver.inverse() @ sample, solver.rank, summary.rho, summary.n_effective, self.options, rate
+        )
+
     def distance(self, x: np.ndarray, varying: bool = False) -> float:
         """The quick way to one stream's squared Mahalanobis distance of a vector, or NaN where there is none.
 
@@ -275,17 +335,14 @@ class Engine:
             return self._distance[1](x, stale, varying)
 
     def _bind_distance(self) -> tuple[Any, Any]:
-        store = self.store
-        if store is None or store.states is None or store.channels > MOST_CHANNELS:
-            return None, None
-        work = Factors(1, store.channels, store.dtype, False)
-        fixed = store.states.plan, store.states.memory[0], work.plan, work.memory[0]
-        return store.dtype, solves.distance.prepared(*fixed, then=(np.empty(0, store.dtype), True, True))
+        self._factored, distance = 0, self.store and self.store.distancer()
+        return (self.store.dtype, distance) if self.store and distance else (None, None)
 
     def factors(self) -> Factors:
         """The compiled solver, filled but not factorised. The next call, by anyone, reuses it."""
         store = self.required_store()
         if self._factors is None:
             self._factors = store.new_factors()
-        store.fill(self._factors)
+        self._fill = self._fill or store.filler(self._factors)
+        self._fill()
         return self._factors

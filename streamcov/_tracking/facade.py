@@ -73,9 +73,8 @@ class Facade(Saveable):
     def _chosen_options(self) -> list[str]:
         options = self._engine.options
         usual = check_options(center=options.center).arguments() | {"center": True}
-        return [
-            f"{name}={value!r}" for name, value in vars(options).items() if value != usual.get(name, value)
-        ]
+        given = options.arguments() | {"target": options.target}
+        return [f"{name}={value!r}" for name, value in given.items() if value != usual[name]]
 
     def _export(self) -> Saved:
         return self._engine.export()

@@ -1,5 +1,7 @@
 """Drives the compiled solver: covariances go in; distances, solutions and inverses come out."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._base.inputs import COMPLEX, REAL
@@ -16,8 +18,8 @@ class Factors(Pool):
         self.plan, self.offsets = shape_plan(channels, 1 + (dtype == COMPLEX), wide)
         super().__init__(count, self.offsets["cells"], f"solving for {channels:,} channels", wide)
 
-    def take_states(self, states: States) -> None:
-        solves.take_states(states.plan, states.memory, self.plan, self.memory)
+    def state_taker(self, states: States) -> Callable[[], None]:
+        return solves.take_states.prepared(states.plan, states.memory, self.plan, self.memory)
 
     def take_matrices(
         self, shrunk: np.ndarray, sample: np.ndarray, diagonal: bool, mean: np.ndarray | None = None

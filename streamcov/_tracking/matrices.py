@@ -5,6 +5,7 @@ These solvers are for many channels, where LAPACK wins, and are the twins that t
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,9 @@ class Solver(ABC):
         whitened = self.whiten(vectors)
         values = np.vecdot(whitened, whitened).real
         return float(values[0]) if vectors.ndim == 1 else values.reshape(vectors.shape[:-1])
+
+    def distance(self, vectors: np.ndarray, mean: Callable[[], np.ndarray]) -> Any:
+        return self.quadratic(vectors - mean())
 
     def inverse(self) -> np.ndarray:
         require_memory(48 * len(self._active) ** 2, "the precision matrix")

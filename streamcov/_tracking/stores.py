@@ -1,13 +1,31 @@
-"""Chooses the store that suits a stream."""
+"""Chooses the store that suits a stream. Each wrapper takes one option off, and asks here for the rest."""
 
 from .._base.options import Options
 from . import samples
+from .each import EachStore
+from .huber import HuberStore
+from .mixture import MixtureStore
+from .nonlinear import NonlinearStore
+from .pairwise import PairwiseStore
+from .span import SpanStore
 from .store import Store
 from .sums import SumStore
 from .whitened import WhitenedStore
 
 
-def store_kind(options: Options, channels: int, members: tuple[int, ...]) -> type[Store]:
-    if options.matrix:
-        return WhitenedStore
-    return samples.SampleStore if not members and samples.suits(options, channels) else SumStore
+def make_store(options: Options, channels: int, is_complex: bool, members: tuple[int, ...]) -> Store:
+    shape = channels, is_complex, members
+    for wanted, wrapper in (
+        (members and (options.outliers or options.pairwise or options.mixture or options.span), EachStore),
+        (options.matrix, WhitenedStore),
+        (options.outliers, HuberStore),
+        (options.nonlinear, NonlinearStore),
+        (options.pairwise, PairwiseStore),
+    ):
+        if wanted:
+            return wrapper(options, *shape, make_store)
+    if options.mixture or options.span:
+        return MixtureStore(options, *shape) if options.mixture else SpanStore(options, *shape)
+    return (samples.SampleStore if not members and samples.suits(options, channels) else SumStore)(
+        options, *shape
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.inputs import COMPLEX, REAL
 from .._base.options import Options
 from .._kernels import blocks, tracking
-from .._kernels.layout import COUNT, CURSOR, LIVE, SUMS, WEIGHT
+from .._kernels.layout import COUNT, CURSOR, LIVE, PENDING, SUMS, WEIGHT
 from . import contents
 from .block import Block
 from .readings import Outputs, Summary, both_matrices, summary_of
@@ -59,7 +59,7 @@ class SumStore(Store):
         total, later = memory.copy(), np.empty_like(memory)
         shares, joined, square = np.empty(chunk), np.empty((chunk, order)), np.empty((order, order))
         for start in range(0, block.length, chunk):
-            rows, weights, decays = block.part(start, start + chunk)
+            rows, weights, decays, _ = block.part(start, start + chunk)
             blocks.prepare(plan, later[0], rows.view(REAL), weights, decays, shares, joined)
             filled = joined[: len(rows)]
             with np.errstate(under="ignore"):
@@ -98,6 +98,9 @@ class SumStore(Store):
         if weight > 0 and weight >= total * (1 + 1e-6 * (live == 1)):
             raise ValueError(f"cannot revert a weight of {weight:g}: the tracker holds only {total:g}")
         return bool(tracking.revert(self.states.plan, cells, sample, weight))
+
+    def age(self, decay: float) -> None:
+        self.states.memory[:, PENDING] *= decay
 
     def join(self, later: Self) -> None:
         if self.options.window:

@@ -1,33 +1,33 @@
 """Shrinkage towards a matrix T = L·Lᴴ: the identity target's store, for the samples L⁻¹x."""
 
 import dataclasses
-from typing import Self
+from collections.abc import Callable
 
 import numpy as np
 
 from .._base.inputs import COMPLEX
 from .._base.options import Options
-from . import contents
 from .block import Block
 from .factors import Factors
 from .readings import Outputs, empty_outputs
-from .store import Store
-from .sums import SumStore
+from .store import Maker, Wrapper
 
 
-class WhitenedStore(Store):
-    def __init__(self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...]) -> None:
+class WhitenedStore(Wrapper):
+    def __init__(
+        self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...], make: Maker
+    ) -> None:
         assert options.matrix
-        super().__init__(options, channels, is_complex or options.matrix.root.dtype == COMPLEX, members)
+        super().__init__(options, channels, is_complex or options.matrix.root.dtype == COMPLEX, members, make)
         self._root, self._whitener = (
             M.astype(self.dtype) for M in (options.matrix.root, options.matrix.whitener)
         )
-        plain = dataclasses.replace(options, target="identity")
-        self._white = SumStore(plain, channels, self.dtype == COMPLEX, members)
 
-    @property
-    def n(self) -> int:
-        return self._white.n
+    def inner_options(self) -> Options:
+        return dataclasses.replace(self.options, target="identity")
+
+    def reorder(self, order: np.ndarray) -> None:
+        raise ValueError("cannot merge: the channels' names are in another order, and the target's is fixed")
 
     def _whiten(self, rows: np.ndarray) -> np.ndarray:
         # Not BLAS, whose rounding depends on a row's place in the block: equal samples must stay equal.
@@ -44,44 +44,42 @@ class WhitenedStore(Store):
         both[:] = (coloured + coloured.conj().mT) / 2
 
     def extend(self, block: Block) -> None:
-        self._white.extend(block._replace(rows=self._whiten(block.rows)))
+        self.inner.extend(block._replace(rows=self._whiten(block.rows)))
 
     def scan(self, block: Block, slots: np.ndarray, outputs: Outputs) -> None:
         wanted = slots[slots >= 0]
         own = empty_outputs(len(wanted), self.channels, self.dtype)
         order = np.where(slots >= 0, np.cumsum(slots >= 0).reshape(slots.shape) - 1, -1)
-        self._white.scan(block._replace(rows=self._whiten(block.rows)), order, own)
+        self.inner.scan(block._replace(rows=self._whiten(block.rows)), order, own)
         self._colour(own)
         for output, values in zip(outputs, own, strict=True):
             output[..., wanted, :] = values
 
     def revert(self, sample: np.ndarray, weight: float) -> bool:
-        return self._white.revert(self._whiten(sample), weight)
-
-    def join(self, later: Self) -> None:
-        self._white.join(later._white)
+        return self.inner.revert(self._whiten(sample), weight)
 
     def read(self) -> Outputs:
-        outputs = self._white.read()
+        outputs = self.inner.read()
         self._colour(outputs)
         return outputs
 
     def variances(self, factors: Factors) -> np.ndarray:
         # R = (1 − ρ)·S + ρ·level·T would give these too, but loses a dead channel's zero to cancellation.
-        sample = self._white.matrices()[0][1]
+        sample = self.inner.matrices()[0][1]
         return np.nan_to_num(np.vecdot(self._root, self._root @ sample).real).reshape(self.count, -1).clip(0)
 
     def new_factors(self) -> Factors:
-        factors = self._white.new_factors()
+        factors = self.inner.new_factors()
         factors.put_rows("root", np.broadcast_to(self._root, (self.count, self.channels, self.channels)))
         return factors
 
-    def fill(self, factors: Factors) -> None:
-        self._white.fill(factors)
-        factors.colour()
+    def filler(self, factors: Factors) -> Callable[[], None]:
+        if not self.inner.states:
+            return super().filler(factors)
+        fill_white = self.inner.filler(factors)
 
-    def export(self) -> contents.Contents:
-        return self._white.export()
+        def fill() -> None:
+            fill_white()
+            factors.colour()
 
-    def restore(self, held: contents.Contents) -> None:
-        self._white.restore(held)
+        return fill

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from river.utils import dataframe
 
-from .._base.inputs import COMPLEX, LARGEST_VALUE, as_numbers, as_per_row, as_real, as_weights
-from .._base.options import Options
-from .._tracking.block import check_block
+from .._base.inputs import COMPLEX, LARGEST_VALUE, as_numbers
 from ._values import Values, check_values
 
 
@@ -20,8 +18,15 @@ class Batch:
             self._frame = dataframe.into_frame(X)
         except TypeError:
             raise TypeError(f"X must be a data frame, not {type(X).__name__}") from None
-        columns = [index for index, name in enumerate(self._frame.columns) if only is None or name in only]
-        self._chosen = self._frame if only is None else self._frame[:, columns]
+        schema = self._frame.schema
+        clocks = [name for name, dtype in schema.items() if dtype.is_temporal()]
+        columns = [
+            i for i, name in enumerate(schema) if name not in clocks and (only is None or name in only)
+        ]
+        self._chosen = self._frame if len(columns) == len(schema) else self._frame[:, columns]
+        index = getattr(X, "index", None)
+        dated = getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m")
+        self.times = index if dated else self._frame[clocks[0]].to_numpy() if clocks else None
         self.names: list[Any] = list(self._chosen.columns)
         self.length = len(self._frame)
         self.block = self._as_block(real) if self.length and self.names else None
@@ -62,19 +67,3 @@ class Batch:
 
 def _is_number(dtype: Any) -> bool:
     return bool(dtype.is_numeric() or dtype.is_boolean())
-
-
-def check_step(w: Any, dt: Any, options: Options) -> tuple[float, float]:
-    """One sample's weight and time step."""
-    if type(w) is type(dt) is float and w == dt == 1:
-        return w, dt
-    weights, steps = check_steps(as_real(w, "w"), as_real(dt, "dt"), 1, options)
-    return weights.item(), steps.item()
-
-
-def check_steps(w: Any, dt: Any, count: int, options: Options) -> tuple[np.ndarray, np.ndarray]:
-    """A weight and a time step for each row. The tracker would refuse them only once features were added."""
-    weights, steps = as_weights(w, count, "w"), as_per_row(dt, count, "dt")
-    if (steps != 1).any():
-        check_block(np.zeros((count, 1)), None, steps, options, None)
-    return np.full(count, weights), np.full(count, steps)

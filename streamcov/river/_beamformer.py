@@ -8,6 +8,7 @@ from river import base
 
 from .._beamforming.constraints import SAFEGUARDS_HELP, check_nulls, check_safeguards, check_steering
 from .._beamforming.weights import constrained_weights
+from .._tracking.clock import ONE_STEP
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._features import Features
 from ._stream import NamedStream
@@ -67,13 +68,13 @@ class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
                 raise ValueError("a new steering must have the same features as the old one")
         super().mutate(new_attrs)
 
-    def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: float = 1.0) -> None:
+    def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn one sample with weight `w`. The past first decays by `forgetting ** dt`."""
-        super().learn_one(self._steered(x), w, dt=dt)
+        super().learn_one(self._steered(x), w, dt=dt, t=t)
 
-    def learn_many(self, X: Any, w: Any = None, *, dt: Any = 1.0) -> None:
+    def learn_many(self, X: Any, w: Any = None, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn the rows of a data frame, with the result of a loop over `learn_one`."""
-        self._learner.learn_batch(self._learner.batch(X, self.steering), w, dt)
+        self._learner.learn_batch(self._learner.batch(X, self.steering), w, dt, t)
 
     @property
     def weights(self) -> dict[Any, Any]:

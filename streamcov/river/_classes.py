@@ -7,9 +7,16 @@ import numpy as np
 
 from .._base.options import Options
 from .._tracking.tracker import CovarianceTracker
-from ._learner import Learner
-from ._trackers import add_channels, for_shares, new_tracker, with_options
-from ._values import Values
+from ._learner import Change, Learner
+from ._trackers import (
+    add_zero_channel,
+    for_holes,
+    for_shares,
+    learn_block,
+    learn_row,
+    new_tracker,
+    with_options,
+)
 
 
 class Classes(Learner):
@@ -37,43 +44,36 @@ class Classes(Learner):
         pairs = zip(self.trackers.items(), shares, strict=True)
         return {label: share for (label, own), share in pairs if own.n_effective}
 
-    def _add_features(self, firsts: Values) -> None:
-        for own in self.trackers.values():
-            add_channels(own, list(firsts.values()))
+    def _change_trackers(self, change: Change) -> None:
+        self.trackers = {label: change(own) for label, own in self.trackers.items()}
 
-    def _stand_ins(self, absent: list[Any], label: Any) -> Values:
-        if label in self.trackers and self.trackers[label].n_effective:
-            return self._values_at(absent, self.trackers[label].mean)
-        shares = self.shares()
-        if not shares:
-            return self._values_at(absent, None)
-        means = np.array([self.trackers[other].mean for other in shares])
-        # Taken from one class's mean, so that a feature that is constant stays exactly so.
-        return self._values_at(absent, means[0] + np.array(list(shares.values())) @ (means - means[0]))
+    def _expect_holes(self, label: Any) -> None:
+        self._add_class(label)
+        self.trackers[label] = for_holes(self.trackers[label])
 
-    def _learn_row(self, row: np.ndarray, label: Any, w: float, dt: float) -> None:
+    def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Any) -> None:
         if w:
             self._add_class(label)
         marks = self._marks(label)
-        self.labels.update(marks, w, dt=dt)
+        learn_row(self.labels, marks, w, step)
         ages = self.options.forgets
         for own, mark in zip(self.trackers.values(), marks.tolist(), strict=True):
             if mark or ages:
-                own.update(row, w * mark, dt=dt)
+                learn_row(own, row if mark else np.zeros(len(row)), w * mark, step)
 
-    def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, dt: np.ndarray) -> None:
+    def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, steps: np.ndarray) -> None:
         for label in dict.fromkeys(labels):
             self._add_class(label)
         columns = {label: column for column, label in enumerate(self.trackers)}
         marks = np.eye(len(columns))[[columns[label] for label in labels]]
-        self.labels.update_many(marks, w, dt=dt)
+        learn_block(self.labels, marks, w, steps)
         for own, mark in zip(self.trackers.values(), marks.T, strict=True):
-            steps = slice(None) if self.options.forgets else mark > 0
-            own.update_many(rows[steps], (w * mark)[steps], dt=dt[steps])
+            taken = slice(None) if self.options.forgets else mark > 0
+            learn_block(own, rows[taken], (w * mark)[taken], steps[taken])
 
     def _add_class(self, label: Any) -> None:
         if label not in self.trackers:
-            add_channels(self.labels, [0.0])
+            add_zero_channel(self.labels)
             self.trackers[label] = new_tracker(_for_class(self.options))
 
     def _marks(self, label: Any) -> np.ndarray:
@@ -83,4 +83,6 @@ class Classes(Learner):
 
 def _for_class(options: Options) -> Options:
     # The diagonal target keeps fourth moments for each pair of features, so they can be put in any units.
-    return dataclasses.replace(options, target="diagonal")
+    return dataclasses.replace(
+        options, target="diagonal", shrinkage="oas" if options.nonlinear else options.shrinkage
+    )

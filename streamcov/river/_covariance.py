@@ -7,6 +7,7 @@ import numpy as np
 from river import utils
 
 from .._base.errors import import_extra
+from .._tracking.clock import ONE_STEP
 from .._tracking.facade import engine_of
 from .._tracking.matrices import as_correlation
 from ._estimator import RiverOptions, TrackingEstimator, estimator
@@ -62,13 +63,13 @@ class Covariance(TrackingEstimator):
     def _supervised(self) -> bool:
         return False
 
-    def update(self, x: dict[Any, Any], w: float = 1.0, *, dt: float = 1.0) -> None:
+    def update(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn one sample with weight `w`. The past first decays by `forgetting ** dt`."""
-        self._learner.learn(x, w, dt)
+        self._learner.learn(x, w, dt, t)
 
-    def update_many(self, X: Any, w: Any = None, *, dt: Any = 1.0) -> None:
+    def update_many(self, X: Any, w: Any = None, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn the rows of a data frame, with the result of a loop over `update`."""
-        self._learner.learn_batch(self._learner.batch(X), w, dt)
+        self._learner.learn_batch(self._learner.batch(X), w, dt, t)
 
     def revert(self, x: dict[Any, Any], w: float = 1.0) -> None:
         """Take out a sample that was learned with this weight. Needs no window and no forgetting."""

@@ -1,20 +1,29 @@
 """Anomaly scores: the distance of a sample from all that came before."""
 
+import collections
 import sys
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from river import base, utils
 
-from .._base.inputs import as_count
+from .._base.inputs import as_choice, as_count
+from .._base.options import Options
+from .._tracking.clock import ONE_STEP
 from .._tracking.facade import engine_of
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
-from ._features import Observation
+from ._judges import Verdict, for_stacks, judge, judge_errors, stacked
 from ._stream import NamedStream
-from ._trackers import matrix_of
+from ._values import Values, check_values
+
+_RANKED = 499
+_HELP = {
+    "lag": "score each feature's error of prediction from so many of its last values, and not its level.",
+    "p_values": 'what `p_value_one` assumes: "gaussian" data, or nothing, by a score\'s "rank" among the last 499.',
+}
 
 
-@estimator(target="diagonal")
+@estimator(_HELP, target="diagonal")
 class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
     """Scores a sample by its squared Mahalanobis distance, so an ordinary one scores about 1 a feature.
 
@@ -34,36 +43,99 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
     'heat'
     """
 
+    # Also the values for pickles of format 1.
+    lag, p_values = 0, "gaussian"
+    _past: tuple[Values, ...] = ()
+
     def __init__(
         self,
         shrinkage: str | float = "oas",
         *,
         grace_period: int = 10,
+        lag: int = 0,
+        p_values: Literal["gaussian", "rank"] = "gaussian",
         **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = NamedStream(self._take_parameters(MahalanobisDetector.__init__, locals()))
-        self.grace_period = as_count(grace_period, "grace_period", 0)
+        self._options: Options = self._take_parameters(MahalanobisDetector.__init__, locals())
+        self.grace_period, self.lag = as_count(grace_period, "grace_period", 0), as_count(lag, "lag", 0)
+        self.p_values = as_choice(p_values, "p_values", ("gaussian", "rank"))
+        self._learner = NamedStream(for_stacks(self._options) if self.lag else self._options)
+        self._scores: collections.deque[float] = collections.deque(maxlen=_RANKED)
 
     @property
     def _mutable_attributes(self) -> set[str]:
         return super()._mutable_attributes | {"grace_period"}
 
+    def mutate(self, new_attrs: dict[str, Any]) -> None:
+        """Change parameters and keep what has been learned. After an error nothing has changed."""
+        learned = {name: vars(self)[name] for name in vars(self).keys() & {"_scores", "_past"}}
+        super().mutate(new_attrs)
+        vars(self).update(learned)
+
+    def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
+        """Learn one sample with weight `w`. With `w=0` time and the lag move on, and nothing is learned."""
+        learner = self._learner
+        if not self.lag and self.p_values != "rank":
+            return learner.learn(x, w, dt, t)
+        ranks, before = self.p_values == "rank" and learner.n >= self.grace_period, learner.n
+        score = self.score_one(x) if ranks else 0.0
+        values, finite = check_values(x, skip=learner.skips)
+        taught = (
+            stacked(values, self._past, self.lag) if self.lag and (finite or learner.options.pairwise) else x
+        )
+        learner.learn(taught, w, dt, t)
+        self._past = self._after(self._past, values)
+        if score and w and learner.n > before:
+            self._scores.append(score)
+
+    def learn_many(self, X: Any, w: Any = None, *, dt: Any = ONE_STEP, t: Any = None) -> None:
+        """Learn the rows of a data frame, with the result of a loop over `learn_one`."""
+        if not self.lag and self.p_values != "rank":
+            return super().learn_many(X, w, dt=dt, t=t)
+        batch, options = self._learner.batch(X), self._learner.options
+        weights, steps, _ = self._learner.check_steps(w, dt, t, batch.length, batch.times)
+        for (values, finite), weight, step in zip(batch.samples(), weights.tolist(), steps, strict=True):
+            x = values if finite else dict.fromkeys(batch.names, np.nan) | values
+            self.learn_one(x, weight, **{"t" if options.timed else "dt": step})
+
     def score_one(self, x: dict[Any, Any]) -> float:
         """The squared distance over the features that `x` has and that have been learned."""
-        row, present = self._observe(x)
-        if present is None and self._learner.n >= self.grace_period:
-            score = engine_of(self._learner.tracker).distance(row, varying=True)
+        learner = self._learner
+        if (
+            not self.lag
+            and learner.n >= self.grace_period
+            and (row := learner.features.plain_row(x)) is not None
+        ):
+            score = engine_of(learner.tracker).distance(row, varying=True)
             if score <= sys.float_info.max:
                 return score
-        return max(float(self._contributions(row, present).sum()), 0.0)
+        return self._verdict(x, self._past).score()
+
+    def score_many(self, X: Any) -> Any:
+        """A series of the rows' scores. Nothing is learned; with a lag, each row follows the one above it."""
+        batch, past, scores = self._learner.batch(X), self._past, []
+        for values, _ in batch.samples():
+            scores.append(self._verdict(values, past).score() if self.lag else self.score_one(values))
+            past = self._after(past, values)
+        return batch.series_of(scores)
+
+    def p_value_one(self, x: dict[Any, Any]) -> float:
+        """How often an ordinary sample would score as high. It is 1 in the grace period."""
+        if self.p_values != "rank":
+            return self._verdict(x, self._past).p_value()
+        score = self.score_one(x)
+        return (1 + sum(earlier >= score for earlier in self._scores)) / (1 + len(self._scores))
+
+    def blame_one(self, x: dict[Any, Any]) -> dict[Any, float]:
+        """Each feature's share, largest first and 1 in all, by how far the score would fall without it."""
+        verdict = self._verdict(x, self._past)
+        parts = verdict.parts(alone=True)
+        return verdict.by_name(parts / (parts.sum() or 1))
 
     def explain_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         """Each feature's part of the score, largest first. A negative part makes the others less odd."""
-        row, present = self._observe(x)
-        parts = self._contributions(row, present)
-        order = np.argsort(-parts, kind="stable")
-        names = self._learner.features.names
-        return {names[i]: parts.item(i) for i in order if present is None or present[i]}
+        verdict = self._verdict(x, self._past)
+        return verdict.by_name(verdict.parts())
 
     def debug_one(self, x: dict[Any, Any]) -> str:
         """`explain_one` as a table."""
@@ -77,32 +149,12 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
         ]
         return utils.pretty.print_table(["Name", "Value", "Contribution"], columns)
 
-    def _observe(self, x: dict[Any, Any]) -> Observation:
-        """The sample, with deviations reduced as gaps reduced the spread. A new feature has its own grace."""
-        learner = self._learner
-        (row, present), shares = learner.observe(x), learner.coverage()
-        if shares is None:
-            return row, present
-        mean, count = learner.tracker.mean, learner.tracker.n_effective
-        known = shares * count + 0.5 > min(self.grace_period, count / 2)
-        if present is not None:
-            known &= present
-        return mean + np.sqrt(shares) * (row - mean), None if known.all() else known
+    def _after(self, past: tuple[Values, ...], values: Values) -> tuple[Values, ...]:
+        return (*past, values)[-self.lag :] if self.lag else ()
 
-    def _contributions(self, row: np.ndarray, present: np.ndarray | None) -> np.ndarray:
-        """d_i·(R⁻¹d)_i for the deviation d, with R cut down to the features that are present."""
-        tracker, parts = self._learner.tracker, np.zeros(len(row))
-        if self._learner.n < self.grace_period or not tracker.n_effective:
-            return parts
-        deviation, matrix = row - tracker.mean, matrix_of(tracker)
-        active = matrix.target > 0
-        if present is not None:
-            deviation, active = deviation * present, active & present
-        if active.any():
-            solver = matrix.solver(active)
-            with np.errstate(over="ignore", invalid="ignore"):
-                parts = (deviation.conj() * solver.solve(deviation)).real
-        # A constant has no spread to measure a change by. The longer it has held, the greater the surprise.
-        parts[(matrix.variances == 0) & (deviation != 0)] += len(row) * tracker.n_effective**2
-        most = sys.float_info.max / (2 * len(row))
-        return np.nan_to_num(parts, nan=most, posinf=most, neginf=0).clip(-most, most)
+    def _verdict(self, x: dict[Any, Any], past: tuple[Values, ...]) -> Verdict:
+        learner = self._learner
+        if not self.lag:
+            return judge(learner, *learner.observe(x), self.grace_period)
+        stack = stacked(check_values(x, skip=learner.skips)[0], past, self.lag)
+        return judge_errors(learner, stack, self.lag, self._options, self.grace_period)

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 from river import base
 
+from .._tracking.clock import ONE_STEP
 from .._tracking.facade import engine_of
 from ._batches import Batch
 from ._classes import Classes
@@ -29,16 +30,18 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
     def _multiclass(self) -> bool:
         return True
 
-    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0, *, dt: float = 1.0) -> None:
+    def learn_one(
+        self, x: dict[Any, Any], y: Any, w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None
+    ) -> None:
         """Learn one sample with weight `w`. The past first decays by `forgetting ** dt`."""
-        self._learner.learn(x, w, dt, _check_label(y))
+        self._learner.learn(x, w, dt, t, _check_label(y))
 
-    def learn_many(self, X: Any, y: Any, w: Any = None, *, dt: Any = 1.0) -> None:
+    def learn_many(self, X: Any, y: Any, w: Any = None, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn the rows of a data frame, with the result of a loop over `learn_one`."""
         if isinstance(y, str | Mapping) or not isinstance(y, Iterable) or getattr(y, "ndim", 1) != 1:
             raise TypeError(f"y must be a series with one label for each row, not this {type(y).__name__}")
         labels = y.to_pylist() if hasattr(y, "to_pylist") else y
-        self._learner.learn_batch(self._learner.batch(X), w, dt, [_check_label(label) for label in labels])
+        self._learner.learn_batch(self._learner.batch(X), w, dt, t, [_check_label(label) for label in labels])
 
     def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probability of every label learned so far, from the features that `x` has."""

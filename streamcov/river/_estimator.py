@@ -9,6 +9,7 @@ from river import base
 from .._base.inputs import as_real
 from .._base.options import DEFAULTS, MEMORIES, KeywordOptions, Options, check_options
 from .._base.public import Subject, public
+from .._tracking.clock import ONE_STEP
 from ._learner import Learner
 from ._stream import NamedStream
 
@@ -25,6 +26,7 @@ def estimator(explained: Mapping[str, str] = {}, **defaults: Any) -> Callable[[S
 
 class TrackingEstimator(base.Estimator):
     _learner: Learner
+    outliers = None  # For pickles of format 1.
 
     def _take_parameters(self, initialiser: Callable[..., None], given: dict[str, Any]) -> Options:
         """Keep the arguments of `initialiser` as attributes, for river, and return the tracker's share."""
@@ -64,10 +66,10 @@ class TrackingEstimator(base.Estimator):
 class UnsupervisedEstimator(TrackingEstimator):
     _learner: NamedStream
 
-    def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: float = 1.0) -> None:
+    def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn one sample with weight `w`. The past first decays by `forgetting ** dt`."""
-        self._learner.learn(x, w, dt)
+        self._learner.learn(x, w, dt, t)
 
-    def learn_many(self, X: Any, w: Any = None, *, dt: Any = 1.0) -> None:
+    def learn_many(self, X: Any, w: Any = None, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn the rows of a data frame, with the result of a loop over `learn_one`."""
-        self._learner.learn_batch(self._learner.batch(X), w, dt)
+        self._learner.learn_batch(self._learner.batch(X), w, dt, t)

@@ -52,8 +52,8 @@ class Features:
     def absent_from(self, values: Values) -> list[Any]:
         return [name for name in self.names if name not in values]
 
-    def row(self, values: Values) -> np.ndarray:
-        return np.array([values.get(name, 0.0) for name in self.names])
+    def row(self, values: Values, missing: float = 0.0) -> np.ndarray:
+        return np.array([values.get(name, missing) for name in self.names])
 
     def observe(self, x: Sample, *, skip: bool, real: bool = False) -> Observation:
         """A sample to judge, not to learn: unknown features are ignored, and with `skip` NaN is missing."""

@@ -13,10 +13,15 @@ from .._kernels import gaussians
 from .._kernels.layout import ANCHOR
 from .._tracking.facade import engine_of
 from .._tracking.factors import Factors
+from .._tracking.pair_estimate import pair_estimate
+from .._tracking.spectral import nonlinear
 from .._tracking.states import make_plan
 from .._tracking.tracker import CovarianceTracker
 from ._classes import Classes
-from ._trackers import fourth_moments
+from ._trackers import fourth_moments, pair_moments
+
+# A feature that came late takes part once it has so many degrees of freedom.
+_LEAST_COUNT = 5
 
 
 class Moments(NamedTuple):
@@ -25,6 +30,7 @@ class Moments(NamedTuple):
     mean: np.ndarray
     n: float
     matrices: np.ndarray
+    counts: np.ndarray | None  # Each feature's own degrees of freedom, if any is missing somewhere.
 
 
 class Gaussians:
@@ -36,15 +42,19 @@ class Gaussians:
     def __init__(self, classes: Classes, shared: bool) -> None:
         options, shares = classes.options, classes.shares()
         self.labels, self._priors = list(shares), np.array(list(shares.values()))
-        means, n, matrices = zip(*(_moments_of(classes.trackers[label]) for label in shares), strict=True)
+        moments, known = _completed([_moments_of(classes.trackers[label]) for label in shares])
+        means, n, matrices, _ = zip(*moments, strict=True)
         self._means, p = np.array(means), len(means[0])
         self._shrunk, scales = np.empty((1 if shared else len(n), p, p)), np.empty((3, max(p, ANCHOR)))[:, :p]
         with_pooled = np.array([*n, 0.0]), np.array([*matrices, matrices[0]])
         gaussians.fit(
             _plan(options), options.ddof, self._priors, self._means, *with_pooled, scales, self._shrunk
         )
-        self._informative, coverage = scales[0] > 0, classes.coverage()
-        self._scales = scales[0] if coverage is None else scales[0] * np.sqrt(coverage)
+        self._informative, self._scales = known & (scales[0] > 0), scales[0]
+        if options.nonlinear:
+            part, plain = np.ix_(*[self._informative] * 2), dataclasses.replace(options, target="identity")
+            for matrix, count in zip(self._shrunk, [sum(n)] if shared else n, strict=True):
+                matrix[part] = nonlinear(matrix[part], count, plain)[0]
         self._complete: Callable[[np.ndarray], np.ndarray] | None = None
 
     def probabilities(self, rows: np.ndarray, present: np.ndarray | None) -> np.ndarray:
@@ -79,11 +89,38 @@ def _moments_of(tracker: CovarianceTracker) -> Moments:
     def read() -> Moments:
         options, (both, summary) = engine_of(tracker).options, engine_of(tracker).matrices()
         n, matrices = max(summary.n_effective - options.ddof, 0.0), [both[1]]
-        if options.needs_m4:
+        if pairs := pair_moments(tracker):
+            matrices = [pair_estimate(pairs, dataclasses.replace(options, shrinkage="none"), False, 0.0)[0]]
+        if options.needs_m4 and (pairs or options.outliers or options.mixture):  # A Gaussian's.
+            matrices.append(np.outer(*[matrices[0].diagonal()] * 2) + 2 * matrices[0] ** 2)
+        elif options.needs_m4:
             matrices.append(fourth_moments(tracker) * (summary.n_effective / n if n else 0.0))
-        return Moments(summary.mean, n, np.array(matrices))
+        return Moments(summary.mean, n, np.array(matrices), pairs and pairs.counts.diagonal())
 
     return engine_of(tracker).cached("moments", read)
+
+
+def _completed(moments: list[Moments]) -> tuple[list[Moments], np.ndarray | bool]:
+    """A class that lacks a feature borrows it from the others. Also returns which are known well enough."""
+    if all(own.counts is None for own in moments):
+        return moments, True
+    counts = np.array(
+        [np.full(len(own.mean), own.n) if own.counts is None else own.counts for own in moments]
+    )
+    shares = counts / np.maximum(total := counts.sum(axis=0), 1e-300)
+    means = np.array([own.mean for own in moments])
+    anchor = means[counts.argmax(axis=0), np.arange(len(total))]  # So that a constant stays exactly so.
+    mean = anchor + np.sum(shares * (means - anchor), axis=0)
+    variances = np.sum(shares * [own.matrices[0].diagonal() for own in moments], axis=0)
+    completed = []
+    for own, lacks in zip(
+        moments, (counts == 0) & [[own.counts is not None] for own in moments], strict=True
+    ):
+        matrices = own.matrices.copy()
+        matrices[0] += np.diag(lacks * variances)
+        matrices[1:] += np.diag(3 * lacks * variances**2)
+        completed.append(own._replace(mean=np.where(lacks, mean, own.mean), matrices=matrices))
+    return completed, total >= min(_LEAST_COUNT, total.max() / 2)
 
 
 @functools.lru_cache(maxsize=64)

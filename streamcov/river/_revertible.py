@@ -5,43 +5,44 @@ from typing import Any
 
 import numpy as np
 
+from .._base.inputs import as_real
 from .._base.options import Options
-from ._batches import check_step
+from .._tracking.clock import ONE_STEP
 from ._features import Features
 from ._stream import NamedStream
-from ._trackers import keep_channels
+from ._trackers import new_tracker, with_channels
 from ._values import Sample, Values, check_values
 
 
 class RevertibleStream(NamedStream):
-    """`revert` must fill a gap as `update` did, with no sample kept.
-
-    So a feature's stand-in stays fixed for as long as any sample that was filled with it is held.
-    """
+    """Counts the held samples that lack each feature, and forgets a feature that all of them lack."""
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
-        self._coverage = None  # The matrix is reported as it is.
-        self._fixed: Values = {}
         self._gaps: collections.Counter[Any] = collections.Counter()
+        # A model of format 1 filled gaps with fixed stand-ins, and so many of those samples are still held.
+        self._fixed: Values = {}
+        self._filled: collections.Counter[Any] = collections.Counter()
 
-    def _add_features(self, firsts: Values) -> None:
-        super()._add_features(firsts)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"_filled": state["_gaps"].copy()} | state)
+
+    def _add_features(self, new: list[Any]) -> None:
+        super()._add_features(new)
         if held := self.tracker.n:
-            for name, first in firsts.items():
-                self._fixed[name], self._gaps[name] = first if self.options.center else 0.0, held
+            self._gaps.update(dict.fromkeys(new, held))
 
-    def _stand_ins(self, absent: list[Any], label: Any) -> Values:
-        means = super()._stand_ins(absent, label)
-        if self.options.forgets:
-            return means
-        self._gaps.update(absent)
-        return {name: self._fixed.setdefault(name, mean) for name, mean in means.items()}
+    def _learn_values(self, values: Values, finite: bool, label: Any, w: float, step: Any) -> None:
+        held = self.tracker.n
+        super()._learn_values(values, finite, label, w, step)
+        if self.tracker.n > held and not self.options.forgets:
+            self._gaps.update(self.features.absent_from(values))
 
     def revert(self, x: Sample, w: float) -> None:
         if self.options.forgets:
             raise ValueError("revert needs a Covariance with no window and no forgetting")
-        w, _ = check_step(w, 1.0, self.options)
+        if type(w) is not float or w != 1:
+            w = self.check_steps(as_real(w, "w"), ONE_STEP, None, 1)[0].item()
         row = self.features.plain_row(x)
         if row is None or not w:
             self._revert_values(*check_values(x, skip=self.skips), w)
@@ -49,7 +50,7 @@ class RevertibleStream(NamedStream):
             self._revert_row(row, [], w)
 
     def _revert_values(self, values: Values, finite: bool, w: float) -> None:
-        if not finite:
+        if not (finite or (self.options.pairwise and values)):
             self.skipped = max(0, self.skipped - 1)
         elif values and not w:
             if self.n == self.tracker.n:
@@ -61,7 +62,8 @@ class RevertibleStream(NamedStream):
             absent = self.features.absent_from(values)
             if needed := [name for name in absent if name not in self._gaps]:
                 raise ValueError(f"cannot revert: every sample that is held has feature {needed[0]!r}")
-            self._revert_row(self.features.row(self._fixed | values), absent, w)
+            filled = {name: self._fixed[name] for name in absent if name in self._filled}
+            self._revert_row(self.features.row(filled | values, np.nan), absent, w)
 
     def _revert_row(self, row: np.ndarray, absent: list[Any], w: float) -> None:
         self.tracker.revert(row, w)
@@ -69,16 +71,18 @@ class RevertibleStream(NamedStream):
         held = self.tracker.n
         if self._gaps or not held:
             self._gaps.subtract(absent)
+            self._filled -= collections.Counter(absent)
             self._drop_unused(held)
 
     def _drop_unused(self, held: int) -> None:
-        """Forget the features that no held sample has, and the stand-ins that none was filled with."""
         kept = [name for name in self.features.names if self._gaps[name] < held]
         if not kept:
-            self.tracker.reset()
+            self.tracker = new_tracker(self.options)
         elif len(kept) < len(self.features.names):
-            keep_channels(self.tracker, np.array([self._gaps[name] < held for name in self.features.names]))
+            self.tracker = with_channels(
+                self.tracker, np.array([self.features.channels[name] for name in kept])
+            )
         if len(kept) < len(self.features.names):
             self.features = Features(kept)
         for name in [name for name, count in self._gaps.items() if not 0 < count < held]:
-            del self._gaps[name], self._fixed[name]
+            del self._gaps[name], self._filled[name]

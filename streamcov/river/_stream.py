@@ -6,9 +6,8 @@ import numpy as np
 
 from .._base.options import Options
 from .._tracking.matrices import DenseMatrix, ShrunkMatrix
-from ._learner import Learner
-from ._trackers import add_channels, matrix_of, new_tracker, with_options
-from ._values import Values
+from ._learner import Change, Learner
+from ._trackers import for_holes, learn_block, learn_row, matrix_of, new_tracker, with_options
 
 
 class NamedStream(Learner):
@@ -17,29 +16,25 @@ class NamedStream(Learner):
         self.tracker = new_tracker(options)
 
     def marginal(self, present: np.ndarray | None) -> ShrunkMatrix:
-        """The estimate for the `present` channels alone, with the spread that gaps took given back."""
-        tracker, shares = self.tracker, self.coverage()
-        if present is None and shares is None:
-            return matrix_of(tracker)
-        both = np.array([tracker.covariance, tracker.sample_covariance])
-        if shares is not None:
-            scales = np.divide(1, np.sqrt(shares), out=np.zeros(len(shares)), where=shares > 0)
-            both *= np.outer(scales, scales)
-        if present is not None:
-            both = both[:, present][:, :, present]
-        return DenseMatrix(both[0], both[1], self.options.target == "diagonal")
+        """The estimate for the `present` channels alone."""
+        if present is None:
+            return matrix_of(self.tracker)
+        part = np.ix_(present, present)
+        return DenseMatrix(
+            self.tracker.covariance[part], self.tracker.sample_covariance[part], self.options.diagonal
+        )
 
     def _set_options(self, options: Options) -> None:
         self.tracker = with_options(self.tracker, options)
 
-    def _add_features(self, firsts: Values) -> None:
-        add_channels(self.tracker, list(firsts.values()))
+    def _change_trackers(self, change: Change) -> None:
+        self.tracker = change(self.tracker)
 
-    def _stand_ins(self, absent: list[Any], label: Any) -> Values:
-        return self._values_at(absent, self.tracker.mean if self.tracker.n_effective else None)
+    def _expect_holes(self, label: Any) -> None:
+        self.tracker = for_holes(self.tracker)
 
-    def _learn_row(self, row: np.ndarray, label: Any, w: float, dt: float) -> None:
-        self.tracker.update(row, w, dt=dt)
+    def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Any) -> None:
+        learn_row(self.tracker, row, w, step)
 
-    def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, dt: np.ndarray) -> None:
-        self.tracker.update_many(rows, w, dt=dt)
+    def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, steps: np.ndarray) -> None:
+        learn_block(self.tracker, rows, w, steps)

@@ -1,25 +1,45 @@
 """What the estimators need of a tracker beyond its public methods."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from .._base.inputs import COMPLEX
 from .._base.options import Options
 from .._tracking import contents
 from .._tracking.engine import Engine
 from .._tracking.facade import around, engine_of
 from .._tracking.matrices import ShrunkMatrix
+from .._tracking.pair_estimate import PairMoments
+from .._tracking.pairwise import holed_store
 from .._tracking.tracker import CovarianceTracker
+
+# Class shares have no likelihood by which halflife="auto" could choose their memory.
+_SHARES_HALFLIFE = 1000.0
 
 
 def new_tracker(options: Options) -> CovarianceTracker:
-    return around(Engine(options), CovarianceTracker)
+    """It turns to pairwise sums only at its first hole, so that complete streams pay nothing for them."""
+    return around(Engine(dataclasses.replace(options, on_invalid="raise")), CovarianceTracker)
 
 
 def for_shares(options: Options) -> Options:
     """The same memory, for a tracker of zeros and ones whose mean is all that is read."""
-    return dataclasses.replace(options, shrinkage="none", center=True, target="identity")
+    halflife = _SHARES_HALFLIFE if options.mixture else options.halflife
+    plain: dict[str, Any] = {"shrinkage": "none", "center": True, "target": "identity", "outliers": None}
+    return dataclasses.replace(options, mixture=False, halflife=halflife, **plain)
+
+
+def learn_row(tracker: CovarianceTracker, row: np.ndarray, w: float, step: Any) -> None:
+    """`step` is a number of steps, or a datetime64 for a memory in time."""
+    if type(step) is np.datetime64:
+        tracker.update(row, w, t=step)
+    else:
+        tracker.update(row, w, dt=step)
+
+
+def learn_block(tracker: CovarianceTracker, rows: np.ndarray, w: np.ndarray, steps: np.ndarray) -> None:
+    tracker.update_many(rows, w, **{"t" if steps.dtype.kind == "M" else "dt": steps})
 
 
 def matrix_of(tracker: CovarianceTracker) -> ShrunkMatrix:
@@ -28,30 +48,54 @@ def matrix_of(tracker: CovarianceTracker) -> ShrunkMatrix:
     return matrix
 
 
-def add_channels(tracker: CovarianceTracker, firsts: list[float | complex]) -> None:
-    """Channels whose past is constant: at their first value, or at zero if that is the assumed mean."""
-    append_channels(tracker, np.array(firsts) if engine_of(tracker).options.center else np.zeros(len(firsts)))
+def pair_moments(tracker: CovarianceTracker) -> PairMoments | None:
+    """None if the memory holds no hole."""
+    engine = engine_of(tracker)
+    if not engine.options.pairwise or (store := holed_store(engine.store)) is None:
+        return None
+    return engine.cached("pairs", lambda: store.all_sums().moments(engine.options))
 
 
-def append_channels(tracker: CovarianceTracker, levels: np.ndarray) -> None:
+def counts_of(tracker: CovarianceTracker) -> np.ndarray | None:
+    """Each channel's degrees of freedom, or None if the memory holds no hole."""
+    moments = pair_moments(tracker)
+    return moments and moments.counts.diagonal()[:: 1 + engine_of(tracker).is_complex]
+
+
+def add_zero_channel(tracker: CovarianceTracker) -> None:
     engine = engine_of(tracker)
     if engine.channels:
-        store = engine.prepare(engine.channels, levels.dtype == COMPLEX)
-        held = contents.with_channels(store.export(), levels.astype(store.dtype), engine.options.diagonal)
-        engine.replace(store.channels + len(levels), engine.is_complex, held)
+        held = contents.with_channels(engine.export()[1], np.zeros(1), engine.options.diagonal)
+        engine.replace(engine.channels + 1, False, held)
 
 
-def keep_channels(tracker: CovarianceTracker, kept: np.ndarray) -> None:
-    """Drop the constant channels that the mask `kept` leaves out."""
-    engine = engine_of(tracker)
-    held = contents.only_channels(engine.export()[1], kept, engine.options.diagonal)
-    engine.replace(int(kept.sum()), engine.is_complex, held)
+def for_holes(tracker: CovarianceTracker) -> CovarianceTracker:
+    options = engine_of(tracker).options
+    return (
+        tracker if options.pairwise else _copy(tracker, dataclasses.replace(options, on_invalid="pairwise"))
+    )
+
+
+def with_channels(tracker: CovarianceTracker, order: np.ndarray) -> CovarianceTracker:
+    """With only the channels `order`, of which −1 is a new one that has had no value yet."""
+    if engine_of(tracker).store:
+        engine = engine_of(tracker := for_holes(tracker))
+        engine.replace(len(order), engine.is_complex, engine.required_store().with_channels(order))
+    return tracker
 
 
 def with_options(tracker: CovarianceTracker, options: Options) -> CovarianceTracker:
     """A copy that goes on with another rule or another rate of forgetting."""
+    old = engine_of(tracker).options
+    if (old.mixture, old.timed) != (options.mixture, options.timed):
+        raise ValueError("cannot change between a memory in steps, one in time and halflife='auto'")
+    return _copy(tracker, dataclasses.replace(options, on_invalid="pairwise" if old.pairwise else "raise"))
+
+
+def _copy(tracker: CovarianceTracker, options: Options) -> CovarianceTracker:
     meta, held = engine_of(tracker).export()
-    if "fourth" in held and not options.needs_m4:
+    needs_m4 = options.needs_m4 and not options.outliers
+    if "fourth" in held and not needs_m4:
         held |= {"third": held["third"][:, :0], "fourth": held["fourth"][:, :0, :0]}
     elif "fourth" in held and not held["fourth"].size:
         raise ValueError(

@@ -9,7 +9,7 @@ from .._kernels.ldl import SINGULAR
 from .._tracking.facade import engine_of
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._stream import NamedStream
-from ._trackers import matrix_of
+from ._trackers import counts_of, matrix_of
 from ._values import check_values
 
 
@@ -68,10 +68,10 @@ class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
         """The inverse root of the estimate in the target's units, with zeros for features left out."""
         tracker = self._learner.tracker
         covariance, target = tracker.covariance, matrix_of(tracker).target
-        active = present & (target > 0)
+        counts = counts_of(tracker)
+        active = present & (target > 0) & (counts is None or counts > 0)
         part, scales = np.ix_(active, active), 1 / np.sqrt(target[active])
         strengths, axes = np.linalg.eigh(covariance[part] * np.outer(scales, scales))
         whitening = np.zeros_like(covariance)
         whitening[part] = (axes / np.sqrt(np.maximum(strengths, SINGULAR))) @ axes.conj().T * scales
-        shares = self._learner.coverage()
-        return whitening if shares is None else whitening * np.sqrt(shares)
+        return whitening

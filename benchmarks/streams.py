@@ -1,0 +1,152 @@
+"""The error of the options for streams as they come, in simulations, and their false alarms on a real pump."""
+
+import numpy as np
+import pandas as pd
+
+import streamcov as sc
+from streamcov.river import MahalanobisDetector
+
+from .recordings import folder
+
+
+def factor_model(rng, p, factors=3, strength=1.0):
+    loadings = rng.standard_normal((p, factors)) * strength
+    return loadings @ loadings.T + np.diag(rng.uniform(0.5, 1.5, p))
+
+
+def gaussian(rng, truth, n):
+    return rng.standard_normal((n, len(truth))) @ np.linalg.cholesky(truth).T
+
+
+def error(X, truth, *rule, **options):
+    tracker = sc.CovarianceTracker(*rule, **options)
+    tracker.update_many(X)
+    return np.sum((tracker.covariance - truth) ** 2) / np.sum(truth**2)
+
+
+def holes(rng, trials):
+    """A quarter of the cells missing, and a channel that starts halfway: the error over that of complete data."""
+    errors = []
+    for _ in range(trials):
+        X = gaussian(rng, truth := factor_model(rng, 20), 200)
+        holed = np.where(rng.random(X.shape) < 0.25, np.nan, X)
+        holed[:100, 0] = np.nan
+        errors.append([error(holed, truth, on_invalid="pairwise"), error(X, truth)])
+    return np.divide(*np.mean(errors, axis=0))
+
+
+def outliers(rng, trials, p=10):
+    """Huber's error over the plain one on clean data: with 3% of the rows 15 times too large, and with none."""
+    errors = []
+    for _ in range(trials):
+        X = gaussian(rng, truth := factor_model(rng, p), 500)
+        spoilt = X * np.where(rng.random((500, 1)) < 0.03, 15, 1)
+        errors.append(
+            [error(spoilt, truth, outliers="huber"), error(X, truth, outliers="huber"), error(X, truth)]
+        )
+    return np.mean(errors, axis=0)[:2] / np.mean(errors, axis=0)[2]
+
+
+def portfolio(rng, trials, n, rule="nonlinear", **options):
+    """The variance of minimum-variance weights over the optimum's, for three strong factors in 40 channels."""
+    ratios = []
+    for _ in range(trials):
+        tracker, truth = sc.CovarianceTracker(rule, **options), factor_model(rng, 40)
+        tracker.update_many(gaussian(rng, truth, n))
+        w = tracker.solve(np.ones(40))
+        ratios.append(w @ truth @ w / w.sum() ** 2 * np.linalg.inv(truth).sum())
+    return np.mean(ratios)
+
+
+def changing(rng, kind, count=3000, p=7):
+    """The true covariance at each step."""
+    if kind == "each in turn":
+        return np.concatenate([changing(rng, part, count // 2) for part in ("steady", "restless", "steady")])
+    period = {"steady": count, "drifting": 1000, "restless": 125}[kind]
+    knots = np.array([factor_model(rng, p) for _ in range(count // period + 2)])
+    index, share = np.divmod(np.arange(count) / period, 1)
+    share = share[:, None, None] * (kind == "drifting")
+    return (1 - share) * knots[index.astype(int)] + share * knots[index.astype(int) + 1]
+
+
+def memory(rng, trials, kind):
+    """The Stein loss of halflife="auto" over that of the best fixed half-life in hindsight."""
+    losses = []
+    for _ in range(trials):
+        truths = changing(rng, kind)
+        X = (np.linalg.cholesky(truths) @ rng.standard_normal((len(truths), 7, 1)))[..., 0]
+        row = []
+        for halflife in ("auto", *2.0 ** np.arange(2, 13), None):
+            ratio = np.linalg.solve(
+                sc.CovarianceTracker(halflife=halflife).scan(X).covariance[100:-1], truths[101:]
+            )
+            row.append(np.mean(ratio.trace(axis1=1, axis2=2) - np.linalg.slogdet(ratio)[1]) - 7)
+        losses.append(row)
+    means = np.mean(losses, axis=0)
+    return means[0] / means[1:].min()
+
+
+def false_alarms(rng, trials, p, n, shape, **options):
+    """The share of new Gaussian samples whose p-value is under 1%."""
+    rates = []
+    for _ in range(trials):
+        truth = {
+            "white": np.eye(p),
+            "factors": factor_model(rng, p),
+            "chain": 0.7 ** abs(np.subtract.outer(*[np.arange(p)] * 2)),
+        }[shape]
+        tracker = sc.CovarianceTracker(**options)
+        tracker.update_many(gaussian(rng, truth, n))
+        rates.append(np.mean(tracker.p_value(gaussian(rng, truth, 200)) < 0.01))
+    return np.mean(rates)
+
+
+def pump(data, **options):
+    """SKAB's protocol: learn each file's first 400 rows, judge the rest, pool. Returns F1 and false alarms."""
+    alarms, labels = [], []
+    for path in sorted(data.glob("[vo]*.csv")):
+        table, detector = pd.read_csv(path, sep=";", index_col=0), MahalanobisDetector(**options)
+        rows = table.drop(columns=["anomaly", "changepoint"]).to_dict("records")
+        for index, x in enumerate(rows):
+            if index >= 400:
+                alarms.append(detector.p_value_one(x) < 0.01)
+            detector.learn_one(x, w=float(index < 400))
+        labels += table["anomaly"].tolist()[400:]
+    alarms, labels = np.array(alarms), np.array(labels, bool)
+    return 2 * (alarms & labels).sum() / (alarms.sum() + labels.sum()), alarms[~labels].mean()
+
+
+def main(seed=2026):
+    rng = np.random.default_rng(seed)
+    print(f"pairwise: {holes(rng, 100):.2f} times the error of complete data")
+    print("huber: {:.2f} times the clean error with outliers, {:.2f} without".format(*outliers(rng, 100)))
+    for rule in ("nonlinear", "oas"):
+        print(
+            f"{rule}, n = 20, 41, 80:",
+            *(f"{portfolio(rng, 100, n, rule):.2f}" for n in (20, 41, 80)),
+            f"half-life 14: {portfolio(rng, 100, 300, rule, halflife=14):.2f}",
+        )
+    print(
+        "halflife auto:",
+        *(
+            f"{kind} {memory(rng, 6, kind):.2f}"
+            for kind in ("steady", "drifting", "restless", "each in turn")
+        ),
+    )
+    for target in ("identity", "diagonal"):
+        rates = [
+            false_alarms(rng, 150, p, n, shape, target=target, **memory)
+            for p in (6, 30)
+            for shape in ("white", "factors", "chain")
+            for n, memory in (
+                (2 * p // 3, {}),
+                (p, {}),
+                (2 * p, {}),
+                (10 * p, {}),
+                (10 * p, {"halflife": p / 2}),
+            )
+        ]
+        print(f"p-values under 1%, {target}: {min(rates):.2%} to {max(rates):.2%}")
+    if data := folder("sensors_skab"):
+        for lag in (0, 1):
+            print(f"SKAB, lag {lag}:", "F1 {:.2f}, false alarms {:.1%}".format(*pump(data, lag=lag)))

@@ -1,0 +1,123 @@
+"""`outliers="huber"`: weighs each sample by its distance from the estimate before it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.checkpoint import nest, unnest
+from .._base.inputs import COMPLEX, SMALLEST_WEIGHT
+from .._base.options import Options
+from .._kernels.report import LEVEL
+from . import contents
+from .block import Block
+from .outliers import FIRST_ROWS, first_weights, huber
+from .readings import Outputs
+from .store import Maker, Wrapper
+
+
+class HuberStore(Wrapper):
+    """The first rows are kept, and weighed and learned afresh with each new one."""
+
+    def __init__(
+        self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...], make: Maker
+    ) -> None:
+        super().__init__(options, channels, is_complex, members, make)
+        self._huber = huber(channels, is_complex)
+        self._first: Block | None = None
+        self._quick: tuple[Callable[..., float], Callable[..., bool]] | None = None
+
+    def inner_options(self) -> Options:
+        return self.options.under_huber()
+
+    def stepper(self) -> Callable[[np.ndarray, float, float], bool]:
+        return self._step
+
+    def _step(self, x: np.ndarray, weight: float, dt: float) -> bool:
+        if self._quick is None:
+            if self.n < FIRST_ROWS or not self.inner.steppable or not (distance := self.inner.distancer()):
+                return False
+            self._quick = distance, self.inner.stepper()
+        distance = self._quick[0](x, True, False)
+        return distance < math.inf and self._quick[1](
+            x, weight * self._huber.limit / max(distance, self._huber.limit), dt
+        )
+
+    def extend(self, block: Block) -> None:
+        for index in range(block.length):
+            if self.n < FIRST_ROWS:
+                self._begin(block.part(index, index + 1))
+            # The quick way takes a time step, so only the usual decay.
+            elif not (
+                block.decays[index] == self.options.decay
+                and self._step(block.rows[index], block.weights.item(index), 1.0)
+            ):
+                row = block.part(index, index + 1)
+                weights = row.weights * self._weight(row.rows[0])
+                self.inner.extend(row._replace(weights=weights * (weights >= SMALLEST_WEIGHT)))
+
+    def _begin(self, row: Block) -> None:
+        if self._first is not None:
+            row = Block(
+                *(
+                    new if new is None else np.concatenate([old, new])
+                    for old, new in zip(self._first, row, strict=True)
+                )
+            )  # type: ignore[arg-type]
+        weights = row.weights * first_weights(row.rows, self.options.diagonal, self.options.center)
+        self.inner = self.inner.blank(self.dtype == COMPLEX)
+        self.inner.extend(row._replace(weights=weights * (weights >= SMALLEST_WEIGHT)))
+        self._first = (
+            Block(*(part if part is None else part.copy() for part in row))
+            if row.length < FIRST_ROWS
+            else None
+        )  # type: ignore[arg-type]
+
+    def _weight(self, x: np.ndarray) -> float:
+        """By LAPACK, over the channels that `x` has."""
+        summary, present = self.inner.summary(), np.isfinite(x)
+        if (
+            not summary.level > 0
+            or not (active := present & ((matrix := self.inner.matrix()).target > 0)).any()
+        ):
+            return 1.0
+        distance = matrix.solver(active).quadratic(np.where(active, x - summary.mean, 0))
+        limit = huber(int(present.sum()), self.dtype == COMPLEX).limit
+        return limit / max(distance, limit)
+
+    def revert(self, sample: np.ndarray, weight: float) -> bool:
+        raise ValueError("cannot revert with outliers='huber': the weight that a sample got is not kept")
+
+    def age(self, decay: float) -> None:
+        self.inner.age(decay)
+        if self._first is not None:
+            self._first = self._first._replace(weights=self._first.weights * decay)
+
+    def read(self) -> Outputs:
+        matrices, means, summaries = self.inner.read()
+        summaries[:, LEVEL] /= self._huber.bias
+        return matrices / self._huber.bias, means, summaries
+
+    def with_channels(self, order: np.ndarray) -> contents.Contents:
+        held = self.inner.with_channels(order) | self._first_rows()
+        if self._first is not None:
+            held["first/rows"] = np.where(order < 0, np.nan, self._first.rows[:, order])
+        return held
+
+    def reorder(self, order: np.ndarray) -> None:
+        self.inner.reorder(order)
+        if self._first is not None:
+            self._first = self._first._replace(rows=self._first.rows[:, order])
+
+    def _first_rows(self) -> contents.Contents:
+        first = {} if self._first is None else self._first._asdict()
+        return nest("first", {name: part for name, part in first.items() if part is not None})
+
+    def export(self) -> contents.Contents:
+        return self.inner.export() | self._first_rows()
+
+    def restore(self, held: contents.Contents) -> None:
+        self.inner.restore(held)
+        if self.n < FIRST_ROWS and self.n:
+            first = Block(**unnest("first", held))
+            self._first = first._replace(rows=first.rows.astype(self.dtype).reshape(self.n, self.channels))
