@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from ._base.errors import import_extra
+from ._base.options import check_mergeable
 from ._io import Recording, open_recording
+from ._io.clocks import clock_of
 from ._io.source import spans
 from ._jobs.parts import blank_like, rows_per_part, track_part
+from ._tracking.facade import engine_of
 from ._tracking.tracker import CovarianceTracker
 
 __all__ = ["track"]
@@ -20,22 +23,28 @@ _MERGED_AT_ONCE = 8
 def track(array_or_paths: Any, tracker: CovarianceTracker) -> CovarianceTracker:
     """Update `tracker` as one pass over the data would, and return it.
 
-    The data is a Dask array of shape (samples, channels), a path, a list of paths, or what `open_recording`
+    The data is a Dask array or DataFrame, a path, a list of paths, or what `open_recording`
     returns. The work runs on Dask's current scheduler, such as an open `Client`. If it fails, `tracker` is
     as it was. Gaps are NaN, so a recording with gaps needs a tracker with `on_invalid="skip"`.
     """
     delayed = import_extra("dask", "dask").delayed
     if not isinstance(tracker, CovarianceTracker):
         raise TypeError(f"tracker must be a CovarianceTracker, not {type(tracker).__name__}")
+    options = engine_of(tracker).options
+    check_mergeable(options, options)
     blank = blank_like(tracker)
-    if hasattr(array_or_paths, "chunks") or isinstance(array_or_paths, np.ndarray):
+    if hasattr(array_or_paths, "npartitions") and hasattr(array_or_paths, "columns"):
+        parts = [delayed(_track_rows)(rows, blank) for rows in array_or_paths.to_delayed()]
+    elif hasattr(array_or_paths, "chunks") or isinstance(array_or_paths, np.ndarray):
         parts = [delayed(_track_rows)(rows, blank) for rows in _row_chunks(array_or_paths)]
     else:
         recording = (
             array_or_paths if isinstance(array_or_paths, Recording) else open_recording(array_or_paths)
         )
         # One node of the graph, so that the description of many files is not repeated in every task.
-        work = delayed(partial)(track_part, recording, blank)
+        work = delayed(partial)(
+            track_part, recording, blank, clock=clock_of(recording) if options.timed else None
+        )
         parts = [work(span) for span in spans(0, recording.samples or 0, rows_per_part(recording))]
     # A tree of neighbours. Dask's own reductions do not promise the order that forgetting depends on.
     while len(parts) > 1:
@@ -50,7 +59,7 @@ def _row_chunks(array: Any) -> list[Any]:
     return list((rows if rows.numblocks[1] == 1 else rows.rechunk({1: -1})).to_delayed()[:, 0])
 
 
-def _track_rows(rows: np.ndarray, blank: CovarianceTracker) -> CovarianceTracker:
+def _track_rows(rows: Any, blank: CovarianceTracker) -> CovarianceTracker:
     tracker = copy.deepcopy(blank)
     tracker.update_many(rows)
     return tracker

@@ -25,10 +25,24 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         with suppress(FileNotFoundError):
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
+    except Exception as error:
+        if cause := _why_no_more_fits(temporary):
+            raise OSError(f"cannot write {path}: {cause}") from error
+        raise
     finally:
         temporary.unlink(missing_ok=True)
     with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
         _sync(target.parent, os.O_RDONLY)
+
+
+def _why_no_more_fits(temporary: Path) -> str | None:
+    """Libraries report a failed write in their own words, mostly without its cause. One more write tells it."""
+    try:
+        with temporary.open("ab") as file:
+            file.write(bytes(1 << 16))
+    except OSError as error:
+        return error.strerror
+    return None
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

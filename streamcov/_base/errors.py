@@ -23,6 +23,10 @@ class MissingExtra(ImportError):
     """An optional dependency is not installed."""
 
 
+class CannotCompile(RuntimeError):
+    """The kernels cannot run as the environment is set up."""
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or name the extra that brings it."""
     try:

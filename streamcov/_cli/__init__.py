@@ -3,12 +3,14 @@
 import argparse
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from .._base.errors import MissingExtra
+from .._base.errors import CannotCompile, MissingExtra
+from .._base.signals import ENDING_SIGNALS, Stopped, handling_signals, stop
 from ._messages import as_flags
 
 _COMMANDS = {
@@ -30,13 +32,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack ρ, ° or a channel's name.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser(arguments[0]).parse_args(arguments)
-        return args.run(args) or 0
-    except (ValueError, OSError, MemoryError, MissingExtra) as error:
+        with handling_signals(stop, *ENDING_SIGNALS):
+            args = _parser(arguments[0]).parse_args(arguments)
+            status = args.run(args) or 0
+            sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # The reader has had enough. Python would complain as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, MemoryError, MissingExtra, CannotCompile) as error:
         print("streamcov:", as_flags(" ".join(str(error).split())), file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        return 130
+    except KeyboardInterrupt as interrupt:
+        return int(interrupt.code or 0) if isinstance(interrupt, Stopped) else 130
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +11,7 @@ from typing import Any, TypeVar
 
 from .._base.errors import import_extra
 from .._base.inputs import as_count
-from .._jobs.fold import handling_signals
+from .._base.signals import handling_signals
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -28,7 +29,9 @@ def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def wants_cluster(args: argparse.Namespace) -> bool:
-    return as_count(args.jobs, "--jobs") > 1 or args.scheduler is not None
+    if as_count(args.jobs, "--jobs") > (most := max(16, 4 * (os.cpu_count() or 1))):
+        raise ValueError(f"--jobs must be at most {most} on this machine, not {args.jobs:,}")
+    return args.jobs > 1 or args.scheduler is not None
 
 
 @contextmanager

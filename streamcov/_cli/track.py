@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._base.options import check_mergeable
 from .._io import tape_of
+from .._io.clocks import clock_of
 from .._io.estimates import as_json, check_estimate_path, write_estimate
 from .._io.recording import fingerprint
 from .._jobs.fold import resumable
@@ -28,7 +30,14 @@ _MOST_CHANNELS_PRINTED = 8
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
-    group = add_tracker_arguments(parser)
+    group = add_tracker_arguments(parser, timed=True)
+    group.add_argument(
+        "--on-invalid",
+        choices=("skip", "pairwise", "raise"),
+        default="skip",
+        help="for a row with gaps (skip)",
+    )
+    group.add_argument("--outliers", choices=("huber",), help="let a far sample count for less")
     group.add_argument(
         "--no-center", dest="center", action="store_false", default=None, help="take the mean as 0"
     )
@@ -47,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    tracker = CovarianceTracker(**tracker_options(args), on_invalid="skip")
+    tracker = CovarianceTracker(**tracker_options(args))
     if args.output:
         check_estimate_path(args.output)
     if args.plot:
@@ -58,9 +67,13 @@ def run(args: argparse.Namespace) -> None:
     recording = open_from(args)
     check_outputs(args, recording, "output", "plot", "checkpoint")
 
-    state, options = Pass(tracker), {"command": "track", **engine_of(tracker).options.arguments()}
+    state, options = (
+        Pass(tracker, clock_of(recording) if engine_of(tracker).options.timed else None),
+        {"command": "track", **engine_of(tracker).options.arguments()},
+    )
     if wants_cluster(args):
         tape_of(recording).require_files()
+        check_mergeable(*[engine_of(tracker).options] * 2)
     with resumable(args.checkpoint, partial(fingerprint, recording), options) as fold:
         if fold.saved:
             state.restore(*fold.saved)

@@ -1,6 +1,6 @@
 """Recordings in, signals out."""
 
-from .calibration import calibrate, open_recording
+from .opening import calibrate, open_recording
 from .recording import Recording, tape_of
 from .source import Gap
 

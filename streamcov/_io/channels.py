@@ -54,9 +54,14 @@ def parse_channels(channels: Any) -> Choice:
     return Choice(count, items)
 
 
+def folded(name: str) -> str:
+    """As names are compared."""
+    return " ".join(name.casefold().split())
+
+
 def aliases(name: str) -> list[str]:
     """The names that a channel answers to, the most exact first: NET.STA.LOC.CHA is also STA."""
-    name = name.casefold()
+    name = folded(name)
     if name.count(".") != 3:
         return [name]
     network, station, location, _ = name.split(".")
@@ -88,11 +93,11 @@ def _find(item: int | str, total: int, names: Sequence[str] | None) -> list[int]
         raise ValueError(
             f"`channels` asks for {item!r}, but the channels have no names; use 0 to {total - 1}"
         )
-    pattern = str(item).casefold()
+    pattern = folded(str(item))
     found = [
         column
         for column, name in enumerate(names)
-        if pattern in aliases(name) or fnmatchcase(name.casefold(), pattern)
+        if pattern in aliases(name) or fnmatchcase(folded(name), pattern)
     ]
     if not found:
         raise ValueError(f"`channels` asks for {item!r}, but the channels are {listing(names)}")

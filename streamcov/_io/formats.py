@@ -1,16 +1,18 @@
 """Tells a file's format by its first bytes, and only then by its name."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .._base.text import detect_encoding
+from .._base.text import PACKED, detect_encoding, open_bytes
 from . import riff, sigmf
 from .hdf5 import open_hdf5
 from .mat import open_mat
 from .npy import open_npy, open_npz
 from .parquet import open_parquet
 from .raw import is_sample_type, open_raw
+from .sigmf_sets import open_sigmf
 from .sound import open_sound
 from .source import Hints, Input
 from .text import open_text
@@ -30,7 +32,7 @@ class Format(NamedTuple):
 _ARRAY_OPTIONS = ("variable", "transpose")
 _SOUND = Format("audio", open_sound)
 _RAW = Format("raw", open_raw, ("dtype",))
-_SIGMF = Format("SigMF", sigmf.open_sigmf)
+_SIGMF = Format("SigMF", open_sigmf)
 _MSEED = Format("miniSEED", lambda path, hints: index_mseed(path))
 _SAC = Format("SAC", lambda path, hints: index_sac(path))
 _HDF5 = Format("HDF5", open_hdf5, _ARRAY_OPTIONS)
@@ -53,7 +55,7 @@ _BY_SUFFIX = {
     ".parquet": Format("Parquet", open_parquet),
 }
 _NO_RECORDINGS = {
-    (b"\x1f\x8b\x08", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed; unpack it first",
+    (b"\x28\xb5\x2f\xfd",): "compressed; unpack it first",
     (b"MS\x03",): "miniSEED 3, which obspy cannot read; convert it to version 2",
     (b"\xd0\xcf\x11\xe0",): "a spreadsheet; save it as CSV",
 }
@@ -67,7 +69,9 @@ def detect_format(path: Path, hints: Hints) -> Format:
         raise ValueError("the file is empty")
     if _HDF5_MAGIC in (start[:8], start[512:520]):
         return _HDF5
-    if suffix in (sigmf.META, sigmf.ARCHIVE) or (suffix == sigmf.DATA and hints.dtype is None):
+    if suffix in (sigmf.META, sigmf.ARCHIVE, sigmf.COLLECTION) or (
+        suffix == sigmf.DATA and hints.dtype is None
+    ):
         return _SIGMF
     for magics, found in _BY_MAGIC.items():
         if start.startswith(magics):
@@ -78,6 +82,10 @@ def detect_format(path: Path, hints: Hints) -> Format:
         return _MSEED
     if is_sac(start):
         return _SAC
+    if start.startswith(PACKED):
+        with open_bytes(path) as file, suppress(ValueError):
+            return _as_text(file.read(4096))
+        raise ValueError("this file is compressed, and is no table of text; unpack it first")
     for magics, cause in _NO_RECORDINGS.items():
         if start.startswith(magics):
             raise ValueError(f"this file is {cause}")

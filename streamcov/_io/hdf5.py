@@ -26,6 +26,10 @@ def open_hdf5(path: Path, hints: Hints) -> Input:
         datasets = {
             n: file[n] for n in members if isinstance(file[n], h5py.Dataset) and not n.startswith("#")
         }
+        # `visit` gives each dataset once, so a link is known only when it is asked for.
+        asked = (hints.variable or "").partition("[")[0].strip().lstrip("/")
+        if asked and isinstance(file.get(asked), h5py.Dataset):
+            datasets[asked] = file[asked]
         shapes = {name: _shape(dataset) for name, dataset in datasets.items()}
         name, index = choose_variable(shapes, hints.variable)
         dataset = datasets[name]
@@ -62,14 +66,18 @@ def _check_written(dataset: Any) -> None:
     if dataset.is_virtual or dataset.external:
         return
     written = dataset.id.get_storage_size() // dataset.dtype.itemsize
-    if dataset.chunks:
-        written = dataset.id.get_num_chunks() * math.prod(dataset.chunks)
     size = math.prod(dataset.shape)
+    if dataset.chunks and size:
+        chunks = math.prod(
+            -(-length // chunk) for length, chunk in zip(dataset.shape, dataset.chunks, strict=True)
+        )
+        written = size * dataset.id.get_num_chunks() // chunks
     if 100 * written < size:
         raise truncated(size, written, "values")
     if written < size:
         warnings.warn(
-            f"parts of {dataset.name} were never written, and read as {dataset.fillvalue}", stacklevel=2
+            f"parts of {dataset.name}, {1 - written / size:.0%} of it, were never written, and read as {dataset.fillvalue}",
+            stacklevel=2,
         )
 
 
@@ -78,11 +86,19 @@ def _opened(path: Path, name: str) -> Iterator[Slicer]:
     with import_extra("h5py", "formats").File(path, "r", rdcc_nbytes=1 << 26) as file:
         dataset = file[name]
         reverse = _from_matlab(dataset)
+        marks = [
+            np.ravel(dataset.attrs[key]) for key in ("_FillValue", "missing_value") if key in dataset.attrs
+        ]
+        fills = [
+            mark.astype(dataset.dtype)
+            for mark in marks
+            if mark.dtype.kind in "fiu" and not dataset.dtype.names
+        ]
 
         def take(index: Index) -> np.ndarray:
             part = dataset[index[::-1]].T if reverse else dataset[index]
             if fields := part.dtype.names:
                 return part[fields[0]].astype(np.float64) + 1j * part[fields[1]]
-            return part
+            return np.where(np.isin(part, np.concatenate(fills)), np.nan, part) if fills else part
 
         yield take

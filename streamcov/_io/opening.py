@@ -1,167 +1,118 @@
-"""From paths and options to a Recording."""
+"""`open_recording`, which is the readers with the channels' gains divided out, and `calibrate`."""
 
 import os
-import sys
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, Literal
 
 import numpy as np
 
-from .._base.inputs import as_choice, as_flag, as_positive
-from . import sigmf
-from .channels import Choice, parse_channels
-from .formats import detect_format
-from .memory import in_memory, open_memory
-from .placing import place_channels, sensor_count
-from .recording import Recording, Tape
-from .sequence import concatenate, side_by_side
-from .source import MOST_CHANNELS, Hints, Input, blaming
-from .stations import align
-from .stream import open_stream
-
-PathName = str | os.PathLike[str]
+from .._base.public import public
+from .._signal.arrays import Array
+from .._signal.gains import check_gains, gains_of
+from .gathering import PathName, is_path, open_uncalibrated
+from .recording import Recording, tape_of
+from .source import rows_per_read
 
 
-def open_uncalibrated(
-    subject: Any,
-    geometry: Any,
-    sample_rate: Any,
-    channels: Any,
-    dtype: Any,
-    variable: Any,
-    transpose: Any,
-    join: Any,
+@public()
+def open_recording(
+    paths: Any = None,
+    *,
+    geometry: PathName | Array | Any | None = None,
+    channels: int | str | Iterable[int | str] | None = None,
+    sample_rate: float | None = None,
+    dtype: Any = None,
+    variable: str | None = None,
+    transpose: bool = False,
+    join: Literal["time", "channels"] = "time",
+    calibration: Any = None,
+    source: Any = None,
 ) -> Recording:
-    by_channel = as_choice(join, "join", ("time", "channels")) == "channels"
-    choice = parse_channels(channels)
-    rate = None if sample_rate is None else as_positive(sample_rate, "sample_rate")
-    if not isinstance(variable, str | None):
-        raise TypeError(f"variable must be a name, not {variable!r}")
-    hints = Hints(
-        count=choice.count,
-        dtype=dtype if isinstance(dtype, str | None) else np.dtype(dtype).str,
-        variable=variable,
-        transpose=as_flag(transpose, "transpose"),
+    """Open one file or many as one recording. The path "-" is standard input.
+
+    `paths`, which may also be called `source`, can be an array of (samples, channels) or an obspy Stream too.
+    Files with station names and times (miniSEED, SAC) are channels, aligned by time.
+
+    geometry: a file of positions or of steering vectors, "linear:8:0.04", "circular:6:0.05", an `Array`, or an
+        obspy Inventory.
+    channels: a list of indices or names, or text such as "0,2-4" or "*Z". A lone number is a count, which raw
+        samples need; "1-4/6" chooses four of six.
+    sample_rate: in Hz, where the file has none or a wrong one.
+    dtype: the type of raw samples, such as "ci16", "cu8", "cf32" or a numpy type.
+    variable: the array in an NPZ, HDF5 or MAT file, or a slice of it such as "snapshots[3]".
+    transpose: the array or table has one channel in each row.
+    join: "time" for files that follow one another; "channels" if each holds other channels of the same time.
+    calibration: each channel's complex gain, which is divided out; or files of those gains, or of a capture.
+    """
+    if (paths is None) == (source is None):
+        raise TypeError("give the recording once, as `paths` or as `source`")
+    reading = {
+        "channels": channels,
+        "dtype": dtype,
+        "variable": variable,
+        "transpose": transpose,
+        "join": join,
+    }
+    recording = open_uncalibrated(source if paths is None else paths, geometry, sample_rate, **reading)
+    if calibration is None:
+        return recording
+    tape = tape_of(recording)
+    gains = read_gains(calibration, recording.channels, reading, tape.source.channels)
+    if np.ndim(gains) == 1 and len(gains) == tape.source.channels != recording.channels:
+        gains = np.asarray(gains)[tape.columns]
+    gains = check_gains(gains, recording.channels, recording.is_complex)
+    return Recording(
+        replace(tape, gains=gains if tape.gains is None else gains * tape.gains), recording.array
     )
-    if in_memory(subject):
-        _refuse_unused(hints, "samples in memory", ("transpose",))
-        label, (source, columns) = "the samples", open_memory(subject, hints, choice)
-    else:
-        given = _as_paths(subject)
-        label = "standard input" if given == ["-"] else given[0]
-        label += f" and {len(given) - 1} more" if len(given) > 1 else ""
-        if any(map(_is_stream, given)):
-            source, columns = _open_pipe(given, label, hints, choice)
-        else:
-            if by_channel:
-                hints, choice = _for_each_file(hints, choice, len(_existing(given)), geometry)
-            source, columns = _open_files(given, label, hints, choice, by_channel)
-    source = replace(source, sample_rate=rate or source.sample_rate)
-    array, signs = place_channels(geometry, source, columns)
-    options = repr(hints) + " by channel" * by_channel
-    return Recording(Tape(source, list(columns), label, options, signs), array)
 
 
-def _for_each_file(hints: Hints, choice: Choice, files: int, geometry: Any) -> tuple[Hints, Choice]:
-    """A count is each raw file's. One that is the number of files is the total, unless the geometry says not."""
-    count, sensors = hints.count or 1, sensor_count(geometry)
-    if count % files == 0 and (sensors == count or (count == files and sensors != count * files)):
-        count //= files
-    return replace(hints, count=count), replace(choice, count=None)
+@public()
+def calibrate(capture: Any) -> np.ndarray:
+    """Each channel's gain over the first's, from a recording or an array of one source fed to all alike.
+
+    >>> source = np.random.default_rng(0).standard_normal((100, 1))
+    >>> calibrate(source * [2, 2j, -1]).round(6) + 0
+    array([ 1. +0.j,  0. +1.j, -0.5+0.j])
+    """
+    from .._tracking.tracker import CovarianceTracker  # Here, so that `info` does not wait for numba.
+
+    recording = capture if isinstance(capture, Recording) else open_recording(capture)
+    tracker = CovarianceTracker("none", on_invalid="skip")
+    for block in recording.blocks(rows_per_read(recording.channels)):
+        tracker.update_many(block)
+    if tracker.n < 2:
+        raise ValueError("the capture needs at least two samples with a value in every channel")
+    return gains_of(tracker.sample_covariance, tracker.n)
 
 
-def is_path(name: Any) -> bool:
-    return isinstance(name, str | bytes | os.PathLike)
-
-
-def _as_paths(paths: Any) -> list[str]:
-    many = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
-    given = list(paths) if many else [paths]
-    if not given:
-        raise ValueError("paths is empty: give at least one file")
-    for path in given:
-        if not is_path(path):
-            raise TypeError(f"paths must be a path or a list of paths, not {type(path).__name__}")
-    return [os.fsdecode(path) for path in given]
-
-
-def _is_stream(name: str) -> bool:
-    return name == "-" or Path(name).is_fifo()
-
-
-def _open_pipe(given: list[str], label: str, hints: Hints, choice: Choice) -> tuple[Input, list[int]]:
-    if len(given) > 1:
-        raise ValueError("standard input or a pipe cannot be joined with other files")
-    with blaming(label):
-        _refuse_unused(hints, "a stream", ("dtype",))
-        # The recording owns the pipe, which closes when the recording is dropped.
-        stream: BinaryIO = sys.stdin.buffer if given == ["-"] else open(given[0], "rb")  # noqa: SIM115
-        source = open_stream(stream, hints)
-    return source, choice.columns(source.channels, source.names)
-
-
-def _open_files(
-    given: list[str], label: str, hints: Hints, choice: Choice, by_channel: bool
-) -> tuple[Input, list[int]]:
-    sources, pieces, station_files = [], [], {}
-    for name, path in _existing(given):
-        with blaming(name):
-            found = detect_format(path, hints)
-            _refuse_unused(hints, found.name, found.options)
-            opened = found.open(path, hints)
-            if isinstance(opened, Input):
-                _check_shape(opened, "transpose" in found.options and not hints.transpose)
-                sources.append(opened)
-            else:
-                pieces += opened
-                station_files[path] = found.name
-    if sources and station_files:
-        raise ValueError(
-            f"{next(iter(station_files)).name} is aligned by time, so it cannot be joined with "
-            f"{sources[0].files[0].name}, which has no stations"
+def read_gains(
+    calibration: Any, channels: int, reading: dict[str, Any] | None = None, in_file: int = 0
+) -> Any:
+    """Gains as they are, or from files. A capture is read as the recording was, if it can be."""
+    if isinstance(calibration, Recording):
+        return calibrate(calibration)
+    names = list(calibration) if isinstance(calibration, list | tuple) else [calibration]
+    if not (names and all(map(is_path, names))):
+        return calibration
+    problems = []
+    for options in ({}, reading or {"channels": channels}, {"join": "channels"}):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                found = open_recording(names, **options)
+        except ValueError as error:
+            problems.append(error)
+            continue
+        size = (found.samples or 0) * found.channels
+        if min(found.samples or 0, found.channels) == 1 and size in (channels, in_file):
+            return next(found.blocks(size)).ravel()
+        if found.channels in (channels, in_file):
+            return calibrate(found)
+        problems.append(
+            ValueError(f"{os.fsdecode(names[0])} has {found.samples} samples of {found.channels} channels")
         )
-    if station_files:
-        with blaming(label):
-            return align(
-                pieces, choice, " and ".join(sorted(set(station_files.values()))), tuple(station_files)
-            )
-    source = side_by_side(sources) if by_channel else concatenate(sources)
-    return source, choice.columns(source.channels, source.names)
-
-
-def _existing(given: list[str]) -> list[tuple[str, Path]]:
-    found = []
-    for name in given:
-        path = Path(name).absolute()
-        if not path.exists() and Path(f"{path}{sigmf.META}").is_file():
-            path = Path(f"{path}{sigmf.META}")
-        if not path.exists():
-            raise FileNotFoundError(f"{name}: there is no such file")
-        if not path.is_file():
-            raise ValueError(f"{name} is a {'folder' if path.is_dir() else 'device'}, not a file")
-        found.append((name, path))
-    # A pattern such as capture.* names both halves of one SigMF recording.
-    halves = {path.with_suffix(sigmf.DATA) for _, path in found if path.suffix == sigmf.META}
-    return [(name, path) for name, path in found if path not in halves]
-
-
-def _refuse_unused(hints: Hints, kind: str, used: tuple[str, ...]) -> None:
-    for option in ("dtype", "variable", "transpose"):
-        if getattr(hints, option) and option not in used:
-            raise ValueError(f"`{option}` does not apply to {kind}")
-
-
-def _check_shape(source: Input, may_be_transposed: bool) -> None:
-    if not source.samples:
-        raise ValueError("it holds no samples")
-    if not source.channels:
-        raise ValueError("it holds no channels, besides times or row numbers")
-    shape = f"{source.channels:,} channels of {source.samples:,} samples"
-    hint = "; if the channels are in rows, give `transpose=True`" if may_be_transposed else ""
-    if source.channels > MOST_CHANNELS:
-        raise ValueError(f"it claims {shape}, more channels than the limit of {MOST_CHANNELS:,}{hint}")
-    if hint and source.channels > max(64, 4 * source.samples):
-        warnings.warn(f"{source.files[0].name} is read as {shape}{hint}", stacklevel=2)
+    raise ValueError(
+        f"calibration must hold {channels} gains, or a capture of {channels} channels: {problems[0]}"
+    )

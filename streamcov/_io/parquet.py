@@ -1,5 +1,7 @@
 """Parquet, through pyarrow. The numeric columns are the channels."""
 
+import os
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate
@@ -9,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import import_extra
-from .columns import counts_rows
+from .._base.times import as_nanoseconds
+from .channels import listing
+from .columns import choose_channels
 from .source import Hints, Input
 
 
@@ -20,10 +24,15 @@ def open_parquet(path: Path, hints: Hints) -> Input:
     indices = (schema.pandas_metadata or {}).get("index_columns", [])
     tests = (types.is_integer, types.is_floating, types.is_decimal)
     names = [f.name for f in schema if f.name not in indices and any(test(f.type) for test in tests)]
+    quiet = {*names, *(index for index in indices if isinstance(index, str))}
+    if samples and (
+        others := [repr(f.name) for f in schema if f.name not in quiet and not types.is_temporal(f.type)]
+    ):
+        warnings.warn(f"left out, since they hold no numbers: {listing(others)}", stacklevel=2)
     if names and samples:
-        start = next(_read(path, names, 0, min(samples, 100), 100))
-        names = [name for name, values in zip(names, start.T, strict=True) if not counts_rows(name, values)]
-    if not names:
+        start = np.concatenate(list(_read(path, names, 0, min(samples, 100), 100)))
+        names = [names[place] for place in choose_channels(names, start.T, hints.keep)]
+    if samples and not names:
         raise ValueError("it has no columns of numbers, so it is no recording")
     return Input(
         read=partial(_read, path, names),
@@ -32,6 +41,7 @@ def open_parquet(path: Path, hints: Hints) -> Input:
         channels=len(names),
         samples=samples,
         names=tuple(names),
+        times=next((partial(_read_times, path, f.name) for f in schema if types.is_timestamp(f.type)), None),
     )
 
 
@@ -39,9 +49,21 @@ def _open(path: Path) -> Any:
     parquet = import_extra("pyarrow.parquet", "formats")
     try:
         # With a buffer, and no read-ahead, pyarrow does not load a whole row group at once.
-        return parquet.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False)
+        return parquet.ParquetFile(
+            path if str(path).isascii() else _native(path), buffer_size=1 << 16, pre_buffer=False
+        )
     except ValueError as error:
         raise ValueError("the file is truncated or damaged: it has no valid Parquet footer") from error
+
+
+def _read_times(path: Path, name: str) -> np.ndarray:
+    with _open(path) as file:
+        return as_nanoseconds(file.read([name])[name].to_numpy(), f"the column {name!r}")
+
+
+def _native(path: Path) -> Any:
+    """pyarrow takes a name that is not UTF-8 only as bytes, and only here."""
+    return import_extra("pyarrow", "formats").OSFile(os.fsencode(path))
 
 
 def _read(path: Path, names: list[str], first: int, last: int, size: int) -> Iterator[np.ndarray]:

@@ -12,7 +12,7 @@ import numpy as np
 from .._signal.arrays import Array
 from .._signal.geometry import Layout, inventory_layout, read_layout
 from .._signal.measured import MeasuredArray, read_measured
-from .channels import aliases, listing
+from .channels import aliases, folded, listing
 from .source import MOST_CHANNELS, Input
 
 _SHAPES = {"linear": (Array.linear, "SPACING"), "circular": (Array.circular, "RADIUS")}
@@ -151,7 +151,7 @@ def _match(layout: Layout, source: Input, columns: Sequence[int]) -> Layout:
 def _rows_by_name(sensors: Sequence[str], channels: Sequence[str]) -> dict[str, int]:
     rows = defaultdict(list)
     for row, name in enumerate(sensors):
-        rows[name.casefold()].append(row)
+        rows[folded(name)].append(row)
     found = {}
     for name in channels:
         matches = next((rows[alias] for alias in aliases(name) if alias in rows), [])

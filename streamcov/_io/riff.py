@@ -15,6 +15,16 @@ class WavHeader(NamedTuple):
     data_bytes: int
 
 
+def is_left_open(size: int) -> bool:
+    """Programs that write to a pipe do not know the length, and put 0 or a value near a limit."""
+    return (
+        size == 0
+        or 0x7F000000 <= size <= 0x7F000008
+        or 0x7FFF0000 <= size <= 0x80000000
+        or 0xFFFF0000 <= size < 1 << 32
+    )
+
+
 def read_wav_header(stream: BinaryIO) -> WavHeader:
     """Read up to the first sample, never seeking."""
     order = ">" if _take(stream, 12).startswith(b"RIFX") else "<"

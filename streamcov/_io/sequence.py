@@ -42,11 +42,17 @@ def concatenate(sources: Sequence[Input]) -> Input:
         samples=starts[-1],
         is_complex=any(source.is_complex for source in sources),
         names=named.names,
+        times=partial(_times, sources),
         equal_files=len(sources) if len({source.samples for source in sources}) == 1 else 0,
         gaps=tuple(
             (at + first, at + last, column) for at, source, _ in parts for first, last, column in source.gaps
         ),
     )
+
+
+def _times(sources: Sequence[Input]) -> np.ndarray | None:
+    parts = [own for source in sources if source.times and (own := source.times()) is not None]
+    return np.concatenate(parts) if len(parts) == len(sources) else None
 
 
 def side_by_side(sources: Sequence[Input]) -> Input:

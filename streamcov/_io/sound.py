@@ -1,23 +1,57 @@
 """WAV, RF64, FLAC and libsndfile's other formats."""
 
+import os
+import re
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
-from . import riff
+from . import flac, riff
+from .raw import parse_encoding, read_rows
 from .source import Hints, Input, spans, truncated
+
+# libsndfile shortens a file to what it holds, and says so only in its log.
+_SHORTENED = re.compile(r"^\s*(?:SSND|Data Size|riff|data)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
+_CHUNK_OR_TAG = re.compile(rb"ID3|TAG|APETAG|[A-Za-z_][\w ]{3}")
 
 
 def open_sound(path: Path, hints: Hints) -> Input:
-    _check_wav_length(path)
-    with soundfile.SoundFile(path) as file:
+    if unfinished := _open_unfinished_wav(path):
+        return unfinished
+    if (totals := flac.likely_totals(path)) is None:
+        return _open(path, 0)
+    for total in islice(totals, 8):
+        with suppress(ValueError):
+            return _open(path, total)
+    raise ValueError("the FLAC header gives no length, and the file has no whole frame at its end")
+
+
+@contextmanager
+def _opened(path: Path, total: int) -> Iterator[soundfile.SoundFile]:
+    name = path if os.name == "nt" else os.fsencode(path)  # As bytes, since it need not be UTF-8.
+    with (
+        flac.WithTotal(path, total) if total else nullcontext(name) as source,
+        soundfile.SoundFile(source) as file,
+    ):
+        yield file
+
+
+def _open(path: Path, total: int) -> Input:
+    with _opened(path, total) as file:
+        for promised, found in (map(int, sizes) for sizes in _SHORTENED.findall(file.extra_info)):
+            if promised > found + 1 and not riff.is_left_open(promised) and promised < 1 << 62:
+                raise truncated(promised, found, "bytes")
         if file.frames:
             _check_last_sample(file)
         return Input(
-            read=partial(_read, path),
+            read=partial(_read, path, total=total),
             format=f"{file.format}, {file.subtype_info}",
             files=(path,),
             channels=file.channels,
@@ -26,12 +60,52 @@ def open_sound(path: Path, hints: Hints) -> Input:
         )
 
 
-def _check_wav_length(path: Path) -> None:
+def _open_unfinished_wav(path: Path) -> Input | None:
+    """One whose header has no true size: a pipe or a crash left it open, or it is too large for the field."""
     with path.open("rb") as file:
-        if file.peek(4)[:4] in riff.MAGICS:
-            promised = riff.read_wav_header(file).data_bytes
-            if promised > (found := path.stat().st_size - file.tell()):
-                raise truncated(promised, found)
+        if file.peek(4)[:4] not in riff.MAGICS:
+            return None
+        header, offset = riff.read_wav_header(file), file.tell()
+        promised, found = header.data_bytes, path.stat().st_size - offset
+        if promised > found and not riff.is_left_open(promised):
+            raise truncated(promised, found)
+        wrapped = promised + (max(found - promised, 0) >> 32 << 32)
+        size = (
+            wrapped
+            if wrapped <= found and _ends_samples(file, offset + wrapped + wrapped % 2, offset + found)
+            else found
+        )
+    if size == promised or (header.dtype is None and promised and found < 1 << 32):
+        return None
+    if header.dtype is None:
+        raise ValueError("the WAV header gives no true length, which compressed samples need")
+    if size != wrapped and promised and not riff.is_left_open(promised):
+        warnings.warn(
+            f"{path.name} claims {promised:,} bytes of samples but holds {found:,}; all are read",
+            stacklevel=2,
+        )
+    encoding = parse_encoding(header.dtype, header.channels)
+    return Input(
+        read=partial(read_rows, path, encoding, offset),
+        format=f"WAV, {encoding}",
+        files=(path,),
+        channels=header.channels,
+        samples=size // encoding.row_bytes,
+        sample_rate=float(header.sample_rate),
+    )
+
+
+def _ends_samples(file: BinaryIO, position: int, end: int) -> bool:
+    """Whether the file ends here, or goes on with a chunk or a tag, with or without its padding byte."""
+    file.seek(position - 1)
+    following = file.read(9)
+    if end - position < 8:
+        return True
+    for start in (following[1:], following[:8]):
+        fits = min(int.from_bytes(start[4:], "little"), int.from_bytes(start[4:])) <= end - position
+        if (match := _CHUNK_OR_TAG.match(start)) and (fits or len(match[0]) != 4):
+            return True
+    return end - position < 4096 and not any(file.read())  # Padded to a block.
 
 
 def _check_last_sample(file: soundfile.SoundFile) -> None:
@@ -47,8 +121,8 @@ def _check_last_sample(file: soundfile.SoundFile) -> None:
         )
 
 
-def _read(path: Path, first: int, last: int, size: int) -> Iterator[np.ndarray]:
-    with soundfile.SoundFile(path) as file:
+def _read(path: Path, first: int, last: int, size: int, total: int = 0) -> Iterator[np.ndarray]:
+    with _opened(path, total) as file:
         file.seek(first)
         short = file.subtype == "PCM_16"  # The commonest kind, which numpy scales faster than libsndfile.
         for start, end in spans(first, last, size):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -45,6 +45,7 @@ class Input:
     start_time: datetime | None = None
     frequency: float | None = None
     layout: Layout | None = None
+    times: Callable[[], np.ndarray | None] | None = None  # Reads a table's clock, in nanoseconds.
     upside_down: tuple[int, ...] = ()  # Columns whose files say that they are reversed.
     equal_files: int = 0  # How many files of one length were joined in time, which may be a mistake.
     gaps: tuple[tuple[int, int, int | None], ...] = ()  # First and last sample, and the column or None.
@@ -58,6 +59,9 @@ class Hints:
     dtype: str | None = None
     variable: str | None = None
     transpose: bool = False
+    keep: tuple[str, ...] = field(
+        default=(), repr=False
+    )  # Columns asked for by name, though they may be clocks.
 
 
 def rows_per_read(channels: int) -> int:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -72,11 +73,14 @@ def align(
 
 
 def _common_rate(pieces: list[Piece]) -> float:
+    """Rates may differ by as much as adds up to half a sample over a channel."""
+    drifts: defaultdict[str, float] = defaultdict(float)
     for piece in pieces:
-        if not math.isclose(piece.rate, pieces[0].rate, rel_tol=1e-6):
+        drifts[piece.name] += (slip := abs(piece.rate / pieces[0].rate - 1)) * piece.samples
+        if slip > 1e-4 or (slip > 1e-6 and drifts[piece.name] > 0.5):
             raise ValueError(
-                f"the sample rates differ: {pieces[0].name} has {pieces[0].rate:g} Hz and {piece.name} "
-                f"{piece.rate:g} Hz; choose channels of one rate with `channels`"
+                f"the sample rates differ: {pieces[0].name} has {pieces[0].rate:.9g} Hz and {piece.name} "
+                f"{piece.rate:.9g} Hz; resample them, or choose channels of one rate with `channels`"
             )
     return pieces[0].rate
 

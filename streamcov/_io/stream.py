@@ -15,8 +15,6 @@ from .text import find_channels
 
 _LINES_TO_LEARN_FROM = 32
 _UNKNOWN = "it is neither WAV nor text; for raw samples give `dtype` and `channels`"
-# Programs that write WAV to a pipe do not know its length, and put 0 or a value near a limit.
-_LENGTH_UNKNOWN_FROM = 0x7FFF0000
 
 Take = Callable[[int], np.ndarray | None]  # Up to so many rows, or None at the end.
 
@@ -70,7 +68,7 @@ def open_stream(stream: BinaryIO, hints: Hints) -> Input:
         header = riff.read_wav_header(stream)
         if header.dtype is None:
             raise ValueError("a compressed WAV cannot be read from a stream; save it to a file")
-        length = header.data_bytes if 0 < header.data_bytes < _LENGTH_UNKNOWN_FROM else None
+        length = None if riff.is_left_open(header.data_bytes) else header.data_bytes
         return _binary(
             stream, "WAV", parse_encoding(header.dtype, header.channels), header.sample_rate, length
         )
@@ -80,7 +78,7 @@ def open_stream(stream: BinaryIO, hints: Hints) -> Input:
         encoding = detect_encoding(start)
     except ValueError:
         raise ValueError(_UNKNOWN) from None
-    return _text(io.TextIOWrapper(stream, encoding, errors="replace"))
+    return _text(io.TextIOWrapper(stream, encoding, errors="replace"), hints)
 
 
 def _binary(stream: BinaryIO, kind: str, encoding: Encoding, rate: float | None, length: int | None) -> Input:
@@ -104,13 +102,13 @@ def _binary(stream: BinaryIO, kind: str, encoding: Encoding, rate: float | None,
     )
 
 
-def _text(stream: io.TextIOWrapper) -> Input:
+def _text(stream: io.TextIOWrapper, hints: Hints) -> Input:
     lines = iter(lambda: stream.readline(1 << 24), "")
     start = "".join(islice(lines, _LINES_TO_LEARN_FROM))
     if any(mark in start for mark in "\0\x01\x02\x03\x04"):
         raise ValueError(_UNKNOWN)
     table = Table(start)
-    columns, names = find_channels(table, start)
+    columns, names = find_channels(table, start, hints.keep)
     is_complex = table.numbers(start, 1, columns).dtype.kind == "c"
     line = 1
 

@@ -3,19 +3,31 @@
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.errors import require_memory
-from .._base.text import Row, Table, detect_encoding, read_batch, read_text
+from .._base.text import (
+    LateColumn,
+    Row,
+    Table,
+    detect_encoding,
+    open_bytes,
+    open_lines,
+    read_batch,
+    read_text,
+)
+from .._base.times import as_nanoseconds
 from .channels import listing
-from .columns import counts_rows
+from .columns import choose_channels, unit_of_clock
 from .source import Hints, Input
 
 _BATCH = 1 << 20
+_LARGEST_TRANSPOSED = 1 << 30
+_ROWS_TO_JUDGE_BY = 100
 
 
 class _Batch(NamedTuple):
@@ -30,15 +42,31 @@ class _Batch(NamedTuple):
 def open_text(path: Path, hints: Hints) -> Input:
     """Reads the file once, to check every line, count the rows and note where to seek."""
     if hints.transpose:
-        return _open_transposed(path)
-    with path.open("rb") as binary:
+        return _open_transposed(path, hints.keep)
+    with open_bytes(path) as binary:
         encoding = detect_encoding(binary.read(_BATCH))
+    with open_lines(path, encoding) as file:
+        table = Table(read_batch(file, _BATCH))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            source = _index(path, encoding, table, hints.keep)
+        except LateColumn:
+            caught.clear()  # They were about too few columns.
+            with open_lines(path, encoding) as file:
+                table.admit_late(iter(partial(read_batch, file, _BATCH), ""))
+            source = _index(path, encoding, table, hints.keep)
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=2)
+    return source
+
+
+def _index(path: Path, encoding: str, table: Table, keep: tuple[str, ...]) -> Input:
     batches: list[_Batch] = []
     position, line, samples, is_complex, whole = 0, 1, 0, False, True
-    with path.open(encoding=encoding, errors="replace") as file:
+    with open_lines(path, encoding) as file:
         text = read_batch(file, _BATCH)
-        table = Table(text)
-        columns, names = find_channels(table, text)
+        columns, names = find_channels(table, text, keep)
         while text:
             values = table.numbers(text, line, columns)
             whole = whole and _warn_unless_finite(table, text, line, columns, values)
@@ -53,18 +81,26 @@ def open_text(path: Path, hints: Hints) -> Input:
         channels=len(columns),
         samples=samples,
         is_complex=is_complex,
+        times=partial(_read_times, path, encoding, table, columns),
         names=names,
     )
 
 
-def find_channels(table: Table, start: str) -> tuple[list[int], tuple[str, ...] | None]:
+def find_channels(
+    table: Table, start: str, keep: tuple[str, ...]
+) -> tuple[list[int], tuple[str, ...] | None]:
     """The columns that hold signals, and their names."""
     columns, header = table.numeric, table.header
-    names = None
-    if header:
-        rows = list(islice(table.rows(start), 100))
-        columns = [c for c in columns if not _is_axis(table, header[c], rows, c)]
-        names = tuple(" ".join(header[column].split()) or str(column) for column in columns)
+    rows = list(islice(table.rows(start), _ROWS_TO_JUDGE_BY))
+    judged = columns if header else columns[:2]
+    values = (_first_values(table, rows, column) for column in judged)
+    places = choose_channels(
+        header and [header[column] for column in columns],
+        values if header else chain(values, repeat(np.empty(0), len(columns[2:]))),
+        keep,
+    )
+    columns = [columns[place] for place in places]
+    names = tuple(" ".join(header[column].split()) or str(column) for column in columns) if header else None
     accounted_for = {*table.numeric, *table.dated}
     if wordy := [name for c, name in enumerate(header or []) if name and c not in accounted_for]:
         warnings.warn(
@@ -75,19 +111,18 @@ def find_channels(table: Table, start: str) -> tuple[list[int], tuple[str, ...] 
     return columns, names
 
 
-def _is_axis(table: Table, heading: str, rows: list[Row], column: int) -> bool:
+def _first_values(table: Table, rows: list[Row], column: int) -> np.ndarray:
     try:
-        values = np.array([table.number(row, column) for row in rows])
+        return np.array([table.number(row, column) for row in rows])
     except ValueError:
-        values = np.full(2, np.nan)  # If it is a channel, reading it will name the line.
-    return counts_rows(heading, values)
+        return np.full(2, np.nan)  # If it is a channel, reading it will name the line.
 
 
 def _warn_unless_finite(table: Table, text: str, line: int, columns: list[int], values: np.ndarray) -> bool:
-    faults = np.argwhere(~np.isfinite(values))
+    faults = [] if np.isfinite(values).all() else np.argwhere(~np.isfinite(values))
     if len(faults):
-        row = next(islice(table.rows(text, line), int(faults[0, 0]), None))
-        place = table.place(row, columns[faults[0, 1]])
+        row = table.row_at(text, line, int(faults[0][0]), len(values))
+        place = table.place(row, columns[faults[0][1]])
         warnings.warn(f"{place}: the value is missing or infinite; such rows count as gaps", stacklevel=2)
     return not len(faults)
 
@@ -102,21 +137,43 @@ def _read(
     last: int,
     size: int,
 ) -> Iterator[np.ndarray]:
-    with path.open(encoding=encoding, errors="replace") as file:
+    with open_lines(path, encoding) as file:
         file.read(1)  # The byte-order mark tells the decoder how to read the rest.
-        for batch in batches:
-            if batch.first < last and first < batch.last:
+        for index, batch in enumerate(own for own in batches if own.first < last and first <= own.last):
+            if index == 0:  # Only once, since a compressed file seeks by unpacking from its start.
                 file.seek(batch.position)
-                values = table.numbers(read_batch(file, _BATCH), batch.line, columns)
+            text = read_batch(file, _BATCH)
+            if first < batch.last:
+                values = table.numbers(text, batch.line, columns)
                 if len(values) < batch.last - batch.first:
                     raise ValueError("the file has changed since it was opened")
                 yield values[max(first - batch.first, 0) : min(last, batch.last) - batch.first]
 
 
-def _open_transposed(path: Path) -> Input:
-    values, names = _load_transposed(path)
+def _read_times(path: Path, encoding: str, table: Table, channels: list[int]) -> np.ndarray | None:
+    """From dates, with a time of day beside them or not; else from a left-out column that counts seconds."""
+    units = {c: unit_of_clock(table.header[c]) for c in table.numeric if table.header and c not in channels}
+    column = next((c for c, seconds in units.items() if seconds), None)
+    if not table.dated and column is None:
+        return None
+    parts, line = [], 1
+    with open_lines(path, encoding) as file:
+        while text := read_batch(file, _BATCH):
+            if table.dated:
+                stamps: Any = [
+                    " ".join(row.cells[c] for c in table.dated[:2]) for row in table.rows(text, line)
+                ]
+            else:
+                stamps = table.numbers(text, line, [column or 0])[:, 0].real * units[column or 0]
+            parts.append(as_nanoseconds(stamps, "the column of times"))
+            line += text.count("\n")
+    return np.concatenate(parts)
+
+
+def _open_transposed(path: Path, keep: tuple[str, ...]) -> Input:
+    values, names = _load_transposed(path, keep)
     return Input(
-        read=partial(_read_transposed, path),
+        read=partial(_read_transposed, path, keep=keep),
         format="text",
         files=(path,),
         channels=values.shape[1],
@@ -126,18 +183,23 @@ def _open_transposed(path: Path) -> Input:
     )
 
 
-def _load_transposed(path: Path) -> tuple[np.ndarray, tuple[str, ...] | None]:
+def _load_transposed(path: Path, keep: tuple[str, ...]) -> tuple[np.ndarray, tuple[str, ...] | None]:
     """Each sample needs every line, so the file is read whole. Words in the first column are names."""
     require_memory(40 * path.stat().st_size, f"transposing {path.name}")
-    text = read_text(path)
+    text = read_text(path, _LARGEST_TRANSPOSED)
     table = Table(text)
     values = table.numbers(text, 1, table.numeric).T
     names = [row.cells[0] for row in table.rows(text)]
     if 0 in table.numeric or not all(names):
         return values, None
-    kept = [index for index, name in enumerate(names) if not counts_rows(name, values[:100, index])]
+    kept = choose_channels(names, values[:_ROWS_TO_JUDGE_BY].T, keep)
     return values[:, kept], tuple(names[index] for index in kept)
 
 
-def _read_transposed(path: Path, first: int, last: int, size: int) -> Iterator[np.ndarray]:
-    yield _load_transposed(path)[0][first:last]
+def _read_transposed(
+    path: Path, first: int, last: int, size: int, keep: tuple[str, ...] = ()
+) -> Iterator[np.ndarray]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They came when the file was opened.
+        values = _load_transposed(path, keep)[0]
+    yield values[first:last]

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -52,17 +52,28 @@ def is_sac(start: bytes) -> bool:
 
 def index_mseed(path: Path) -> list[Piece]:
     """Reads the headers a chunk at a time, so that no more than a chunk is ever decoded at once."""
-    pieces = []
+    pieces, earlier = [], b""
+    latest: dict[str, Piece] = {}
     with path.open("rb") as file:
         for offset, content in _chunks(file):
-            load = partial(_load_mseed, path, offset, len(content))
+            load, before = partial(_load_mseed, path, offset, len(content)), dict(latest)
+            starts = cache(partial(_trace_starts, earlier, content))
             for ordinal, trace in enumerate(_decode(content, headonly=True)):
-                stats = trace.stats
+                stats, start = trace.stats, trace.stats.starttime.ns
                 if stats.npts and stats.sampling_rate > 0 and stats.mseed.encoding != "ASCII":
-                    pieces.append(
-                        Piece(trace.id, stats.starttime.ns, stats.sampling_rate, stats.npts, load, ordinal)
-                    )
+                    if last := before.pop(trace.id, None):
+                        due = last.start_ns + round(last.samples / last.rate * 1e9)
+                        if abs(start - due) * last.rate > 0.25e9 and (trace.id, start) not in starts():
+                            start = due
+                    latest[trace.id] = Piece(trace.id, start, stats.sampling_rate, stats.npts, load, ordinal)
+                    pieces.append(latest[trace.id])
+            earlier = content
     return pieces
+
+
+def _trace_starts(earlier: bytes, content: bytes) -> set[tuple[str, int]]:
+    """Where traces start if two chunks are read as one. A drifting clock starts none, record by record."""
+    return {(trace.id, trace.stats.starttime.ns) for trace in _decode(earlier + content, headonly=True)}
 
 
 def _chunks(file: BinaryIO) -> Iterator[tuple[int, bytes]]:

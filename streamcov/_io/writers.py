@@ -36,6 +36,7 @@ class _Signal:
     is_complex: bool
     start_time: datetime | None
     frequency: float | None
+    samples: int | None
 
     def rate_for(self, path: Path) -> float:
         if self.sample_rate is None:
@@ -55,6 +56,7 @@ def open_writer(
     is_complex: bool,
     start_time: datetime | None = None,
     frequency: float | None = None,
+    samples: int | None = None,
 ) -> Iterator[Writer]:
     """Write WAV, SigMF, miniSEED or NPY, by the extension. What cannot work fails on entry."""
     target = Path(path)
@@ -62,7 +64,7 @@ def open_writer(
         raise ValueError(f"cannot write {path}: the extension must be one of {', '.join(_FORMATS)}")
     check_writable(target)
     with _FORMATS[target.suffix.lower()](
-        target, _Signal(sample_rate, is_complex, start_time, frequency)
+        target, _Signal(sample_rate, is_complex, start_time, frequency, samples)
     ) as write:
         yield Writer(write)
 
@@ -77,15 +79,27 @@ def _wav(path: Path, signal: _Signal) -> Iterator[Write]:
             f"{path} cannot hold a sample rate of {rate:g} Hz: write .mseed, .sigmf-meta or .npy"
         )
     container = "RF64" if path.suffix.lower() == ".rf64" else "WAV"
+
+    def check_length(samples: int) -> None:
+        if container == "WAV" and samples > _LARGEST_WAV_SAMPLES:
+            raise ValueError(f"{path} would pass the 4 GB that WAV can hold: write .rf64")
+
+    check_length(signal.samples or 0)
     with (
         atomic_path(path) as temporary,
         _as_os_error(path),
-        soundfile.SoundFile(temporary, "w", round(rate), 1, "FLOAT", format=container) as file,
+        soundfile.SoundFile(
+            temporary if os.name == "nt" else os.fsencode(temporary),
+            "w",
+            round(rate),
+            1,
+            "FLOAT",
+            format=container,
+        ) as file,
     ):
 
         def write(block: np.ndarray) -> None:
-            if container == "WAV" and file.frames + len(block) > _LARGEST_WAV_SAMPLES:
-                raise ValueError(f"{path} would pass the 4 GB that WAV can hold: write .rf64")
+            check_length(file.frames + len(block))
             file.write(np.where(np.isnan(block), 0.0, block))
 
         yield write

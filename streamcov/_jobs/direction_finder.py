@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._io.calibration import read_gains
+from .._io.opening import read_gains
 from .._locating.finder import Finder
 
 

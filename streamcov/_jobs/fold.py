@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -12,6 +11,7 @@ from typing import Any
 from .._base import checkpoint
 from .._base.atomic import check_writable, remove_leftovers
 from .._base.checkpoint import Saved
+from .._base.signals import ENDING_SIGNALS, handling_signals, stop
 
 _SECONDS_BETWEEN_SAVES = 1.0
 _WORK_PER_SAVE = 50  # A large state is saved less often, so that saving takes at most 2% of the time.
@@ -60,7 +60,7 @@ class Fold:
             self.save()
         self._busy = False
         if self._signal is not None:
-            self._stop(self._signal)
+            stop(self._signal)
 
     def save(self) -> None:
         if self._path is not None and self.state is not None and self._unsaved:
@@ -75,18 +75,14 @@ class Fold:
         insisting = self._signal is not None
         self._signal = number
         if insisting or not self._busy:
-            self._stop(number)
-
-    @staticmethod
-    def _stop(number: int) -> None:
-        raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+            stop(number)
 
 
 @contextmanager
 def resumable(
     path: str | os.PathLike[str] | None, fingerprint: Callable[[], str], options: Mapping[str, Any]
 ) -> Iterator[Fold]:
-    """Save to `path` as the job goes, at its end, and on Ctrl-C or SIGTERM. With None, save nothing.
+    """Save to `path` as the job goes, at its end, and on a signal to stop. With None, save nothing.
 
     A file there is resumed only if it was made with the same `fingerprint()` of the input and the same
     `options`, which JSON must be able to hold.
@@ -97,7 +93,7 @@ def resumable(
     check_writable(path)
     run = Fold(path, {"input": fingerprint(), "options": json.loads(json.dumps(dict(options)))})
     remove_leftovers(path)
-    with handling_signals(run.on_signal, signal.SIGINT, signal.SIGTERM):
+    with handling_signals(run.on_signal, signal.SIGINT, *ENDING_SIGNALS):
         try:
             yield run
         finally:
@@ -121,15 +117,3 @@ def _read(path: str | os.PathLike[str], job: dict[str, Any]) -> Saved:
             f"the checkpoint {path} was made from other input, or input read otherwise; {remedy}"
         )
     return meta["state"], arrays
-
-
-@contextmanager
-def handling_signals(handler: Any, *numbers: int) -> Iterator[None]:
-    """Set a handler for a while. Python allows that only in the main thread; elsewhere do nothing."""
-    allowed = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, handler) for number in numbers if allowed}
-    try:
-        yield
-    finally:
-        for number, previous in before.items():
-            signal.signal(number, previous)

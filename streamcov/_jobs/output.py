@@ -22,6 +22,7 @@ def open_output(plan: RecordingPlan, path: str | os.PathLike[str]) -> Iterator[C
         is_complex=recording.is_complex,
         start_time=recording.start_time and recording.start_time + timedelta(seconds=plan.first / plan.rate),
         frequency=plan.carrier,
+        samples=None if plan.last is None else plan.last - plan.first,
     ) as writer:
 
         def write(samples: np.ndarray) -> int:

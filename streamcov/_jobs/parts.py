@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.errors import TooLarge
 from .._io import Recording, tape_of
+from .._io.clocks import Times
 from .._io.source import rows_per_read
 from .._tracking.tracker import CovarianceTracker
 
@@ -27,17 +28,21 @@ def blank_like(tracker: CovarianceTracker) -> CovarianceTracker:
     return blank
 
 
-def track_part(recording: Recording, blank: CovarianceTracker, span: tuple[int, int]) -> CovarianceTracker:
+def track_part(
+    recording: Recording, blank: CovarianceTracker, span: tuple[int, int], clock: Times | None = None
+) -> CovarianceTracker:
     tracker = copy.deepcopy(blank)
     for block in tape_of(recording).read(rows_per_read(recording.channels), *span):
-        learn_block(tracker, block, span[0] + tracker.n + tracker.skipped)
+        learn_block(tracker, block, span[0] + tracker.n + tracker.skipped, clock)
     return tracker
 
 
-def learn_block(tracker: CovarianceTracker, block: np.ndarray, first: int) -> None:
+def learn_block(
+    tracker: CovarianceTracker, block: np.ndarray, first: int, clock: Times | None = None
+) -> None:
     """`update_many`, with errors that say where in the recording the block lies."""
     try:
-        tracker.update_many(block)
+        tracker.update_many(block, t=clock(first, len(block)) if clock else None)
     except TooLarge:
         raise
     except ValueError as error:

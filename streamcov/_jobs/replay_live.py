@@ -24,7 +24,20 @@ def follow(
 ) -> Replay:
     """Fold until the stream ends or Ctrl-C. A beam with no given direction turns to each new sighting."""
     with nullcontext() if output is None else open_output(plan, output) as write:
-        return _follow(plan, write, announce)
+        written = 0
+
+        def counted(samples: np.ndarray) -> None:
+            nonlocal written
+            written += write(samples) if write else 0
+
+        try:
+            return _follow(plan, write and counted, announce)
+        except (Exception, KeyboardInterrupt) as error:
+            # A stream cannot be read again, so what it gave is kept, though never over a file that is there.
+            if not written or os.path.exists(output or "") or isinstance(error, ValueError):
+                raise
+            failure = error
+    raise failure
 
 
 def _follow(
@@ -42,15 +55,15 @@ def _follow(
             if beam:
                 beam.steer(look_at(plan, [Detection.from_row(row)]))
 
-    with suppress(
-        KeyboardInterrupt
-    ):  # Mostly it comes while waiting for samples: the last step is then kept.
+    # Ctrl-C mostly comes while waiting for samples, and the last step is then kept.
+    with suppress(KeyboardInterrupt, BrokenPipeError):
         for block in plan.tape.read(plan.block, plan.first, plan.last):
             heed(follower.push(block))
             if beam and write:
                 write(beam.process(block, follower.trims))
     rows, diagnosis = follower.finish()
-    heed(rows)
+    with suppress(BrokenPipeError):
+        heed(rows)
     if beam and write:
         write(beam.flush())
     require_frames(plan, follower.survey.total)

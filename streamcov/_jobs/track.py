@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.checkpoint import Saved, nest, unnest
 from .._io import Recording, tape_of
+from .._io.clocks import Times
 from .._io.source import rows_per_read, spans
 from .._tracking.engine import Engine
 from .._tracking.facade import around, engine_of
@@ -22,8 +23,8 @@ _ROWS_OF_A_STREAM = 256
 class Pass:
     """One pass through a recording: the tracker, how far it is, and ρ on the way."""
 
-    def __init__(self, tracker: CovarianceTracker) -> None:
-        self.tracker = tracker
+    def __init__(self, tracker: CovarianceTracker, clock: Times | None = None) -> None:
+        self.tracker, self.clock = tracker, clock
         self.history: list[tuple[float, float]] = []
         self._spacing = 0.0
 
@@ -36,7 +37,7 @@ class Pass:
         if isinstance(part, CovarianceTracker):
             self.tracker.merge(part)
         else:
-            learn_block(self.tracker, part, before)
+            learn_block(self.tracker, part, before, self.clock)
         self._note_rho()
         return self.position - before
 
@@ -66,7 +67,7 @@ def track(
     elif fine:
         size = min(size, -(-recording.samples // _POINTS_PLOTTED))
     if mapper:
-        work = partial(track_part, recording, blank_like(state.tracker))
+        work = partial(track_part, recording, blank_like(state.tracker), clock=state.clock)
         results = mapper(work, spans(state.position, recording.samples or 0, size))
     else:
         results = tape_of(recording).read(size, state.position)

@@ -10,7 +10,9 @@ import numba
 import numpy as np
 
 from .._base import branchless, rules
-from .pieces import OPTIONS, go_plain, inlined, piece
+from .._base.errors import CannotCompile
+from .compiling import compile_kernel
+from .pieces import inlined, piece
 
 __all__ = ["Kernel", "atomic_kernel", "block_kernel", "inlined", "piece"]
 
@@ -23,13 +25,10 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], nogil: bool) -> None:
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-            raise RuntimeError("streamcov's kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
+            raise CannotCompile("streamcov's kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
         # numba's cache only notices edits to the function's own file, so the name covers its callees.
         function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-        try:
-            self._dispatcher = numba.jit(cache=True, nogil=nogil, **OPTIONS)(function)
-        except RuntimeError:  # No cache folder is writable.
-            self._dispatcher = numba.jit(nogil=nogil, **OPTIONS)(function)
+        self._function, self._nogil = function, nogil
         self._variants: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def bind(self, *examples: Any) -> Callable[..., Any]:
@@ -37,19 +36,14 @@ class Kernel:
         key = tuple([(a.dtype, a.ndim) if isinstance(a, np.ndarray) else type(a) for a in examples])
         variant = self._variants.get(key)
         if variant is None:
-            variant = self._variants[key] = self._compile(tuple(map(_type_of, examples)))
+            variant = self._variants[key] = compile_kernel(
+                self._function, self._nogil, tuple(map(_type_of, examples))
+            )
         return variant
 
     def prepared(self, *fixed: Any, then: tuple[Any, ...] = ()) -> Callable[..., Any]:
         """The quickest call: `fixed` comes first, and the rest, unchecked, must be like `then`."""
         return functools.partial(self.bind(*fixed, *then), *fixed)
-
-    def _compile(self, kinds: tuple[Any, ...]) -> Callable[..., Any]:
-        try:
-            return self._dispatcher.compile(kinds)
-        except Exception:
-            go_plain()
-            return self._dispatcher.compile(kinds)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.bind(*arguments)(*arguments)

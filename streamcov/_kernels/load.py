@@ -15,7 +15,7 @@ MOST_ROUNDS = 30
 # A weaker jammer near the look direction holds the descent up, as if it were signal. So where something far
 # louder than the output set the load, a much lower one is tried, and kept if it is plainly better.
 LOUDER = 10.0
-PROBE = 0.01
+PROBE = 0.001
 _LEAST_RELIEF = 0.1
 _MOST_NOISE_GAIN = 20.0  # Cancelling a signal that is a little off takes longer weights than this.
 

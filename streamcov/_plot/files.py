@@ -1,6 +1,7 @@
 """Saves a picture whole or not at all."""
 
 import os
+import warnings
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -19,5 +20,6 @@ def check_picture_path(path: str | os.PathLike[str]) -> None:
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     check_picture_path(path)
-    with atomic_path(path) as temporary:
+    with atomic_path(path) as temporary, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # An SVG still holds the name, in a comment.
         figure.savefig(temporary)

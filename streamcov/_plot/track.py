@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .._base.text import printable
 from .._tracking.estimate import Estimate
 
 _MOST_NAMES = 32
@@ -67,7 +68,7 @@ def _draw_correlation(axes: Axes, covariance: np.ndarray, names: Sequence[str] |
         axes.set_title("Correlation")
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
     if names and len(names) <= _MOST_NAMES:
-        labels = [name[:_LONGEST_NAME] for name in names]
+        labels = [printable(name)[:_LONGEST_NAME] for name in names]
         axes.set_xticks(range(len(labels)), labels, rotation=90, fontsize=7, parse_math=False)
         axes.set_yticks(range(len(labels)), labels, fontsize=7, parse_math=False)
     else:

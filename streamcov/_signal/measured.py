@@ -86,7 +86,7 @@ def read_measured(path: str | os.PathLike[str]) -> MeasuredArray | None:
                 raise ValueError(f"{path}: a table of steering vectors needs the arrays azimuth and steering")
             return MeasuredArray(arrays[angles], arrays["steering"])
     try:
-        table = Table(text := read_text(file))
+        table = Table(text := read_text(file, 1 << 28))
         is_table = table.header and split_unit(table.header[0])[0] in ("azimuth", "az")
         values = table.numbers(text, 1, table.numeric) if is_table else None
     except ValueError:

@@ -42,8 +42,9 @@ def first_weights(rows: np.ndarray, diagonal: bool, center: bool) -> np.ndarray:
     if diagonal:
         squares = squares / np.ma.masked_equal(np.ma.median(squares, axis=0) + 1e-3 * squares.mean(axis=0), 0)
     lengths, constants = squares.mean(axis=1).filled(0), huber(rows.shape[1], np.iscomplexobj(rows))
-    # Channels that move together spread these lengths as widely as one channel would.
+    # Channels that move together spread these lengths as widely as one channel would. That limit is
+    # lenient, so the weights fall twice as steeply as Huber's.
     limit = np.median(lengths) * max(
         constants.limit / constants.median, huber(1, False).limit / huber(1, False).median
     )
-    return np.minimum(1, limit / np.maximum(lengths, limit)) if limit > 0 else np.ones(len(rows))
+    return (limit / np.maximum(lengths, limit)) ** 2 if limit > 0 else np.ones(len(rows))

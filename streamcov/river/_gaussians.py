@@ -18,7 +18,7 @@ from .._tracking.spectral import nonlinear
 from .._tracking.states import make_plan
 from .._tracking.tracker import CovarianceTracker
 from ._classes import Classes
-from ._trackers import fourth_moments, pair_moments
+from ._trackers import fourth_moments, pair_moments, seen_of
 
 # A feature that came late takes part once it has so many degrees of freedom.
 _LEAST_COUNT = 5
@@ -95,7 +95,8 @@ def _moments_of(tracker: CovarianceTracker) -> Moments:
             matrices.append(np.outer(*[matrices[0].diagonal()] * 2) + 2 * matrices[0] ** 2)
         elif options.needs_m4:
             matrices.append(fourth_moments(tracker) * (summary.n_effective / n if n else 0.0))
-        return Moments(summary.mean, n, np.array(matrices), pairs and pairs.counts.diagonal())
+        mean = np.where(seen_of(tracker), summary.mean, np.nan) if pairs else summary.mean
+        return Moments(mean, n, np.array(matrices), pairs and pairs.counts.diagonal())
 
     return engine_of(tracker).cached("moments", read)
 
@@ -109,8 +110,9 @@ def _completed(moments: list[Moments]) -> tuple[list[Moments], np.ndarray | bool
     )
     shares = counts / np.maximum(total := counts.sum(axis=0), 1e-300)
     means = np.array([own.mean for own in moments])
-    anchor = means[counts.argmax(axis=0), np.arange(len(total))]  # So that a constant stays exactly so.
-    mean = anchor + np.sum(shares * (means - anchor), axis=0)
+    votes = (counts + 1) * np.isfinite(means)
+    anchor = np.nan_to_num(means[votes.argmax(axis=0), np.arange(len(total))])  # A constant stays exactly so.
+    mean = anchor + np.nansum(votes * (means - anchor), axis=0) / np.maximum(votes.sum(axis=0), 1)
     variances = np.sum(shares * [own.matrices[0].diagonal() for own in moments], axis=0)
     completed = []
     for own, lacks in zip(
@@ -119,7 +121,7 @@ def _completed(moments: list[Moments]) -> tuple[list[Moments], np.ndarray | bool
         matrices = own.matrices.copy()
         matrices[0] += np.diag(lacks * variances)
         matrices[1:] += np.diag(3 * lacks * variances**2)
-        completed.append(own._replace(mean=np.where(lacks, mean, own.mean), matrices=matrices))
+        completed.append(own._replace(mean=np.where(np.isnan(own.mean), mean, own.mean), matrices=matrices))
     return completed, total >= min(_LEAST_COUNT, total.max() / 2)
 
 

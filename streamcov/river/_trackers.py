@@ -62,6 +62,12 @@ def counts_of(tracker: CovarianceTracker) -> np.ndarray | None:
     return moments and moments.counts.diagonal()[:: 1 + engine_of(tracker).is_complex]
 
 
+def seen_of(tracker: CovarianceTracker) -> np.ndarray | bool:
+    """Which channels of a real tracker have a mean."""
+    store = holed_store(engine_of(tracker).store)
+    return store.all_sums().seen if store else True
+
+
 def add_zero_channel(tracker: CovarianceTracker) -> None:
     engine = engine_of(tracker)
     if engine.channels:

@@ -53,7 +53,7 @@ def test_latitude_and_longitude(sites):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("0,0\n1,0\n", "no line names the columns"),
+        ("48.1,11.5\n48.2,11.5\n", "no line names the columns"),
         ("a,b\n0,0\n", "line 1: .*x and y"),
         ("x,y,x\n0,0,1\n", "more than one column gives x"),
         ("x,y\n0,0\n1,\n", "line 3, column 'y': the coordinate is missing"),

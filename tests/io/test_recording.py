@@ -71,7 +71,7 @@ def test_paths_that_are_no_files():
     with pytest.raises(ValueError, match="at least one"):
         sc.open_recording([])
     with pytest.raises(TypeError, match="path"):
-        sc.open_recording(X)
+        sc.open_recording(3)
 
 
 def test_spans_are_not_moved_by_rounding(wav):

@@ -25,8 +25,8 @@ def test_json_is_the_functions_result(command, save, record, rng):
     printed = command(*save(samples), "--sky")
     assert printed == sc.replay(record(samples), sky=True).to_dict()
     assert list(printed) == ["sources", "track", "events", "faulty", "warnings", "settings"]
-    assert list(printed["sources"][0]) == ["azimuth", "back_azimuth", "elevation", "power_db"]
-    assert list(printed["track"][0]) == ["time", "azimuth", "back_azimuth", "elevation", "power_db"]
+    assert list(printed["sources"][0])[:4] == ["azimuth", "back_azimuth", "elevation", "power_db"]
+    assert list(printed["track"][0])[:5] == ["time", "azimuth", "back_azimuth", "elevation", "power_db"]
 
 
 def test_no_bearing_is_null(command, save, rng):

@@ -67,11 +67,12 @@ def test_a_miswired_or_uncalibrated_radio_is_right_or_says_so(rng, fault):
     silent = 0
     for azimuth in rng.uniform(0, 360, 60):
         samples = radio(rng, {(azimuth, 0): 10}, FIVE)
-        samples = samples[:, [2, 3, 0, 1, 4]] if fault == "order" else samples * np.exp(2j * np.pi * rng.random(5))
+        samples = (
+            samples[:, [2, 3, 0, 1, 4]] if fault == "order" else samples * np.exp(2j * np.pi * rng.random(5))
+        )
         result = replayed(samples, FIVE, frequency=LIGHT)
         silent += not (result.warnings or apart(result.sources[0].azimuth, azimuth) < 10)
     assert silent <= 4
-        assert result.warnings or apart(result.sources[0].azimuth, azimuth) < 10
 
 
 @pytest.fixture

@@ -64,10 +64,9 @@ def test_the_repr_shows_small_variances():
 
 def test_labels_follow_features_that_came_in_another_order(rng):
     X = table(rng)
-    X.loc[0, ["a", "c"]] = X.loc[1, ["a", "c"]]
+    X.loc[0, ["a", "c"]] = np.nan
     cov = taught(Covariance("none"), [{"d": X.d[0], "b": X.b[0]}, *dicts(X[1:])])
-    pd.testing.assert_frame_equal(cov.sample_covariance, X.cov())
-    pd.testing.assert_frame_equal(cov.correlation, X.corr())
+    pd.testing.assert_frame_equal(cov.sample_covariance, X.corr() * np.outer(X.std(), X.std()))
     assert cov.mean == pytest.approx(X.mean().to_dict())
 
 
@@ -93,24 +92,23 @@ def test_rolling_wrappers_equal_the_batch_answer(size, timed, rng):
     assert rolling["a", "b"] == pytest.approx(expected[0, 1])
 
 
-def test_a_gap_is_filled_with_the_mean_and_a_late_feature_was_constant():
+@pytest.mark.parametrize("memory", [{}, {"window": 9}])
+def test_each_variance_is_that_of_the_values_that_came(memory):
     samples = [{"a": 1}, {"a": 5, "b": 1e9}, {"b": 1e9 + 6, "a": None}, {"a": 7, "b": 1e9 + 2}, {"b": 1e9}]
-    b = [0, 0, 6, 2, 0]
-    assert_close(taught(Covariance("none", window=9), samples).to_frame(), np.cov([1, 5, 3, 7, 4], b))
-    # Where `revert` is possible, the first stand-in is kept.
-    assert_close(taught(Covariance("none"), samples).to_frame(), np.cov([1, 5, 3, 7, 3], b))
+    cov = taught(Covariance("none", **memory), samples)
+    assert_close(np.diag(cov.to_frame()), [np.var([1, 5, 7], ddof=1), np.var([0, 6, 2, 0], ddof=1)])
 
 
-def test_without_centring_a_late_feature_was_zero():
+def test_without_centring_a_late_feature_has_its_own_power():
     cov = taught(Covariance("none", center=False), [{"a": 1}, {"a": 3, "b": 4}, {"a": 2}])
-    assert_close(cov.to_frame(), np.array([[14, 12], [12, 16]]) / 3)
+    assert_close(np.diag(cov.to_frame()), [14 / 3, 16])
 
 
-def test_a_stand_in_is_renewed_once_its_samples_have_left():
+def test_a_rolling_window_takes_holes_out_again():
     rolling = utils.Rolling(Covariance, 3, shrinkage="none")
     for b in [0, 2, None, 1000, 1000, 1002, 1004, None]:
         rolling.update({"a": 1, "b": b})
-    assert rolling["b", "b"] == pytest.approx(1)
+    assert rolling["b", "b"] == pytest.approx(2)
 
 
 sparse_samples = st.lists(
@@ -133,10 +131,10 @@ def test_revert_undoes_update_in_any_order_whatever_the_features(first, later, t
 
 def test_a_feature_that_has_left_a_rolling_window_is_gone(rng):
     X = table(rng, 30)
-    rolling = utils.Rolling(Covariance, 10)
+    rolling = utils.Rolling(Covariance, 10, shrinkage="oas")
     for x in dicts(X[:15]) + dicts(X[15:][["a", "c", "d"]]):
         rolling.update(x)
-    assert_close(rolling.to_frame(), sc.estimate(X[20:][["a", "c", "d"]]).covariance)
+    assert_close(rolling.to_frame(), sc.estimate(X[20:][["a", "c", "d"]], "oas").covariance)
 
 
 def test_revert_undoes_weights_and_skips(rng):

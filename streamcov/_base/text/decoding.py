@@ -1,9 +1,13 @@
 """From bytes to whole lines of text."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
 import re
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 _LONGEST_LINE = 1 << 24
 _CONTROLS = re.compile(rb"[\0-\x06]")
@@ -14,6 +18,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+PACKED = tuple(_PACKERS)
+
+
+def open_bytes(path: Path) -> Any:
+    """The file's content, unpacked on the way if it is gzip, bzip2 or xz."""
+    with path.open("rb") as file:
+        start = file.read(8)
+    return next(
+        (own.open(path) for magic, own in _PACKERS.items() if start.startswith(magic)), None
+    ) or path.open("rb")
+
+
+def open_lines(path: Path, encoding: str) -> TextIO:
+    return io.TextIOWrapper(open_bytes(path), encoding, errors="replace")
 
 
 def detect_encoding(start: bytes) -> str:
@@ -36,7 +55,7 @@ def detect_encoding(start: bytes) -> str:
 def read_batch(stream: TextIO, characters: int) -> str:
     """About so many characters, up to the end of a row. Empty at the end of the stream."""
     text = stream.read(characters) + _read_line(stream)
-    quotes = text.count('"')
+    quotes = text.count('"') if '"' in text else 0
     for _ in range(20):  # A quoted cell may hold line breaks; a stray quote must not swallow the file.
         if quotes % 2 == 0:
             break
@@ -53,8 +72,13 @@ def _read_line(stream: TextIO) -> str:
     return line
 
 
-def read_text(path: Path) -> str:
-    """A whole small file, with every kind of line end as a newline."""
-    content = path.read_bytes()
-    text = content.decode(detect_encoding(content), errors="replace")
+def read_text(path: Path, most: int) -> str:
+    """A whole file of at most so many bytes, with every kind of line end as a newline."""
+    with open_bytes(path) as file:
+        content = bytearray()
+        while len(content) <= most and (more := file.read(1 << 20)):
+            content += more
+    if len(content) > most:
+        raise ValueError(f"at over {most >> 20} MB this is too large to be read whole")
+    text = content.decode(detect_encoding(bytes(content)), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")

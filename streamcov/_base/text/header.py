@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 
 from .headings import is_unit
 from .numbers import is_missing, is_number, resembles_number
@@ -17,10 +18,12 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 
 def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
-    """Return the header's rows (none, the names, or names and units) and the index of the first data row."""
+    """Return the header's rows (none, or the names and then any units) and the index of the first data row."""
     numeric = _mostly_numeric(rows, width)
     if _numbers_the_columns(rows):
         return [rows[0]], 1
+    if _lacks_row_names_heading(rows, width):
+        return [Row(rows[0].line, ["", *rows[0].cells])], 1
     candidates: list[int] = []
     for index, row in enumerate(rows):
         cells = [row.cells[column] if column < len(row.cells) else "" for column in numeric]
@@ -30,18 +33,66 @@ def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
             candidates.append(index)
     if not candidates:
         return [], _after_titles(rows, width)
-    last = candidates[-1]
-    if last + 1 < len(rows) and set(rows[last + 1].cells) <= {"", "-"}:  # Units, where there are none.
-        return [rows[last], rows[last + 1]], last + 2
-    if last - 1 in candidates and _are_units(rows[last], numeric):
-        return [rows[last - 1], rows[last]], last + 1
-    return [rows[last]], last + 1
+    names = last = candidates[-1]
+    above = list(takewhile(candidates.__contains__, range(last, -1, -1)))[::-1]
+    following = rows[last + 1].cells if last + 1 < len(rows) else [""]
+    names_index = (
+        len(following) == width > 1
+        and following[0]
+        and not any(following[1:])
+        and not _has_digit(following[0])
+    )
+    if len(above) > 1 and (names_index or not any(rows[index].cells[0] for index in above)):
+        return _levels(
+            [rows[index] for index in above], following[0] if names_index else "", numeric
+        ), last + 1 + bool(names_index)
+    while last + 1 < len(rows) and _annotates(rows[last + 1]):
+        last += 1
+    while names - 1 in candidates and _are_units(rows[names], numeric, rows[names - 1]):
+        names -= 1
+    return list(rows[names : last + 1]), last + 1
+
+
+def _levels(rows: list[Row], index_name: str, numeric: list[int]) -> list[Row]:
+    """Columns with a name on each of several rows, as pandas writes them. Units among them stay units."""
+    units = [row for row in rows[1:] if all(is_unit(row.cells[column]) for column in numeric if column)]
+    names = [" ".join(parts) for parts in zip(*(row.cells for row in rows if row not in units), strict=False)]
+    return [Row(rows[0].line, [index_name, *names[1:]]), *units]
+
+
+def _annotates(row: Row) -> bool:
+    """A row of units with blanks in it, or of blanks alone."""
+    filled = [cell for cell in row.cells if cell]
+    return not (_has_digit(row.cells[0]) or any(map(is_number, filled))) and 2 * sum(
+        map(is_unit, filled)
+    ) >= len(filled)
+
+
+def _lacks_row_names_heading(rows: Sequence[Row], width: int) -> bool:
+    """As R's `write.table` has it: one heading too few, above a first column that names the rows."""
+    first, *body = (row.cells for row in rows)
+    if len(first) != width - 1 or len(body) < 2 or any(map(is_number, first)) or not all(first):
+        return False
+    labels = [cells[0] for cells in body]
+    if (
+        any(len(cells) != width for cells in body)
+        or len(set(labels)) < len(labels)
+        or not any(map(is_number, body[0][1:]))
+    ):
+        return False
+    if width == 2 and all(cells[1].isdigit() for cells in body):  # Perhaps decimal commas.
+        return False
+    counts = all(label.isascii() and label.isdigit() and len(label) < 12 for label in labels)
+    if counts and len(body) < 5:
+        return labels == [str(number + 1) for number in range(len(body))]
+    return labels == sorted(labels, key=int) if counts else not any(map(is_number, labels))
 
 
 def _mostly_numeric(rows: Sequence[Row], width: int) -> list[int]:
     body = [row for row in rows if len(row.cells) == width and any(map(is_number, row.cells))]
     counts = [sum(is_number(row.cells[column]) for row in body) for column in range(width)]
-    return [column for column, count in enumerate(counts) if 2 * count >= max(counts)]
+    most = max(counts)
+    return [column for column, count in enumerate(counts) if 2 * count >= most]
 
 
 def _is_spoilt_data(row: Row, width: int) -> bool:
@@ -62,14 +113,22 @@ def _could_be_header(row: Row, cells: list[str], width: int) -> bool:
     )
 
 
-def _are_units(row: Row, numeric: list[int]) -> bool:
-    cells = [row.cells[column] for column in numeric if row.cells[column]]
-    return all(map(is_unit, cells)) or len(set(cells)) == 1 < len(cells)
+def _are_units(row: Row, numeric: list[int], above: Row) -> bool:
+    """Names differ from each other, and units need not."""
+    cells, names = ([own.cells[column] for column in numeric if own.cells[column]] for own in (row, above))
+    repeats = len(set(cells)) < len(cells) and (len(set(names)) == len(names) or len(set(cells)) == 1)
+    return (
+        repeats
+        or 2 * sum(map(is_unit, cells)) > len(cells)
+        or (row.cells[0] == "TS" and is_unit(row.cells[1]))
+    )
 
 
 def _numbers_the_columns(rows: Sequence[Row]) -> bool:
     """Whether the first row is a header such as "time,1,2,3", or the "0,1,2" that pandas writes."""
     first, *others = (row.cells for row in rows)
+    if first == ["", "0"] and others and others[0][0]:  # A Series with no name.
+        return True
     labelled = not is_number(first[0])
     numbers = first[labelled:]
     counts_from = [start for start in (0, 1) if numbers == [str(start + k) for k in range(len(numbers))]]

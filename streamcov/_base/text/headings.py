@@ -4,7 +4,14 @@ import re
 
 _UNIT = re.compile(r"(.*?)(?:[(\[]([^()\[\]]*)[)\]]|(?:/|\bin |[ _])(\w+|°))")
 _UNITS = {"m", "mm", "cm", "km", "ft", "in", "deg", "degrees", "°", "s", "ms", "us", "µs", "ns", "sec"}
-_UNITS |= {"metres", "meters", "seconds", "utc", "v", "mv", "pa", "counts", "m/s"}
+_UNITS |= {prefix + word for prefix in ("milli", "centi", "kilo") for word in ("metres", "meters")}
+_UNITS |= {"inches", "feet", "metres", "meters", "seconds", "utc", "v", "mv", "pa", "counts", "m/s"}
+# What else stands under a name: more units, and how a logger made the value.
+_UNIT_WORDS = re.compile(
+    r"(milli|micro|kilo|centi|nano)?(second|minute|hour|volt|amp|ampere|watt|ohm|pascal|meter|metre|gram|newton"
+    r"|hertz|degree|radian|count|bar|tesla)s?|deg ?[cfk]|°[cfk]?|celsius|kelvin|percent|%|[kmg]?hz|[hkm]pa|[uµ]v|ma"
+    r"|db\w{0,3}|rpm|ppm|psi|rad|a\.u\.|\w{1,3}/\w{1,3}(\^?\d|²|³)?|ts|rn|smp|avg|tot|unitless|arb"
+)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -18,7 +25,13 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 
 def is_unit(cell: str) -> bool:
-    return cell.lower() in _UNITS or cell == "-" or cell[:1] + cell[-1:] in ("()", "[]")
+    text = cell.lower()
+    return (
+        text in _UNITS
+        or text == "-"
+        or text[:1] + text[-1:] in ("()", "[]")
+        or bool(_UNIT_WORDS.fullmatch(text))
+    )
 
 
 def inert(name: str) -> str:

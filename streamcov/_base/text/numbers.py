@@ -17,7 +17,7 @@ def _grammar(decimal: str, groups: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+|\d+)"
     size = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?|nan"
     return re.compile(
-        rf"(?P<real>[+-]?(?:{size}))(?: *(?P<sign>[+-]|\+ *-) *(?P<imag>{size})?(?: ?\*? ?)[ij])?"
+        rf"(?P<real>[+-]?(?:{size}))(?: *(?P<sign>[+-]|\+ *-) *(?P<imag>{size})?(?: ?\*? ?)(?:im?|j))?"
         rf"|(?P<pure>[+-]?(?:{size}))\*?[ij]",
         re.ASCII,
     )

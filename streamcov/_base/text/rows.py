@@ -14,6 +14,11 @@ _ENOUGH = 1 << 16
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _COMMENT = re.compile(r"\s*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//|```)")  # But not a spreadsheet's #DIV/0!
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+_SIZE = r"(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
+_PAIR = re.compile(
+    rf"\( *([+-]?{_SIZE}) *, *(?:\+|(-))?({_SIZE}) *\)"
+)  # As C++ and Fortran print complex numbers.
+_SPACED = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_SIZE}) ?\*? ?(im?|[jIJ])\b")
 _PADDING = " \t\r\x1a\ufeff\u200b\xa0"
 
 
@@ -29,8 +34,10 @@ class Row(NamedTuple):
 def split_rows(text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
     """The rows that hold anything, without comment lines."""
     lines = ("" if _COMMENT.match(line) or _DECLARED.match(line) else line for line in text.split("\n"))
+    if "(" in text:
+        lines = (_PAIR.sub(lambda pair: f"{pair[1]}{pair[2] or '+'}{pair[3]}j", line) for line in lines)
     if delimiter == SPACES:
-        lines = (" ".join(line.split()) for line in lines)
+        lines = (_SPACED.sub(r"\1\2\3", " ".join(line.split())) for line in lines)
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     line = first_line
     try:
@@ -56,7 +63,21 @@ def find_delimiter(text: str) -> str:
     """The delimiter that leaves the most digits inside cells that are numbers."""
     if declared := _DECLARED.match(text.partition("\n")[0]):
         return declared[1] if declared[1] in _DELIMITERS else ","
-    return max(_DELIMITERS, key=lambda delimiter: _digits_in_numbers(text, delimiter))
+    best = max(_DELIMITERS, key=lambda delimiter: _digits_in_numbers(text, delimiter))
+    return SPACES if best == "," and _spaces_part_columns(text) else best
+
+
+def _spaces_part_columns(text: str) -> bool:
+    """Whether "512 498 530" is three numbers. Thousands show by uneven rows, one heading, or one fraction."""
+    if any(mark in text[:_ENOUGH] for mark in ',"\xa0\u202f'):
+        return False
+    rows = list(islice(split_rows(text[:_ENOUGH].rpartition("\n")[0] or text, SPACES), 300))
+    body = [row for row in rows if all(map(is_number, row.cells))]
+    if len({len(row.cells) for row in body}) != 1 or len(body[0].cells) == 1:
+        return False
+    if headings := [row.cells for row in rows if row.line == body[0].line - 1]:
+        return len(headings[0]) == len(body[0].cells)
+    return not all("." in row.cells[-1] for row in body)
 
 
 def _digits_in_numbers(text: str, delimiter: str) -> float:

@@ -1,16 +1,16 @@
 """A table's dialect and columns, learned from its first rows and then enforced on all."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from .bulk import parse_bulk
 from .header import find_header, usual_width
 from .numbers import decimal_mark, is_missing, is_number, parse_number, resembles_number
-from .rows import SPACES, Row, commented_row, find_delimiter, split_rows
+from .rows import Row, commented_row, find_delimiter, split_rows
 
 _ROWS_TO_LEARN_FROM = 300
 _CELLS_TO_LEARN_FROM = 20_000
@@ -23,12 +23,18 @@ _DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
+class LateColumn(ValueError):
+    """A column that was empty at the start holds a number. See `Table.admit_late`."""
+
+
 class Table:
     """Built from the start of a file. Errors name the line.
 
     `header` and `units` have one entry for each column, or are None. `numeric` lists the columns of
     numbers and `dated` those of dates or times; the others hold words or nothing.
     """
+
+    _late: frozenset[int] = frozenset()
 
     def __init__(self, start: str) -> None:
         self._delimiter = find_delimiter(start)
@@ -53,17 +59,39 @@ class Table:
         ]
         columns = [[row.cells[column] for row in body] for column in range(self._width)]
         self.dated = [column for column, cells in enumerate(columns) if _holds_dates(cells)]
-        self.numeric = [c for c, cells in enumerate(columns) if c not in self.dated and _holds_numbers(cells)]
+        self.numeric = sorted(
+            {c for c, cells in enumerate(columns) if _holds_numbers(cells)}.difference(self.dated)
+        )
         self._blank = [column for column, cells in enumerate(columns) if not any(cells)]
         self._decimal = decimal_mark(
             ((row.line, row.cells[column]) for row in body for column in self.numeric), self._delimiter
         )
+
+    def admit_late(self, batches: Iterable[str]) -> None:
+        """Look through the whole file, and take the columns that start late as numeric."""
+        waiting, line = set(self._blank), 1
+        for text in batches:
+            for row in split_rows(text, self._delimiter, line):
+                if row.line >= self._first_line and not self._repeats_header(row):
+                    waiting -= {c for c in waiting if c < len(row.cells) and is_number(row.cells[c])}
+            line += text.count("\n")
+            if not waiting:
+                break
+        self._late = frozenset(self._blank) - waiting
+        self.numeric = sorted(self._late.union(self.numeric))
 
     def rows(self, text: str, first_line: int = 1) -> Iterator[Row]:
         """The data rows in `text`, a run of whole lines of the file."""
         for row in split_rows(text, self._delimiter, first_line):
             if row.line >= self._first_line and not self._repeats_header(row):
                 yield self._checked(row)
+
+    def row_at(self, text: str, first_line: int, index: int, count: int) -> Row:
+        """One of the `count` data rows in `text`, without parsing those before it if each line is a row."""
+        lines, skipped = text.rstrip("\n").split("\n"), max(self._first_line - first_line, 0)
+        if len(lines) - skipped == count:
+            return next(self.rows(lines[skipped + index], first_line + skipped + index))
+        return next(islice(self.rows(text, first_line), index, None))
 
     def number(self, row: Row, column: int) -> float | complex:
         cell = row.cells[column]
@@ -80,7 +108,7 @@ class Table:
         if first_line < self._first_line:
             text = "".join(text.split("\n", self._first_line - first_line)[self._first_line - first_line :])
             first_line = self._first_line
-        if text.strip():
+        if text and not text.isspace():
             with suppress(ValueError):
                 return self._plain_numbers(text, columns)
         values = [[self.number(row, column) for column in columns] for row in self.rows(text, first_line)]
@@ -91,24 +119,21 @@ class Table:
         return f"line {row.line}, column {repr(name[:40]) if name else column + 1}"
 
     def _plain_numbers(self, text: str, columns: Sequence[int]) -> np.ndarray:
-        """numpy's much faster parser. It gives up on all that needs judgement or a message."""
-        if any(mark in text for mark in ('"', "#", "%", "//")) or (self._decimal == "," and "." in text):
+        if (
+            any(mark in text for mark in "#%")
+            or ("/" in text and "//" in text)
+            or (self._decimal == "," and "." in text)
+        ):
             raise ValueError
         if self._decimal == "," and self._delimiter != ",":
             text = text.replace(",", ".")
-        if self._headings and is_number(self._headings[0][-1]):
+        if self._headings and is_number(self._headings[0][-1]) and self._may_repeat_header(text):
             raise ValueError
-        others = set(range(self._width)).difference(columns)
-        values = np.loadtxt(
-            text.split("\n"),
-            delimiter=None if self._delimiter == SPACES else self._delimiter,
-            converters={column: partial(self._pass_over, column) for column in others},
-            comments=None,
-            ndmin=2,
-        )
-        if values.shape[1] != self._width:
-            raise ValueError
-        return values[:, columns]
+        return parse_bulk(text, self._delimiter, self._width, columns, self._pass_over)
+
+    def _may_repeat_header(self, text: str) -> bool:
+        first = self._headings[0][0]
+        return bool(first) and not is_number(first) and first in text
 
     def _first_rows(self, start: str) -> list[Row]:
         rows, cells = [], 0
@@ -137,14 +162,15 @@ class Table:
         row = Row(row.line, cells + [""] * (self._width - len(cells)))
         for column in (0, *self._blank, *self.dated):
             if fault := self._fault(column, row.cells[column]):
-                raise ValueError(f"{self.place(row, column)}: {row.cells[column][:40]!r} {fault}")
+                kind = LateColumn if column in self._blank else ValueError
+                raise kind(f"{self.place(row, column)}: {row.cells[column][:40]!r} {fault}")
         return row
 
     def _fault(self, column: int, cell: str) -> str | None:
         """What a cell outside the channels says against its row."""
         if column == 0 and _SUMMARY.fullmatch(cell):
             return "starts a summary, not data; remove the line"
-        if column in self._blank and is_number(cell):
+        if cell and column not in self._late and column in self._blank and is_number(cell):
             return "is a number in a column that was empty until here"
         if column in self.dated and not (_DIGIT.search(cell) or _DATE.search(cell) or is_missing(cell)):
             return "is not a date; if this line is the header, give each column a name with a letter"

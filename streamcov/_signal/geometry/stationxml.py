@@ -78,3 +78,17 @@ def _is_upside_down(sensor: Any) -> bool:
 
 def _site(sensor: Any) -> Site:
     return float(sensor.latitude), float(sensor.longitude), float(sensor.elevation)
+
+
+def station_list_layout(text: str, when: datetime | None) -> Layout:
+    """The FDSN station service's text, at the level of channels."""
+    obspy = import_extra("obspy", "seismic")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They are about responses.
+            inventory = obspy.read_inventory(
+                io.BytesIO(("#" + text.strip().lstrip("#")).encode()), "STATIONTXT"
+            )
+    except Exception as error:
+        raise ValueError(f"the FDSN list of channels is damaged: {error}") from None
+    return inventory_layout(inventory, when)

@@ -29,33 +29,42 @@ _NAME_HEADINGS = (
     "id",
 )
 _FILLER = re.compile(r"(?<![a-z])(pos|position|coord|coordinate)(?![a-z])|[\W_]")
-_METRES = {
-    "": 1,
-    "m": 1,
-    "metres": 1,
-    "meters": 1,
-    "mm": 1e-3,
-    "cm": 1e-2,
-    "km": 1e3,
-    "in": 0.0254,
-    "ft": 0.3048,
+_METRES = {"": 1, "m": 1, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "in": 0.0254, "ft": 0.3048}
+_METRES |= {"inch": 0.0254, "inches": 0.0254, "feet": 0.3048}
+_METRES |= {
+    prefix + word: size
+    for prefix, size in (("", 1), ("milli", 1e-3), ("centi", 1e-2), ("kilo", 1e3))
+    for word in ("metre", "metres", "meter", "meters")
 }
+# "in mm", "units: cm" or "[mm]", but not "spacing 40 mm".
+_REMARK = re.compile(
+    rf"(?:\bin |\bunits? ?[:=]? ?|[(\[]|^[#%] ?)({'|'.join(sorted(set(_METRES) - {'', 'in'}, key=len, reverse=True))})\b(?![/:=])",
+    re.IGNORECASE | re.MULTILINE,
+)
+_ANGLE = re.compile(
+    r"(?<![\w.-])(?P<degrees>\d{1,3}(?:\.\d{1,20}|(?=°)))°? ?(?:(?<=[° ])(?P<minutes>\d\d?(?:\.\d{1,20})?)['′] ?"
+    r"""(?:(?P<seconds>\d\d?(?:\.\d{1,20})?)["″] ?)?)?(?P<side>[NSEW])(?![\w.])"""
+)
 _DEGREES = dict.fromkeys(("", "deg", "degrees", "°", "°n", "°e"), 1)
 _LIMITS = {"latitude": 90, "longitude": 360}
 _FARTHEST = 1e12
 
 
 def table_layout(text: str) -> Layout:
-    table = Table(text)
+    table = Table(text := _with_signs(text))
     if table.header is None:
-        raise ValueError("no line names the columns: put x,y,z or latitude,longitude above the numbers")
+        table.header = _assumed_header(table, text)
     headings = [_FILLER.sub("", split_unit(heading)[0]) for heading in table.header]
     columns = _coordinate_columns(table, headings)
     rows = list(table.rows(text))
     coordinates = np.zeros((len(rows), 3))
+    noted = _noted_unit(table, text, columns)
+    unit_column = next((c for c, heading in enumerate(headings) if heading in ("unit", "units")), None)
     for index, (axis, column) in enumerate(columns.items()):
-        scale = _scale(table, axis, column)
-        coordinates[:, index] = [scale * _coordinate(table, row, axis, column) for row in rows]
+        for place, row in enumerate(rows):
+            beside = "" if unit_column is None else row.cells[unit_column].lower()
+            unit = _unit(table, column) or ("" if axis in _LIMITS else beside or noted)
+            coordinates[place, index] = _scale(table, axis, unit) * _coordinate(table, row, axis, column)
     naming = _name_column(table, headings)
     if "z" not in columns:
         for column in sorted(set(table.numeric) - {*columns.values(), naming, 0}):
@@ -89,11 +98,62 @@ def _name_column(table: Table, headings: list[str]) -> int | None:
     return 0 if not headings[0] and 0 not in table.numeric else None
 
 
-def _scale(table: Table, axis: str, column: int) -> float:
+def _with_signs(text: str) -> str:
+    """Degrees such as 62.6N, 147.5° W or 62°36'10"S as signed numbers."""
+
+    def signed(angle: re.Match[str]) -> str:
+        size = (
+            float(angle["degrees"]) + float(angle["minutes"] or 0) / 60 + float(angle["seconds"] or 0) / 3600
+        )
+        return repr(-size if angle["side"] in "SW" else size)
+
+    return _ANGLE.sub(signed, text) if re.search(r"\blat|stla", text, re.IGNORECASE) else text
+
+
+def _assumed_header(table: Table, text: str) -> list[str]:
+    """Two or three numbers on each line are x, y and z, unless they might be degrees."""
+    rows, numeric = list(table.rows(text)), table.numeric
+    values = table.numbers(text, 1, numeric).real
+    if len(numeric) == 4 and np.all(np.diff(values[:, 0]) == 1):
+        numeric, values = numeric[1:], values[:, 1:]
+    plane = values[:, :2]
+    if len(numeric) not in (2, 3) or (
+        abs(plane).max() <= 360 and abs(plane).max() > 5 * np.ptp(plane, axis=0).max()
+    ):
+        raise ValueError("no line names the columns: put x,y,z or latitude,longitude above the numbers")
+    axes = dict(zip(numeric, "xyz", strict=False))
+    warnings.warn(
+        f"no line of the geometry names the columns, so they are taken as {', '.join(axes.values())}",
+        stacklevel=2,
+    )
+    return [axes.get(column, "") for column in range(len(rows[0].cells))]
+
+
+def _unit(table: Table, column: int) -> str:
     assert table.header
-    unit = split_unit(table.header[column])[1] or (
+    return split_unit(table.header[column])[1] or (
         table.units[column].strip("()[]- ").lower() if table.units else ""
     )
+
+
+def _noted_unit(table: Table, text: str, columns: dict[str, int]) -> str:
+    """For a length with no unit of its own: that of the other lengths, or of a remark above the table."""
+    lengths = [_unit(table, column) for axis, column in columns.items() if axis not in _LIMITS]
+    first_row = next(table.rows(text)).line
+    remarks = [
+        line
+        for number, line in enumerate(text.split("\n", first_row)[: first_row - 1], 1)
+        if number != table.header_line
+    ]
+    units = set(lengths) - {""} or {unit.lower() for unit in _REMARK.findall("\n".join(remarks))}
+    if "" in lengths and len({_METRES.get(unit) for unit in units}) > 1:
+        raise ValueError(
+            f"lengths are said to be in {' and '.join(sorted(units))}; give each column its unit, as in x (mm)"
+        )
+    return min(units, default="")
+
+
+def _scale(table: Table, axis: str, unit: str) -> float:
     known = _DEGREES if axis in _LIMITS else _METRES
     if unit not in known:
         wanted = "degrees" if axis in _LIMITS else "m, cm, mm, km, in or ft"

@@ -1,0 +1,34 @@
+"""Signals that end a job do so as Ctrl-C does, so that one path cleans up after all of them."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+ENDING_SIGNALS = tuple(getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
+
+
+class Stopped(KeyboardInterrupt, SystemExit):
+    """Whatever handles Ctrl-C handles this. Left alone, it ends Python with the shell's code for the signal."""
+
+
+def stop(number: int, frame: object = None) -> NoReturn:
+    if number == signal.SIGINT:
+        raise KeyboardInterrupt
+    stopped = Stopped()
+    stopped.code = 128 + number
+    raise stopped
+
+
+@contextmanager
+def handling_signals(handler: Any, *numbers: int) -> Iterator[None]:
+    """Set a handler for a while, where Python allows it: in the main thread. Under nohup, SIGHUP stays ignored."""
+    allowed = threading.current_thread() is threading.main_thread()
+    heard = [n for n in numbers if allowed and (n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN)]
+    before = {number: signal.signal(number, handler) for number in heard}
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, previous)

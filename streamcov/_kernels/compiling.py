@@ -1,0 +1,59 @@
+"""Compiles a kernel with numba's cache where that works, and without it where it does not."""
+
+import functools
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numba
+from numba.core import event
+
+from .pieces import OPTIONS, go_plain
+
+
+def compile_kernel(function: Callable[..., Any], nogil: bool, kinds: tuple[Any, ...]) -> Callable[..., Any]:
+    with event.install_listener("numba:compile", _Notice()):
+        try:
+            return _with_any_cache(function, nogil, kinds)
+        except Exception:
+            go_plain()
+            return _dispatcher(function, nogil, False).compile(kinds)
+
+
+def _with_any_cache(function: Callable[..., Any], nogil: bool, kinds: tuple[Any, ...]) -> Callable[..., Any]:
+    try:
+        cached = _dispatcher(function, nogil, True)
+    except RuntimeError:  # No cache folder is writable.
+        return _dispatcher(function, nogil, False).compile(kinds)
+    try:
+        return cached.compile(kinds)
+    except Exception:
+        if kinds not in cached.overloads:  # A damaged cache is emptied, and filled again.
+            with suppress(Exception):
+                cached._cache.flush()
+                cached.compile(kinds)
+    # Code that could not be saved has been compiled all the same.
+    return (cached if kinds in cached.overloads else _dispatcher(function, nogil, False)).compile(kinds)
+
+
+@functools.cache
+def _dispatcher(function: Callable[..., Any], nogil: bool, cache: bool) -> Any:
+    return numba.jit(cache=cache, nogil=nogil, **OPTIONS)(function)
+
+
+class _Notice(event.Listener):
+    """numba reports only what its cache lacks."""
+
+    def on_start(self, _: Any) -> None:
+        _say_once()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@functools.cache
+def _say_once() -> None:
+    with suppress(AttributeError, ValueError, OSError):  # There may be no stderr.
+        if sys.stderr.isatty():
+            print("streamcov: compiling for this machine; later runs will not wait", file=sys.stderr)

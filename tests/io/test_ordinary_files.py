@@ -1,0 +1,303 @@
+"""Files as loggers, libraries, pipes and crashes leave them."""
+
+import bz2
+import gzip
+import io
+import json
+import lzma
+import os
+import struct
+import tarfile
+import warnings
+from pathlib import Path
+
+import h5py
+import numpy as np
+import obspy
+import pandas as pd
+import pytest
+import soundfile
+from numpy.testing import assert_allclose, assert_array_equal
+
+import streamcov as sc
+import streamcov.dask
+
+X = np.random.default_rng(5).integers(-2000, 2000, (10_000, 2)) / 2048
+
+
+def read(source, **options):
+    """The samples, the names, and the warnings as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        recording = sc.open_recording(source, **options)
+    return (
+        np.concatenate(list(recording.blocks(4096))),
+        recording.names,
+        " ".join(str(own.message) for own in caught),
+    )
+
+
+def saved(text, name="data.csv"):
+    Path(name).write_text(text.replace(" / ", "\n") + "\n", encoding="utf-8")
+    return name
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "rows"),
+    [
+        ("x y z / 512 498 530 / 515 501 528", "x y z", [[512, 498, 530], [515, 501, 528]]),
+        ("512 498 / 515 501", None, [[512, 498], [515, 501]]),
+        ("count / 12 498 / 15 501", "count", [[12498], [15501]]),
+        ("time,a,b / second,Volt,Volt / 0,1,5 / 1,3,4", "a b", [[1, 5], [3, 4]]),
+        ("time,a,b / second,Volt,Ampere / 0,1,5 / 1,3,4", "a b", [[1, 5], [3, 4]]),
+        ("0.1 + 1.3i  -0.1 - 0.3i / 1 - 2i  3 + 4e1i", None, [[0.1 + 1.3j, -0.1 - 0.3j], [1 - 2j, 3 + 40j]]),
+        ("(0.1,0.2) (0.3,-0.4) / (1,2) (3,4)", None, [[0.1 + 0.2j, 0.3 - 0.4j], [1 + 2j, 3 + 4j]]),
+        ("(0.1,0.2),(0.3,-0.4) / (1,2),(3,4)", None, [[0.1 + 0.2j, 0.3 - 0.4j], [1 + 2j, 3 + 4j]]),
+        (
+            "Price,Close,Close / Ticker,A,B / Date,, / 2020-01-01,1,5 / 2020-01-02,3,4",
+            "Close A Close B",
+            [[1, 5], [3, 4]],
+        ),
+        (",0 / 0,1.5 / 1,0.5 / 2,2.5", "0", [[1.5], [0.5], [2.5]]),
+        ('"a" "b" / "1" 0.5 7 / "2" 0.1 3', "a b", [[0.5, 7], [0.1, 3]]),
+        (
+            '"TOA5","site","CR1000","1234","CR1000.Std.32","CPU:x.CR1","99","Table1" / "TIMESTAMP","RECORD","a","b"'
+            ' / "TS","RN","Deg C","" / "","","Avg","Smp" / "2020-01-01 00:00:00",7,1,5 / "2020-01-01 00:01:00",8,3,4',
+            "a b",
+            [[1, 5], [3, 4]],
+        ),
+    ],
+)
+def test_dialects(text, names, rows):
+    found, headings, _ = read(saved(text))
+    assert_array_equal(found, rows)
+    assert (headings and " ".join(headings)) == names
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize(
+    ("heading", "values", "stays"),
+    [
+        ("timestamps", 1.7e9 + np.cumsum(abs(X[:200, 0])), False),
+        ("millis", np.arange(200) * 10 + np.arange(200) % 3, False),
+        ("t", np.round(np.arange(200) / 256, 3), False),
+        ("Unnamed: 0", np.flatnonzero(X[:, 0] > 0)[:200], False),
+        ("T", 20 + np.cumsum(abs(X[:200, 0])), True),
+        ("price", 20 + np.cumsum(abs(X[:200, 0])), True),
+        ("response time", abs(X[:200, 0]), True),
+    ],
+)
+def test_clocks_are_known_by_their_values_too(suffix, heading, values, stays):
+    table, name = pd.DataFrame({heading: values, "left": X[:200, 0], "right": X[:200, 1]}), f"data.{suffix}"
+    getattr(table, f"to_{suffix}")(name, index=False)
+    _, names, said = read(name)
+    assert names == (heading,) * stays + ("left", "right")
+    assert (heading in said) != stays
+    assert_allclose(read(name, channels=[heading, "left"])[0], table[[heading, "left"]])
+
+
+def test_an_unnamed_ramp_stays_with_a_warning():
+    np.savetxt("data.txt", np.column_stack([np.arange(100) / 8, X[:100]]))
+    found, _, said = read("data.txt")
+    assert found.shape == (100, 3) and "clock" in said
+
+
+@pytest.mark.parametrize("arrow", [True, False])
+@pytest.mark.parametrize("packer", [None, gzip, bz2, lzma])
+def test_late_columns_and_holes_in_a_long_file(packer, arrow, monkeypatch):
+    monkeypatch.setattr("streamcov._base.text.bulk._has_arrow", lambda: arrow)
+    table = pd.DataFrame(np.tile(X, (3, 2)), pd.date_range("2020", periods=30_000, freq="s"), list("abcd"))
+    table.iloc[:350, 1] = table.iloc[:25_000, 3] = table.iloc[[7, 20_000], 0] = np.nan
+    content = table.to_csv().encode()
+    Path("data.csv.z").write_bytes(packer.compress(content) if packer else content)
+    assert_array_equal(read("data.csv.z")[0], table)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,x,y,unit / A,10,20,mm / B,3,0,cm",
+        "# positions in mm / x,y / 10,20 / 30,0",
+        "x (mm),y / 10,20 / 30,0",
+        "0.01 0.02 / 0.03 0",
+        "general: { mics = ( / { mu = ( +0.01, +0.02, +0.0 ); sigma2 = ( 0.0 ); }, / # mu = (9, 9, 9) / { mu = (0.03, 0, 0); } ); };",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:no line of the geometry")
+def test_geometries_in_metres(text):
+    assert_allclose(
+        sc.open_recording(X, geometry=saved(text)).array.positions, [[0.01, 0.02, 0], [0.03, 0, 0]]
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat,lon / 62.6N,147.5W / 62.61° N,147.52 W",
+        "lat;lon / 62°36'N;147°30'W / 62°36′36″N;147°31′12″W",
+        "#Network|Station|Location|Channel|Latitude|Longitude|Elevation|Depth|Azimuth|Dip|SensorDescription|Scale|ScaleFreq|ScaleUnits|SampleRate|StartTime|EndTime"
+        " / AK|A||BHZ|62.6|-147.5|0|0|0|-90|a sensor|1e9|1|M/S|50|2010-01-01T00:00:00|"
+        " / AK|B||BHZ|62.61|-147.52|0|0|0|-90|a sensor|1e9|1|M/S|50|2010-01-01T00:00:00|",
+    ],
+)
+def test_geometries_in_degrees(text):
+    plain = sc.open_recording(X, geometry=saved("lat,lon / 62.6,-147.5 / 62.61,-147.52")).array.positions
+    assert_allclose(sc.open_recording(X, geometry=saved(text)).array.positions, plain, atol=1e-6)
+
+
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "FLOAT"])
+@pytest.mark.parametrize("size", [0xFFFFFFFF, 0x7FFFF000, 0, 2400])
+def test_a_wav_with_no_true_size_is_read_to_its_end(size, subtype):
+    soundfile.write("a.wav", X, 8000, subtype)
+    expected, content = soundfile.read("a.wav")[0], bytearray(Path("a.wav").read_bytes())
+    struct.pack_into("<I", content, content.index(b"data") + 4, size)
+    Path("a.wav").write_bytes(content)
+    assert_array_equal(read("a.wav")[0], expected)
+
+
+def test_a_wav_longer_than_its_size_field():
+    soundfile.write("a.wav", X, 8000, "PCM_16")
+    os.truncate("a.wav", os.path.getsize("a.wav") + (1 << 32))  # Sparse, so it takes no room.
+    assert sc.open_recording("a.wav").samples == len(X) + (1 << 30)
+
+
+@pytest.mark.parametrize("count", [100, 8192, 10_000])
+def test_a_flac_with_no_total(count):
+    soundfile.write("a.flac", X[:count], 8000)
+    content = bytearray(Path("a.flac").read_bytes())
+    content[22:26] = bytes(4)
+    Path("a.flac").write_bytes(content)
+    assert_array_equal(read("a.flac")[0], X[:count])
+
+
+@pytest.mark.parametrize("name", ["a.aiff", "a.w64", "a.au", "a.caf"])
+def test_sound_that_is_cut_short(name):
+    soundfile.write(name, X, 8000)
+    assert_array_equal(read(name)[0], X)
+    os.truncate(name, 20_000)
+    with pytest.raises(ValueError, match="truncated"):
+        read(name)
+
+
+def test_a_drifting_clock_makes_no_gap():
+    samples, start = (
+        np.random.default_rng(0).integers(-9999, 9999, 300_000, np.int32),
+        obspy.UTCDateTime(2020, 1, 1),
+    )
+    with open("a.mseed", "wb") as file:
+        for first in range(0, len(samples), 1000):
+            header = {"station": "A", "sampling_rate": 100, "starttime": start + first / 100 * (1 + 2e-5)}
+            obspy.Trace(samples[first : first + 1000], header).write(file, "MSEED", encoding="INT32")
+    assert len(obspy.read("a.mseed")) == 1
+    assert_array_equal(read("a.mseed")[0][:, 0], samples)
+
+
+def test_rates_that_differ_too_little_to_matter():
+    def stream(count):
+        return obspy.Stream(
+            [
+                obspy.Trace(np.ones(count), {"station": s, "sampling_rate": rate})
+                for s, rate in (("A", 100), ("B", 100.0002))
+            ]
+        )
+
+    assert sc.open_recording(stream(1000)).samples == 1000
+    with pytest.raises(ValueError, match=r"100 Hz and .* 100\.0002 Hz"):
+        sc.open_recording(stream(1_000_000))
+
+
+def sigmf(name, values, captures=({},), **facts):
+    values.astype("<f8").tofile(f"{name}.sigmf-data")
+    facts = {"core:datatype": "rf64_le", "core:sample_rate": 1000} | {
+        key.replace("_", ":", 1): own for key, own in facts.items()
+    }
+    Path(f"{name}.sigmf-meta").write_text(json.dumps({"global": facts, "captures": list(captures)}))
+    return f"{name}.sigmf-meta"
+
+
+def test_a_sigmf_collection_has_a_recording_for_each_channel():
+    metas = [sigmf(name, column, core_collection="all") for name, column in zip("ab", X.T, strict=True)]
+    points = [{"point": [0, 0, 0]}, {"point": [0, 0.5, 0]}]
+    listing = {"core:streams": [{"name": "a"}, {"name": "b"}], "spatial:element_geometry": points}
+    Path("all.sigmf-collection").write_text(json.dumps({"collection": listing}))
+    with tarfile.open("all.sigmf", "w") as archive:
+        for path in Path().glob("*.sigmf-*"):
+            archive.add(path)
+            archive.addfile(tarfile.TarInfo(f"._{path}"), io.BytesIO())
+    for source in (metas, "all.sigmf-collection", "all.sigmf"):
+        assert_array_equal(read(source)[0], X)
+    assert_array_equal(sc.open_recording("all.sigmf").array.positions, [own["point"] for own in points])
+
+
+def test_sigmf_gaps_and_extensions():
+    def gaps(first, second, **facts):
+        base = facts.get("core_offset", 0)
+        captures = {"core:sample_start": base} | first, {"core:sample_start": base + 1000} | second
+        return [gap[:2] for gap in sc.open_recording(sigmf("a", X[:, 0], captures, **facts)).gaps]
+
+    assert gaps({}, {"core:global_index": 6000}, core_offset=5000) == []
+    noon = {"core:datetime": "2020-01-01T12:00:00.000Z"}
+    assert gaps(noon, {"core:datetime": "2020-01-01T12:00:01.000Z"}) == []
+    assert gaps(noon, {"core:datetime": "2020-01-01T12:00:01.500Z"}) == [(1, 1.5)]
+    with pytest.raises(ValueError, match="extension 'scramble'"):
+        gaps({}, {}, core_extensions=[{"name": "scramble", "version": "1.0.0", "optional": False}])
+
+
+def test_hdf5_links_fill_values_and_unwritten_chunks():
+    with h5py.File("a.h5", "w") as file:
+        file["a"] = np.where(X > 0.9, -999, X)
+        file["a"].attrs["_FillValue"] = -999.0
+        file["soft"], file["hard"] = h5py.SoftLink("/a"), file["a"]
+        file.create_dataset("part", X.shape, float, chunks=(1000, 8), maxshape=(None, None))[:7000] = X[:7000]
+    for name in ("soft", "hard"):
+        assert_array_equal(read("a.h5", variable=name)[0], np.where(X > 0.9, np.nan, X))
+    assert "30% of it, were never written" in read("a.h5", variable="part")[2]
+
+
+def test_partitions_by_a_wildcard_and_by_dask():
+    frames = pytest.importorskip("dask.dataframe")
+    table = pd.DataFrame(X, columns=["a", "b"])
+    for name, part in (("p2", table[:10]), ("p3", table[:0]), ("p10", table[10:])):
+        part.assign(site="here").to_parquet(f"{name}.parquet")
+    found, _, said = read("p*.parquet")
+    assert_array_equal(found, X)
+    assert said.count("'site'") == 1
+    tracker = streamcov.dask.track(frames.from_pandas(table, 3), sc.CovarianceTracker("none"))
+    pd.testing.assert_frame_equal(tracker.to_frame(), table.cov())
+
+
+@pytest.mark.parametrize("suffix", ["wav", "parquet"])
+def test_a_name_that_is_not_utf8(suffix):
+    soundfile.write("a.wav", X, 8000)
+    pd.DataFrame(X, columns=["a", "b"]).to_parquet("a.parquet")
+    os.rename(f"a.{suffix}", name := os.fsdecode(b"caf\xe9." + suffix.encode()))
+    assert_array_equal(read(name)[0], X)
+
+
+def test_spaces_in_names_need_not_agree():
+    geometry = saved("name,x,y / mic  2,1,0 / mic  1,0,0", "mics.csv")
+    assert sc.open_recording(saved("mic  1,mic  2 / 1,2 / 4,3"), geometry=geometry).array.positions[1, 0] == 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"window": "2min"},
+        {"halflife": "90s"},
+        {"halflife": "auto"},
+        {"outliers": "huber"},
+        {"on_invalid": "pairwise"},
+        {"shrinkage": "nonlinear"},
+    ],
+    ids=str,
+)
+def test_track_takes_the_options_for_streams(command, options):
+    table = pd.DataFrame(
+        X[:500], pd.Timestamp("2020") + pd.to_timedelta(np.cumsum(X[:500, 0] > 0) * 3, "s"), ["a", "b"]
+    )
+    table.iloc[400::9, 0] = np.nan
+    table.to_csv("a.csv")
+    ((name, value),), tracker = options.items(), sc.CovarianceTracker(**{"on_invalid": "skip"} | options)
+    tracker.update_many(table)
+    command("track", "a.csv", f"--{name.replace('_', '-')}", value, "--output", "a.npy")
+    assert_allclose(np.load("a.npy"), tracker.covariance, rtol=1e-9)

@@ -1,0 +1,88 @@
+"""Whatever stops a command, it says one line at most, and leaves no hidden file."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import soundfile
+
+pytestmark = pytest.mark.slow
+COMMAND = [sys.executable, "-m", "streamcov"]
+
+
+@pytest.fixture(autouse=True)
+def data(tmp_path, monkeypatch, rng):
+    monkeypatch.chdir(tmp_path)
+    np.save("a.npy", rng.standard_normal((300, 100)))
+
+
+def run(*arguments, file_bytes=resource.RLIM_INFINITY, **variables):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (file_bytes, file_bytes))
+
+    return subprocess.run(
+        [*COMMAND, *arguments], capture_output=True, text=True, env=os.environ | variables, preexec_fn=limit
+    )
+
+
+def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first = run("track", "a.npy", file_bytes=4096, **cache)
+    assert (first.returncode, first.stderr) == (0, "")
+    for pattern in ("*.nbi", "*.nbc", "*.nbi"):
+        for path in tmp_path.rglob(pattern):
+            path.write_bytes(b"")
+        assert run("track", "a.npy", **cache).stdout == first.stdout
+    assert all(path.stat().st_size for path in tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "setting", "cause"),
+    [
+        ([], {"NUMBA_DISABLE_JIT": "1"}, "unset NUMBA_DISABLE_JIT"),
+        (["--output", "b.npy"], {"file_bytes": 20_000}, "cannot write b.npy: File too large"),
+        (["--jobs", "100000"], {}, "--jobs must be at most"),
+    ],
+)
+def test_one_line_names_the_cause(arguments, setting, cause):
+    result = run("track", "a.npy", *arguments, **setting)
+    assert result.returncode == 2 and cause in result.stderr and result.stderr.count("\n") == 1
+    assert os.listdir() == ["a.npy"]
+
+
+def test_a_closed_pipe_is_quiet():
+    with subprocess.Popen(
+        [*COMMAND, "track", "a.npy", "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as job:
+        job.stdout.close()
+        assert (job.stderr.read(), job.wait()) == (b"", 141)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_ends_a_live_recording_as_ctrl_c_does(number, rng):
+    flags = "replay - --dtype float64 --channels 4 --sample-rate 8000 --geometry circular:4:0.05 --azimuth 0 --output b.wav"
+    heed = lambda: signal.signal(number, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(
+        [*COMMAND, *flags.split()], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, preexec_fn=heed
+    ) as job:
+        job.stdin.write(rng.standard_normal((80_000, 4)).tobytes())
+        job.stdin.flush()
+        time.sleep(1)
+        job.send_signal(number)
+        job.wait(120)
+    assert sorted(os.listdir()) == ["a.npy", "b.wav"]
+    assert soundfile.info("b.wav").frames > 60_000
+
+
+def test_names_stay_text():
+    with open("a.csv", "w", encoding="utf-8") as file:
+        file.write("\x1b[31mred,温度,c\n1,2,a\n4,3,b\n2,2,c\n")
+    result = run("track", "a.csv", "--plot", "a.svg")
+    assert "\x1b" not in result.stdout + result.stderr and "Glyph" not in result.stderr
+    assert ElementTree.parse("a.svg").getroot().tag.endswith("svg")
