@@ -9,17 +9,18 @@ from pathlib import Path
 # Before numpy loads, and inherited by the parts that start new processes.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-PARTS = ("races", "latency", "scaling", "startup", "seismic", "workers", "river_models")
+PARTS = ("races", "channels", "latency", "scaling", "startup", "seismic", "workers", "river_models")
+PARTS += ("streams", "jammers", "rooms", "bearings")
 RESULTS = Path(__file__).parent / "results"
 
 
 def races(rounds, only):
-    from . import race, speed
+    from . import loops, race, speed
 
     lines = ["| work | against | µs | peer's µs | ratio | quartiles |", "|---" * 6 + "|"]
     print(*lines, sep="\n")
     results = []
-    for build, *arguments in speed.RACES:
+    for build, *arguments in speed.RACES + loops.RACES:
         if only not in f"{build.__module__}.{build.__name__}":
             continue
         r = race.run(build(*arguments), rounds)
@@ -41,7 +42,7 @@ def plot(results, path):
     axes.bar_label(bars, [f"{r.ratio:.3g}×" for r in results], padding=8)
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set_yticks(rows, [f"{r.work}\nagainst {r.against}" for r in results], fontsize=8)
-    axes.set(xscale="log", xlim=(0.2, 2000), xlabel="times as fast as the peer")
+    axes.set(xscale="log", xlim=(0.1, 2000), xlabel="times as fast as the peer")
     axes.invert_yaxis()
     figure.savefig(path, dpi=100)
 

@@ -93,7 +93,8 @@ def wide_losses(trials, seed):
 def main(seed=2026):
     rule, auto = load_losses(4000, seed).T
     print(
-        f"load: OAS loses {rule.mean():.1f} dB, auto {auto.mean():.1f}, and is over 3 dB worse in {np.mean(auto > rule + 3):.1%}"
+        f"load: OAS loses {rule.mean():.1f} dB, auto {auto.mean():.1f},",
+        f"and is over 3 dB worse in {np.mean(auto > rule + 3):.1%}",
     )
     rough = rough_losses(4000, seed)
     behind = np.mean(rough[:, 0] > rough[:, 1:].min(axis=1) + 3)

@@ -36,6 +36,27 @@ def show(name, runs):
     print(f"| {name} | {plain} | {own[1] / own[0]:.1f} | {own[2]:.0f} |")
 
 
+def audio_blocks():
+    """Eight microphones at 16 kHz, in blocks of 10 ms. Two talkers take turns."""
+    rng, array = np.random.default_rng(0), sc.Array.circular(8, 0.05)
+    voices = np.fft.rfft(
+        rng.standard_normal((2, 128_000)) * (np.sin(np.arange(128_000) / [[900], [1500]]) > 0)
+    )
+    waves = [array.steering(a, frequency=np.fft.rfftfreq(128_000, 1 / 16_000), speed=343) for a in (40, 160)]
+    audio = np.fft.irfft(np.einsum("sf,sfp->fp", voices, waves), axis=0) + 0.03 * rng.standard_normal(
+        (128_000, 8)
+    )
+    for name, beam in (
+        ("speech", sc.SpeechBeamformer(array, 40, sample_rate=16_000)),
+        ("robust wideband", sc.WidebandBeamformer(array, 40, sample_rate=16_000, speed=343, robust=True)),
+    ):
+        sc.warm_up(beam)
+        times = microseconds(beam.process, np.split(audio, 800)) / 1e3
+        print(
+            f"{name}: {times.mean() / 10:.1%} of a core, worst {times.max():.1f} ms, {np.sum(times > 10)} of 800 late"
+        )
+
+
 def main():
     X = samples(200_000, 10, is_complex=True)
     print("| | median µs | 99% | 99.9% | worst | 99.9% / median | the same, best of 3 | worst, best of 3 |")
@@ -50,6 +71,7 @@ def main():
     leaving = updates(X, MEMORIES["window 256"])[:, spikes + WINDOW]
     median, high, worst = np.percentile(leaving, [50, 99, 100])
     print(f"\nA spike leaves the window: median {median:.0f} µs, 99% {high:.0f} µs, worst {worst:.0f} µs")
+    audio_blocks()
 
 
 if __name__ == "__main__":

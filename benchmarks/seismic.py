@@ -1,7 +1,8 @@
-"""`streamcov.replay` against obspy's `array_processing` with Capon. Run `python benchmarks/seismic.py`."""
+"""`streamcov.replay` against obspy's `array_processing` with Capon."""
 
 import argparse
 import math
+import os
 import statistics
 import time
 from functools import partial
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import streamcov as sc
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "seismic_yka"
+FOLDER = Path(os.environ.get("STREAMCOV_RECORDINGS", "")) / "seismic_yka"
 START, BAND = 2268.0, (0.5, 2.0)  # The P wave arrives 2270 s into the file.
 STEP, STEPS = 25.6, 40  # 512 samples, which obspy transforms without padding
 LIMIT, SPACING = 0.15, 0.005  # s/km

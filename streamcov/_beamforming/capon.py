@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checkpoint import Saved, nest
-from .._base.inputs import COMPLEX, as_sample
+from .._base.inputs import COMPLEX, REAL, as_sample
 from .._base.options import TrackerOptions
 from .._base.public import public
 from .._kernels import beamforming
-from .._tracking.block import Block
+from .._tracking.block import Block, all_plain, repeated
 from .._tracking.states import States
 from .._tracking.store import Store
-from .._tracking.stretches import run_in_stretches
+from .._tracking.stretches import LEAST_FOR_LANES, run_in_stretches
 from .._tracking.tracker import CovarianceTracker
+from . import many_channels
 from .base import DEFAULTS, Beamformer, restored_tracker, tracker_for
 from .constraints import SAFEGUARDS_HELP, check_load, check_nulls, check_safeguards, check_steering
 from .held import REFRESH_HELP, HeldWeights
@@ -26,6 +27,9 @@ from .workspace import Workspace
 
 # Past this many channels LAPACK's blocked factorisation beats ours.
 _MOST_COMPILED_CHANNELS = 128
+_MOST_BYTES_KEPT = 1 << 16
+_ROWS_IN_RUNS = 1024
+_WORK_IN_A_PIECE = 1 << 32  # Rows times p³: about a quarter of a second.
 
 
 @public(SAFEGUARDS_HELP | REFRESH_HELP, **DEFAULTS)
@@ -103,7 +107,7 @@ class CaponBeamformer(Beamformer):
     def _aim(self, steering: np.ndarray, nulls: ArrayLike | None) -> None:
         self._nulls, self._steering = check_nulls(nulls, steering), steering
         self._shape, self._is_complex = steering.shape, COMPLEX in (steering.dtype, self._nulls.dtype)
-        self._single: Workspace | None = None
+        self._workspaces: dict[int, Workspace] = {}
         self._version: int | None = None  # The engine's, when the weights were last right.
         # `update` binds its kernel to the tracker's store on first use.
         self._bound: object = self
@@ -134,6 +138,31 @@ class CaponBeamformer(Beamformer):
             if outputs.ndim:
                 return outputs.copy()
             return y if outputs.dtype is COMPLEX else y.real
+
+    def update_many(self, X: ArrayLike, threads: int = 1, *, out: np.ndarray | None = None) -> np.ndarray:
+        """The outputs of a loop over `update`, with new weights for every row."""
+        engine = self._engine
+        with engine.lock:
+            # A radio's short blocks go straight to the kernel, since the checks would cost more than the work.
+            if (
+                type(X) is np.ndarray
+                and X.dtype is COMPLEX
+                and X.shape[1:] == (engine.channels,) == self._shape[-1:]
+                and 0 < len(X) < LEAST_FOR_LANES
+                and out is None
+                and type(threads) is int
+                and threads == self._held.refresh == 1
+                and engine.is_complex
+                and (state := self._compiled(engine.store))
+                and all_plain((rows := np.ascontiguousarray(X).view(REAL)).ravel(), 1)
+            ):
+                work, steps = self._workspace(1), (1, len(X))
+                outputs = np.empty((*steps, work.beams), COMPLEX)
+                inputs = rows[None], repeated(1.0, *steps), repeated(engine.options.decay, *steps)
+                engine.version += 1
+                beamforming.update_rows(state.plan, state.memory, *inputs, work.plan, work.memory, outputs)
+                return outputs.reshape(len(X), *self._shape[:-1])
+        return super().update_many(X, threads, out=out)
 
     def _bind(self, store: Store | None) -> bool:
         if store is None or (state := self._compiled(store)) is None:
@@ -172,15 +201,48 @@ class CaponBeamformer(Beamformer):
         )
 
     def _workspace(self, count: int) -> Workspace:
-        if count == 1 and self._single:
-            return self._single
-        rows = self._steering.reshape(1, -1, self._shape[-1])
-        work = Workspace(count, count > 1, rows, self._nulls[None], self._safeguards)
-        if count == 1:
-            self._single = work
+        if (work := self._workspaces.get(count)) is None:
+            rows = self._steering.reshape(1, -1, self._shape[-1])
+            work = Workspace(count, count > 1, rows, self._nulls[None], self._safeguards)
+            if count == 1 or (work.memory.nbytes < _MOST_BYTES_KEPT and not self._a_priori):
+                self._workspaces[count] = work
         return work
 
     def _filter(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
+        """In pieces, between which Ctrl-C is heard and the state is whole."""
+        length = max(many_channels.RUN, threads * _WORK_IN_A_PIECE // max(store.channels, 16) ** 3)
+        state = store.states if self._suits_runs(store) else None
+        done, patience = 0, 1
+        while done < block.length:
+            if state:
+                ahead, dead_below = block.part(done, done + _ROWS_IN_RUNS), self._safeguards.dead_below or 0.0
+                if count := many_channels.filter_runs(
+                    state, ahead, self._steering.ravel(), dead_below, outputs[done:, 0]
+                ):
+                    self._engine.learn(ahead.part(0, count))
+                    done, patience = done + count, 1
+                    continue
+            # Where runs are not safe, they are tried again ever more seldom.
+            stop = done + (
+                min(patience * many_channels.RUN, length) if state else length * self._held.refresh
+            )
+            self._filter_piece(store, block.part(done, stop), outputs[done:stop], threads)
+            done, patience = stop, 2 * patience
+            if self._held.refresh == 1:
+                self._engine.version += 1
+
+    def _suits_runs(self, store: Store) -> bool:
+        guards = self._safeguards
+        return (
+            store.channels > _MOST_COMPILED_CHANNELS
+            and self._steering.size == store.channels
+            and self._held.refresh == 1
+            and guards.load == "rule"
+            and not (len(self._nulls) or guards.a_priori or guards.min_white_noise_gain)
+            and many_channels.suits(store.options)
+        )
+
+    def _filter_piece(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
         def run(states: States, part: Block, span: slice) -> None:
             own = outputs[span].reshape(states.count, -1, outputs.shape[1])
             self._workspace(states.count).update(states, part.fold(states.count), own, threads)

@@ -83,7 +83,7 @@ def detect_format(path: Path, hints: Hints) -> Format:
     if is_sac(start):
         return _SAC
     if start.startswith(PACKED):
-        with open_bytes(path) as file, suppress(ValueError):
+        with open_bytes(path) as file, suppress(ValueError, EOFError):
             return _as_text(file.read(4096))
         raise ValueError("this file is compressed, and is no table of text; unpack it first")
     for magics, cause in _NO_RECORDINGS.items():

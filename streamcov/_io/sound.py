@@ -30,7 +30,9 @@ def open_sound(path: Path, hints: Hints) -> Input:
     for total in islice(totals, 8):
         with suppress(ValueError):
             return _open(path, total)
-    raise ValueError("the FLAC header gives no length, and the file has no whole frame at its end")
+    raise ValueError(
+        "the file is truncated: its header gives no length, and it has no whole frame at its end"
+    )
 
 
 @contextmanager

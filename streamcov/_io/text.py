@@ -26,6 +26,7 @@ from .columns import choose_channels, unit_of_clock
 from .source import Hints, Input
 
 _BATCH = 1 << 20
+_MOST_BYTES_KEPT = 1 << 26
 _LARGEST_TRANSPOSED = 1 << 30
 _ROWS_TO_JUDGE_BY = 100
 
@@ -37,6 +38,29 @@ class _Batch(NamedTuple):
     line: int
     first: int
     last: int
+
+
+class _Kept:
+    """Each batch's values from the opening, if they are few enough. A pickle or a changed file drops them."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._stamp, self._room = path, _stamp(path), _MOST_BYTES_KEPT
+        self._values: list[np.ndarray] = []
+
+    def add(self, values: np.ndarray) -> None:
+        self._room -= values.nbytes
+        self._values = [*self._values, values] if self._room >= 0 else []
+
+    def values(self) -> list[np.ndarray]:
+        return self._values if self._values and self._stamp == _stamp(self._path) else []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_values": []}
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 def open_text(path: Path, hints: Hints) -> Input:
@@ -63,6 +87,7 @@ def open_text(path: Path, hints: Hints) -> Input:
 
 def _index(path: Path, encoding: str, table: Table, keep: tuple[str, ...]) -> Input:
     batches: list[_Batch] = []
+    kept = _Kept(path)
     position, line, samples, is_complex, whole = 0, 1, 0, False, True
     with open_lines(path, encoding) as file:
         text = read_batch(file, _BATCH)
@@ -71,11 +96,12 @@ def _index(path: Path, encoding: str, table: Table, keep: tuple[str, ...]) -> In
             values = table.numbers(text, line, columns)
             whole = whole and _warn_unless_finite(table, text, line, columns, values)
             is_complex = is_complex or values.dtype.kind == "c"
+            kept.add(values)
             batches.append(_Batch(position, line, samples, samples + len(values)))
             position, line, samples = file.tell(), line + text.count("\n"), samples + len(values)
             text = read_batch(file, _BATCH)
     return Input(
-        read=partial(_read, path, encoding, table, columns, batches),
+        read=partial(_read, path, encoding, table, columns, batches, kept=kept),
         format="text",
         files=(path,),
         channels=len(columns),
@@ -136,7 +162,13 @@ def _read(
     first: int,
     last: int,
     size: int,
+    kept: _Kept | None = None,
 ) -> Iterator[np.ndarray]:
+    if kept and (parsed := kept.values()):
+        for batch, values in zip(batches, parsed, strict=True):
+            if batch.first < last and first < batch.last:
+                yield values[max(first - batch.first, 0) : last - batch.first]
+        return
     with open_lines(path, encoding) as file:
         file.read(1)  # The byte-order mark tells the decoder how to read the rest.
         for index, batch in enumerate(own for own in batches if own.first < last and first <= own.last):

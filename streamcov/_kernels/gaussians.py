@@ -150,3 +150,41 @@ def posteriors(priors: np.ndarray, costs: np.ndarray, out: np.ndarray) -> None:
             total += out[row, c]
         for c in range(len(priors)):
             out[row, c] /= total
+
+
+@atomic_kernel
+def judge(
+    priors: np.ndarray,
+    means: np.ndarray,
+    scales: np.ndarray,
+    shrunk: np.ndarray,
+    costs: np.ndarray,
+    row: np.ndarray,
+) -> bool:
+    """Write one row's `costs` after `fit`, spoiling `shrunk`. False if a matrix is close to singular."""
+    p, whitened = len(row), scales[2]
+    for c in range(len(priors)):
+        factor, total = shrunk[c if len(shrunk) > 1 else 0], 0.0
+        if c < len(shrunk) and not _cholesky(factor):
+            return False
+        for i in range(p):
+            value = (row[i] - means[c, i]) * scales[0, i]
+            for k in range(i):
+                value -= factor[i, k] * whitened[k]
+            whitened[i] = value / factor[i, i]
+            total += whitened[i] * whitened[i] + (2 * np.log(factor[i, i]) if len(shrunk) > 1 else 0.0)
+        costs[c, 0] = total
+    return True
+
+
+@piece
+def _cholesky(matrix: np.ndarray) -> bool:
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            value = matrix[i, j]
+            for k in range(j):
+                value -= matrix[i, k] * matrix[j, k]
+            if j == i and not value > 1e-6 * matrix[i, i]:
+                return False
+            matrix[i, j] = np.sqrt(value) if j == i else value / matrix[j, j]
+    return True

@@ -61,8 +61,9 @@ class Pool:
     def put(self, start: int, table: np.ndarray) -> None:
         """The reverse of `get`. A single row goes to every run, and spare lanes copy the last."""
         if self.wide:
-            rows = np.minimum(np.arange(len(self.memory) * WIDTH), len(table) - 1)
-            table = table[rows].reshape(len(self.memory), WIDTH, -1).transpose(0, 2, 1)
+            if len(table) != len(self.memory) * WIDTH:
+                table = table[np.minimum(np.arange(len(self.memory) * WIDTH), len(table) - 1)]
+            table = table.reshape(len(self.memory), WIDTH, -1).transpose(0, 2, 1)
         self.memory[:, start : start + table.shape[1]] = table
 
 

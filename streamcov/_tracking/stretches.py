@@ -18,7 +18,7 @@ from .block import Block, repeated
 from .states import States
 
 # Under these counts of rows, setting up lanes, or a thread, costs more than it saves.
-_LEAST_FOR_LANES = 256
+LEAST_FOR_LANES = 256
 _LEAST_FOR_THREAD = 4096
 _MOST_BYTES = 1 << 28
 
@@ -32,7 +32,7 @@ def run_in_stretches(
     """
     threads = max(1, min(threads, block.length // _LEAST_FOR_THREAD))
     lanes, done = threads * _groups_for_thread(state, block.length, threads) * WIDTH, 0
-    long_enough = block.length >= max(_LEAST_FOR_LANES, threads * (state.options.window or 0))
+    long_enough = block.length >= max(LEAST_FOR_LANES, threads * (state.options.window or 0))
     if long_enough and lanes * state.memory.nbytes <= _MOST_BYTES:
         # An odd length keeps the lanes' rows from competing for the same cache sets.
         done = lanes * ((block.length // lanes - 1) | 1)
@@ -59,11 +59,11 @@ def _groups_for_thread(state: States, length: int, threads: int) -> int:
 def _start_sums(state: States, states: States, block: Block, threads: int) -> None:
     states.learn(block.fold(states.count), threads)
     table, running = states.get(0, state.offsets.cells), state.memory.copy()
-    for stretch in table:
-        start = running[0].copy()
-        tracking.join(state.plan, running, stretch[None])
-        stretch[:] = start
-    states.put(0, table)
+    join, starts = tracking.join.prepared(state.plan, running, then=(table[:1],)), np.empty_like(table)
+    for lane in range(len(table)):
+        starts[lane] = running[0]
+        join(table[lane : lane + 1])
+    states.put(0, starts)
 
 
 def _start_windows(state: States, states: States, block: Block, threads: int) -> None:

@@ -23,12 +23,16 @@ class Classes(Learner):
     """A sample is a step of weight 0 for the other classes, so that one not seen for long fades out."""
 
     real = True
+    quick: Any = None  # The discriminants' buffers, which no pickle holds.
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self.trackers: dict[Any, CovarianceTracker] = {}
         # Of labels as rows of zeros and a one. Its mean is each class's share of the weight.
         self.labels = new_tracker(for_shares(options))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "quick"}
 
     def _set_options(self, options: Options) -> None:
         trackers = {label: with_options(own, _for_class(options)) for label, own in self.trackers.items()}
@@ -54,12 +58,13 @@ class Classes(Learner):
     def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Any) -> None:
         if w:
             self._add_class(label)
-        marks = self._marks(label)
-        learn_row(self.labels, marks, w, step)
-        ages = self.options.forgets
-        for own, mark in zip(self.trackers.values(), marks.tolist(), strict=True):
-            if mark or ages:
-                learn_row(own, row if mark else np.zeros(len(row)), w * mark, step)
+        chosen, ages = self.trackers.get(label), self.options.forgets
+        learn_row(self.labels, np.array([float(own is chosen) for own in self.trackers.values()]), w, step)
+        for own in self.trackers.values():
+            if own is chosen:
+                learn_row(own, row, w, step)
+            elif ages:
+                learn_row(own, np.zeros(len(row)), 0.0, step)
 
     def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, steps: np.ndarray) -> None:
         for label in dict.fromkeys(labels):
@@ -75,10 +80,6 @@ class Classes(Learner):
         if label not in self.trackers:
             add_zero_channel(self.labels)
             self.trackers[label] = new_tracker(_for_class(self.options))
-
-    def _marks(self, label: Any) -> np.ndarray:
-        own = self.trackers.get(label)
-        return np.array([float(tracker is own) for tracker in self.trackers.values()])
 
 
 def _for_class(options: Options) -> Options:

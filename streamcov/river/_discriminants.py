@@ -12,6 +12,7 @@ from ._batches import Batch
 from ._classes import Classes
 from ._estimator import RiverOptions, TrackingEstimator, estimator
 from ._gaussians import Gaussians
+from ._quick_gaussians import QuickGaussians, key_of
 
 
 @estimator(target="diagonal")
@@ -45,9 +46,15 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
 
     def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probability of every label learned so far, from the features that `x` has."""
-        row, present = self._learner.observe(x)
+        classes = self._learner
+        (row, present), found = classes.observe(x), None
+        if present is None and classes.trackers and not classes.options.timed:
+            with engine_of(classes.labels).lock:
+                if classes.quick is None or classes.quick.key != key_of(classes):
+                    classes.quick = QuickGaussians(classes, self._shares_covariance)
+                found = classes.quick.probabilities(row)
         return dict(
-            zip(self._learner.trackers, self._probabilities(row[None], present)[0].tolist(), strict=True)
+            zip(classes.trackers, found or self._probabilities(row[None], present)[0].tolist(), strict=True)
         )
 
     def predict_proba_many(self, X: Any) -> Any:

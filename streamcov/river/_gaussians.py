@@ -48,7 +48,7 @@ class Gaussians:
         self._shrunk, scales = np.empty((1 if shared else len(n), p, p)), np.empty((3, max(p, ANCHOR)))[:, :p]
         with_pooled = np.array([*n, 0.0]), np.array([*matrices, matrices[0]])
         gaussians.fit(
-            _plan(options), options.ddof, self._priors, self._means, *with_pooled, scales, self._shrunk
+            plan_for(options), options.ddof, self._priors, self._means, *with_pooled, scales, self._shrunk
         )
         self._informative, self._scales = known & (scales[0] > 0), scales[0]
         if options.nonlinear:
@@ -126,6 +126,6 @@ def _completed(moments: list[Moments]) -> tuple[list[Moments], np.ndarray | bool
 
 
 @functools.lru_cache(maxsize=64)
-def _plan(options: Options) -> np.ndarray:
+def plan_for(options: Options) -> np.ndarray:
     """For the rule and the target. With ddof=1 a rule reads the degrees of freedom as they are given."""
     return make_plan(dataclasses.replace(options, ddof=1), 1, False)[0]

@@ -63,7 +63,8 @@ def test_a_loud_jammer_does_not_bury_a_weaker_one():
     beam = sc.CaponBeamformer(scene.steering[0], window=1024, load="auto")
     beam.update_many(scene.snapshots(3000, rng=0))
     assert scene.optimum - scene.sinr(beam.weights) < 1
-    assert beam.power == pytest.approx(0.1 + 10 ** (-1 - scene.optimum / 10), rel=1.5)
+    output = np.vdot(beam.weights, beam.tracker.sample_covariance @ beam.weights).real
+    assert output < beam.power < np.vdot(beam.weights, beam.tracker.covariance @ beam.weights).real / 100
 
 
 def test_random_scenes_gain_and_the_papers_loses_nothing():

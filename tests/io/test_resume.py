@@ -74,11 +74,11 @@ def test_sigkill_at_any_point_of_the_work_or_of_a_save(command):
 def test_a_signal_saves_the_block_that_it_interrupts(command, monkeypatch, flags, number):
     learn, starts = track.learn_block, []
 
-    def interrupted(tracker, block, first):
+    def interrupted(tracker, block, first, clock):
         starts.append(first)
         if first == 200:
             signal.raise_signal(number)
-        learn(tracker, block, first)
+        learn(tracker, block, first, clock)
 
     unbroken, handler = command(*TRACK, *flags), signal.getsignal(number)
     monkeypatch.setattr(track, "learn_block", interrupted)

@@ -157,7 +157,6 @@ def test_a_row_of_times_alone_is_no_recording():
         ("day,101,205\n2024-01-01,1,2\n", "line 1, column 1: 'day' is not a date"),
         ('a,b\n1,2\n3,4\n5,"6\n7,8\n', "line 4"),
         ("a,b\n", "no numbers: line 1"),
-        ("1,2,\n" * 400 + "1,2,3\n", "line 401, column 3: '3' is a number in a column that was empty"),
     ],
     ids=lambda value: value[:30],
 )

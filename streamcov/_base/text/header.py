@@ -48,8 +48,11 @@ def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
         ), last + 1 + bool(names_index)
     while last + 1 < len(rows) and _annotates(rows[last + 1]):
         last += 1
-    while names - 1 in candidates and _are_units(rows[names], numeric, rows[names - 1]):
-        names -= 1
+    while names and _are_units(rows[names], numeric, rows[names - 1]):
+        higher = [index for index in candidates if index < names]
+        if not higher or not all(_annotates(row) for row in rows[higher[-1] + 1 : names]):
+            break
+        names = higher[-1]
     return list(rows[names : last + 1]), last + 1
 
 
@@ -115,13 +118,11 @@ def _could_be_header(row: Row, cells: list[str], width: int) -> bool:
 
 def _are_units(row: Row, numeric: list[int], above: Row) -> bool:
     """Names differ from each other, and units need not."""
-    cells, names = ([own.cells[column] for column in numeric if own.cells[column]] for own in (row, above))
-    repeats = len(set(cells)) < len(cells) and (len(set(names)) == len(names) or len(set(cells)) == 1)
-    return (
-        repeats
-        or 2 * sum(map(is_unit, cells)) > len(cells)
-        or (row.cells[0] == "TS" and is_unit(row.cells[1]))
+    cells, names = (
+        [own.cells[c] for c in numeric if c < len(own.cells) and own.cells[c]] for own in (row, above)
     )
+    repeats = len(set(cells)) < len(cells) and (len(set(names)) == len(names) or len(set(cells)) == 1)
+    return repeats or 2 * sum(map(is_unit, cells)) > len(cells) or row.cells[:2] == ["TS", "RN"]
 
 
 def _numbers_the_columns(rows: Sequence[Row]) -> bool:
