@@ -62,5 +62,6 @@ def main(seed=2026):
     radio = margin(sc.Array.circular(5, 0.12), 2.4e6, 16_384, 10, frequency=868e6)
     print(f"five channels at 2.4 MS/s: {radio:.1f} times real time")
     print(
-        f"eight microphones at 48 kHz: {margin(sc.Array.circular(8, 0.05), 48_000, 480, 30):.1f} times real time"
+        f"eight microphones at 48 kHz: {margin(sc.Array.circular(8, 0.05), 48_000, 480, 30):.1f} times "
+        f"real time"
     )

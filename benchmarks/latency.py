@@ -53,7 +53,8 @@ def audio_blocks():
         sc.warm_up(beam)
         times = microseconds(beam.process, np.split(audio, 800)) / 1e3
         print(
-            f"{name}: {times.mean() / 10:.1%} of a core, worst {times.max():.1f} ms, {np.sum(times > 10)} of 800 late"
+            f"{name}: {times.mean() / 10:.1%} of a core, worst {times.max():.1f} ms, "
+            f"{np.sum(times > 10)} of 800 late"
         )
 
 

@@ -1,4 +1,6 @@
-"""The error of the options for streams as they come, in simulations, and their false alarms on a real pump."""
+"""The error of the options for streams as they come, in simulations,
+and their false alarms on a real pump.
+"""
 
 import numpy as np
 import pandas as pd
@@ -25,7 +27,9 @@ def error(X, truth, *rule, **options):
 
 
 def holes(rng, trials):
-    """A quarter of the cells missing, and a channel that starts halfway: the error over that of complete data."""
+    """A quarter of the cells missing, and a channel that starts halfway:
+    the error over that of complete data.
+    """
     errors = []
     for _ in range(trials):
         X = gaussian(rng, truth := factor_model(rng, 20), 200)
@@ -36,7 +40,9 @@ def holes(rng, trials):
 
 
 def outliers(rng, trials, p=10):
-    """Huber's error over the plain one on clean data: with 3% of the rows 15 times too large, and with none."""
+    """Huber's error over the plain one on clean data: with 3% of the rows 15 times too large,
+    and with none.
+    """
     errors = []
     for _ in range(trials):
         X = gaussian(rng, truth := factor_model(rng, p), 500)
@@ -48,7 +54,9 @@ def outliers(rng, trials, p=10):
 
 
 def portfolio(rng, trials, n, rule="nonlinear", **options):
-    """The variance of minimum-variance weights over the optimum's, for three strong factors in 40 channels."""
+    """The variance of minimum-variance weights over the optimum's,
+    for three strong factors in 40 channels.
+    """
     ratios = []
     for _ in range(trials):
         tracker, truth = sc.CovarianceTracker(rule, **options), factor_model(rng, 40)
@@ -102,7 +110,10 @@ def false_alarms(rng, trials, p, n, shape, **options):
 
 
 def pump(data, **options):
-    """SKAB's protocol: learn each file's first 400 rows, judge the rest, pool. Returns F1 and false alarms."""
+    """SKAB's protocol: learn each file's first 400 rows, judge the rest, pool.
+
+    Returns F1 and false alarms.
+    """
     alarms, labels = [], []
     for path in sorted(data.glob("[vo]*.csv")):
         table, detector = pd.read_csv(path, sep=";", index_col=0), MahalanobisDetector(**options)
@@ -136,7 +147,7 @@ def main(seed=2026):
     for target in ("identity", "diagonal"):
         rates = [
             false_alarms(rng, 150, p, n, shape, target=target, **memory)
-            for p in (6, 30)
+            for p in (8, 30)
             for shape in ("white", "factors", "chain")
             for n, memory in (
                 (2 * p // 3, {}),

@@ -46,7 +46,7 @@ class StreamingCovariance(BaseEstimator):
         on_invalid: Literal["raise", "skip", "pairwise"] = "raise",
         outliers: Literal["huber"] | None = None,
     ) -> None:
-        vars(self).update({name: value for name, value in locals().items() if name != "self"})
+        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -66,7 +66,8 @@ def test_a_closed_pipe_is_quiet():
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_ends_a_live_recording_as_ctrl_c_does(number, rng):
-    flags = "replay - --dtype float64 --channels 4 --sample-rate 8000 --geometry circular:4:0.05 --azimuth 0 --output b.wav"
+    flags = "replay - --dtype float64 --channels 4 --sample-rate 8000 --geometry circular:4:0.05"
+    flags += " --azimuth 0 --output b.wav"
     heed = lambda: signal.signal(number, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(
         [*COMMAND, *flags.split()], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, preexec_fn=heed

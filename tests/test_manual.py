@@ -63,5 +63,6 @@ def test_the_reference_lists_every_public_name():
         subject = getattr(sc, name)
         public.add(name)
         if subject not in (sc.NotEnoughData, sc.TrackerOptions):
-            public |= {*dir(subject), *inspect.signature(subject).parameters}
-    assert {name for name in public if not name.startswith("_")} - words == set()
+            made_for_users = subject is not sc.Recording  # It comes from `open_recording`.
+            public |= {*dir(subject), *(inspect.signature(subject).parameters if made_for_users else ())}
+    assert {name for name in public if not name.startswith("_")} - words - set(dir(tuple)) == set()

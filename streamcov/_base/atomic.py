@@ -36,7 +36,10 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _why_no_more_fits(temporary: Path) -> str | None:
-    """Libraries report a failed write in their own words, mostly without its cause. One more write tells it."""
+    """Libraries report a failed write in their own words, mostly without its cause.
+
+    One more write tells it.
+    """
     try:
         with temporary.open("ab") as file:
             file.write(bytes(1 << 16))

@@ -50,7 +50,8 @@ class Saveable:
         attributes = (
             held[0] | held[1] if isinstance(held, tuple) else held
         )  # The second has a subclass's slots.
-        added = {name: value for name, value in attributes.items() if name not in _own_names(type(self))}
+        kind: type = type(self)
+        added = {name: value for name, value in attributes.items() if name not in _own_names(kind)}
         return {"state": self._pickled(), "added": added} if added else self._pickled()
 
     def __setstate__(self, state: Any) -> None:

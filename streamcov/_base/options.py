@@ -139,7 +139,9 @@ class Options:
         return self.forgetting or 0.5**self.rate
 
     def under_huber(self) -> "Options":
-        """For the weighted rows. Huber's weights have cut the tails, which a fourth moment would still see."""
+        """For the weighted rows. Huber's weights have cut the tails,
+        which a fourth moment would still see.
+        """
         rule = {"auto": "oas", "lw": "rblw"}.get(str(self.shrinkage), self.shrinkage)
         return dataclasses.replace(self, outliers=None, shrinkage=rule)
 
@@ -205,7 +207,8 @@ def check_mergeable(ours: Options, theirs: Options) -> None:
     ]
     if ours.outliers or ours.mixture:
         raise ValueError(
-            "cannot merge with outliers='huber' or halflife='auto': each sample's weight depends on all before it"
+            "cannot merge with outliers='huber' or halflife='auto': "
+            "each sample's weight depends on all before it"
         )
     if ours.pairwise != theirs.pairwise:
         differences.append("on_invalid is 'pairwise' in only one")

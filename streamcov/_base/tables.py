@@ -87,7 +87,8 @@ def aligned(table: Labelled, known: Names | None, name: str, holes: bool = False
     if len(table.names) == len(known):
         ours, theirs = next(pair for pair in zip(known, table.names, strict=True) if pair[0] != pair[1])
         warnings.warn(
-            f"{name} has other names than the tracker, such as {theirs!r} for {ours!r}, so it is taken by position",
+            f"{name} has other names than the tracker, such as {theirs!r} for {ours!r}, "
+            f"so it is taken by position",
             stacklevel=4,
         )
     return table.values

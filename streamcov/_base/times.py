@@ -46,7 +46,8 @@ def as_duration(value: Any, name: str) -> int:
         terms = _TERM.findall(value)
         if not terms or _TERM.sub("", value).strip() or any(unit not in _SIZES for _, unit in terms):
             raise (ValueError if terms else TypeError)(
-                f"{name} must be a number of samples or a duration such as '90s', '2min' or '1h30min', not {value!r}"
+                f"{name} must be a number of samples or a duration such as '90s', '2min' or '1h30min', "
+                f"not {value!r}"
             )
         length = sum(
             int(size) * _SIZES[unit] if size.isdigit() else round(float(size) * _SIZES[unit])

@@ -27,7 +27,8 @@ class Beamformer(Saveable):
         options = engine_of(tracker).options
         if options.timed or options.pairwise:
             raise ValueError(
-                "a beamformer counts its memory in snapshots, and needs all of each: it takes no memory in time and "
+                "a beamformer counts its memory in snapshots, and needs all of each: "
+                "it takes no memory in time and "
                 "no on_invalid='pairwise'. Feed such a tracker yourself, and pass it to capon_weights"
             )
         self._tracker, self._engine = tracker, engine_of(tracker)

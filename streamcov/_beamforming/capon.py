@@ -143,7 +143,8 @@ class CaponBeamformer(Beamformer):
         """The outputs of a loop over `update`, with new weights for every row."""
         engine = self._engine
         with engine.lock:
-            # A radio's short blocks go straight to the kernel, since the checks would cost more than the work.
+            # A radio's short blocks go straight to the kernel,
+            # since the checks would cost more than the work.
             if (
                 type(X) is np.ndarray
                 and X.dtype is COMPLEX

@@ -156,7 +156,7 @@ def dropped_out(lost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     everywhere = lost.all(axis=2, keepdims=True)
     absent = (lost & ~everywhere).any(axis=1)
     hopeless = absent.all(axis=1)
-    return absent & ~hopeless[:, None], everywhere.any(axis=(1, 2)) | hopeless
+    return absent & ~hopeless[:, None], np.any(everywhere, axis=(1, 2)) | hopeless
 
 
 def stand_in(spectra: np.ndarray, steering: np.ndarray, absent: np.ndarray) -> None:

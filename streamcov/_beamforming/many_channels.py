@@ -1,7 +1,8 @@
 """Exact new weights for every row, from one Cholesky factor for a run of rows.
 
-With the forgetting divided out, row t solves (A + δ_t·I + Σ_{s≤t} v_s·v_sᴴ)·w = a. Products with the inverse of
-A + δ_t·I are a short series in δ_t less the run's middle load, and the rows then enter by Woodbury's identity.
+With the forgetting divided out, row t solves (A + δ_t·I + Σ_{s≤t} v_s·v_sᴴ)·w = a. Products with the
+inverse of A + δ_t·I are a short series in δ_t less the run's middle load, and the rows then enter by
+Woodbury's identity.
 """
 
 import math

@@ -94,7 +94,7 @@ class SpeechBeamformer(FramedBeamformer):
 
     def _hearing(self, frame: np.ndarray, x: np.ndarray, holed: np.ndarray) -> np.ndarray:
         """The microphones to use in this frame."""
-        levels = np.where(holed | (frame == frame[0]).all(axis=0), 0, np.vecdot(x[2:], x[2:], axis=0).real)
+        levels = np.where(holed | (frame == frame[0]).all(axis=0), 0, np.vecdot(x[2:].T, x[2:].T).real)
         # The second loudest, so that one microphone that is rubbed or crackles does not silence the rest.
         ranked = np.sort(levels)
         usual = ranked[-2] if len(levels) > 2 and ranked[-2] > 1e-4 * ranked[-1] else ranked[-1]

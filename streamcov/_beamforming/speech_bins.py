@@ -17,9 +17,11 @@ from .framed import stand_in
 HALFLIFE_SECONDS = 2.0
 _DIFFUSE_LOAD = 0.01
 _LOAD = 1e-3
-# More load, as shares of the talker's power: for errors of gain, and for each squared radian between microphones.
+# More load, as shares of the talker's power: for errors of gain,
+# and for each squared radian between microphones.
 _GAIN_MISMATCH, _AIM_MISMATCH = 0.01, 0.01
-# So much of the beam's power may pass for noise unpunished, since a talker who is a little off leaks that much.
+# So much of the beam's power may pass for noise unpunished,
+# since a talker who is a little off leaks that much.
 _ALLOWANCE = 0.15
 _DIFFUSE_TRUST = 0.7
 _LEVEL_BINS, _POWER_BINS = 9, 3
@@ -133,8 +135,8 @@ class SpeechBins:
     def restore(self, held: dict[str, np.ndarray]) -> None:
         """Must follow `aim`."""
         self._engine.replace(len(self._present), True, unnest("sums", held))
-        self._levels = abs(as_finite(held["levels"], "levels")).reshape(self._levels.shape)
-        self._smoothed = abs(as_finite(held["smoothed"], "smoothed")).reshape(self._smoothed.shape)
+        self._levels[:] = abs(as_finite(held["levels"], "levels")).reshape(self._levels.shape)
+        self._smoothed[:] = abs(as_finite(held["smoothed"], "smoothed")).reshape(self._smoothed.shape)
         self._present = held["present"].astype(bool).reshape(self._present.shape)
         self._factorise()
         self._solve(self._steering)
@@ -143,4 +145,4 @@ class SpeechBins:
 def _across_bins(values: np.ndarray, width: int) -> np.ndarray:
     """The moving mean along the first axis, with the ends repeated. A running sum would smear loud bins."""
     padded = np.concatenate([values[:1]] * (width // 2) + [values] + [values[-1:]] * (width // 2))
-    return sum(padded[shift : shift + len(values)] for shift in range(width)) / np.float64(width)
+    return np.asarray(sum(padded[shift : shift + len(values)] for shift in range(width))) / width

@@ -180,7 +180,8 @@ def _stack_weights(
     R: np.ndarray | TrackerBank, steering: Any, nulls: Any, safeguards: Safeguards
 ) -> np.ndarray:
     engine = engine_of(R) if isinstance(R, TrackerBank) else None
-    members, channels = (engine.members, engine.channels) if engine else (np.shape(R)[:-2], np.shape(R)[-1])
+    shape = R.shape if isinstance(R, np.ndarray) else (0,)
+    members, channels = (engine.members, engine.channels) if engine else (shape[:-2], shape[-1])
     vectors = np.atleast_1d(as_finite(steering, "steering"))
     check_channels(p := vectors.shape[-1], channels, "steering")
     if vectors.shape[:-1] not in ((), members):

@@ -23,15 +23,15 @@ from .wideband_settings import check_band, check_directions, check_frame
 
 # A bin goes without nulls if they would cost it 30 dB of white-noise gain, as they do near 0 Hz.
 _LEAST_GAIN_WITH_NULLS = 1e-3
-_DEFAULTS = DEFAULTS | {"circular": True}
+_DEFAULTS: dict[str, Any] = DEFAULTS | {"circular": True}
 
 
 @public(SAMPLING_HELP | SAFEGUARDS_HELP, **_DEFAULTS)
 class WidebandBeamformer(FramedBeamformer):
     """Beamforms signals frame by frame. The output refers to the array's centroid, and lags by `latency`.
 
-    The tracker's memory is counted in frames. With `on_invalid="skip"` a sample with NaN comes out as NaN; with
-    "pairwise" the beam goes on without that channel.
+    The tracker's memory is counted in frames. With `on_invalid="skip"` a sample with NaN comes out as
+    NaN; with "pairwise" the beam goes on without that channel.
 
     frequency: the carrier in Hz, for complex baseband in and out. `load` then defaults to "auto".
     frame: its length in samples, even; by default about 32 ms, or 1,024 samples of baseband.

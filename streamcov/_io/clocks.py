@@ -18,7 +18,8 @@ def clock_of(recording: Recording) -> Times:
     tape = tape_of(recording)
     if (times := tape.source.times and tape.source.times()) is None or len(times) != recording.samples:
         raise ValueError(
-            f"a memory in time needs times, but {tape.label} has no column of ISO dates or seconds; give `sample_rate`"
+            f"a memory in time needs times, but {tape.label} has no column of ISO dates or seconds; "
+            f"give `sample_rate`"
         )
     return partial(_from_column, times.astype("datetime64[ns]"))
 

@@ -63,14 +63,18 @@ def choose_channels(
         )
     if suspect and len(channels) > 1:
         warnings.warn(
-            f"{suspect} rises as steadily as a clock, but is read as a channel; to leave it out, give `channels='1-{len(channels) - 1}'`",
+            f"{suspect} rises as steadily as a clock, but is read as a channel; to leave it out, "
+            f"give `channels='1-{len(channels) - 1}'`",
             stacklevel=2,
         )
     return channels
 
 
 def unit_of_clock(heading: str) -> float:
-    """In seconds, which a clock counts unless its heading says otherwise. 0 for a heading that names no time."""
+    """In seconds, which a clock counts unless its heading says otherwise.
+
+    0 for a heading that names no time.
+    """
     name, unit = _bare(heading), split_unit(heading)[1]
     for words, seconds in (
         ("ms|msec|milli.*", 1e-3),

@@ -76,7 +76,8 @@ def _check_written(dataset: Any) -> None:
         raise truncated(size, written, "values")
     if written < size:
         warnings.warn(
-            f"parts of {dataset.name}, {1 - written / size:.0%} of it, were never written, and read as {dataset.fillvalue}",
+            f"parts of {dataset.name}, {1 - written / size:.0%} of it, were never written, "
+            f"and read as {dataset.fillvalue}",
             stacklevel=2,
         )
 

@@ -56,7 +56,7 @@ def _pieces(trace: Any) -> Iterator[Piece]:
         site = (place["latitude"], place["longitude"], 1000 * place.get("elevation", 0))  # obspy's is in km.
     for run in np.ma.clump_unmasked(values) if len(values) else ():
         start = stats.starttime.ns + round(run.start / stats.sampling_rate * 1e9)
-        load = partial(list, [values.data[run]])
+        load: Any = partial(list, [values.data[run]])
         yield Piece(
             trace.id,
             start,

@@ -35,8 +35,8 @@ def open_recording(
     `paths`, which may also be called `source`, can be an array of (samples, channels) or an obspy Stream too.
     Files with station names and times (miniSEED, SAC) are channels, aligned by time.
 
-    geometry: a file of positions or of steering vectors, "linear:8:0.04", "circular:6:0.05", an `Array`, or an
-        obspy Inventory.
+    geometry: a file of positions or of steering vectors, "linear:8:0.04", "circular:6:0.05", an `Array`,
+        or an obspy Inventory.
     channels: a list of indices or names, or text such as "0,2-4" or "*Z". A lone number is a count, which raw
         samples need; "1-4/6" chooses four of six.
     sample_rate: in Hz, where the file has none or a wrong one.

@@ -35,7 +35,8 @@ def place_channels(
         hint = "if each file holds one channel, give `join='channels'`"
         if source.channels != sensors:
             raise ValueError(
-                f"the geometry has {sensors} positions, but the files are joined in time, with {source.channels} channels; {hint}"
+                f"the geometry has {sensors} positions, but the files are joined in time, "
+                f"with {source.channels} channels; {hint}"
             )
         warnings.warn(f"{sensors} files of {sensors} channels are joined in time; {hint}", stacklevel=2)
     if given:
@@ -77,7 +78,10 @@ def mixed_components(names: Sequence[str]) -> str | None:
         or (len({tuple(code[:3]) for code in codes}) == len(codes) and "Z" not in kinds)
     ):
         return None
-    return f"the channels mix the components {', '.join(kinds)}, which see a wave differently; choose one, as in `channels='*Z'`"
+    return (
+        f"the channels mix the components {', '.join(kinds)}, which see a wave differently; "
+        "choose one, as in `channels='*Z'`"
+    )
 
 
 def _as_table(geometry: Any) -> MeasuredArray | None:

@@ -145,7 +145,7 @@ def _first_values(table: Table, rows: list[Row], column: int) -> np.ndarray:
 
 
 def _warn_unless_finite(table: Table, text: str, line: int, columns: list[int], values: np.ndarray) -> bool:
-    faults = [] if np.isfinite(values).all() else np.argwhere(~np.isfinite(values))
+    faults: Any = [] if np.isfinite(values).all() else np.argwhere(~np.isfinite(values))
     if len(faults):
         row = table.row_at(text, line, int(faults[0][0]), len(values))
         place = table.place(row, columns[faults[0][1]])

@@ -43,7 +43,8 @@ def replay(
 ) -> Replay:
     """Find the sources in `recording`, and with `output` write the signal from one of them.
 
-    The search is over azimuth, unless `sky`, `slowness` or `plane` is given. The tracker's memory is the beam's.
+    The search is over azimuth, unless `sky`, `slowness` or `plane` is given. The tracker's memory is the
+    beam's.
 
     start: seconds into the recording.
     end: the same.

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 class Replay:
     """`sources` come strongest first, and `track` has the strongest source of each step that has one.
 
-    `events` are the arrivals. `faulty` names the channels that disagree with the rest, and `warnings` says why.
+    `events` are the arrivals. `faulty` names the channels that disagree with the rest, and `warnings`
+    says why.
     """
 
     sources: list[Source]

@@ -95,7 +95,7 @@ def _renew_with_own_loads(
     raise NotImplementedError
 
 
-@overload(_renew_with_own_loads, jit_options=OPTIONS, strict=False)
+@overload(_renew_with_own_loads, jit_options=OPTIONS, strict=False)  # type: ignore[arg-type]
 def _by_plan(plan: Any, cells: Any, beam: Any, work: Any, recipe: Any) -> Any:
     if "auto_load" in beam.fields:
         return lambda plan, cells, beam, work, recipe: _lower_loads(plan, cells, beam, work, recipe)

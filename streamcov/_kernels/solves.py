@@ -208,7 +208,7 @@ def souden(
 def take_blends(
     plans: np.ndarray, states: np.ndarray, shapes: np.ndarray, works: np.ndarray, loads: np.ndarray
 ) -> None:
-    """R = (1 − ρ)·S / level + ρ·`root` + load·I, where the level is tr S / p, and `root` counts as one sample.
+    """R = (1 − ρ)·S / level + ρ·`root` + load·I. The level is tr S / p, and `root` counts as one sample.
 
     The load is `loads[member, 0]` plus `loads[member, 1]` / level.
     """
@@ -246,7 +246,10 @@ def factorise_one(shapes: np.ndarray, memory: np.ndarray) -> tuple[int, float]:
 def solve_one(
     shapes: np.ndarray, memory: np.ndarray, x: np.ndarray, centred: bool, solution: np.ndarray
 ) -> float:
-    """vᴴ·R⁻¹·v, where v is `x`, less the mean if `centred`. R⁻¹·v goes to a contiguous `solution`, if not empty."""
+    """vᴴ·R⁻¹·v, where v is `x`, less the mean if `centred`.
+
+    R⁻¹·v goes to a contiguous `solution`, if not empty.
+    """
     shape, work = shapes[0], cells_of(memory)
     for j in range(shape.channels):
         real, imaginary = entry(shape, at(work, shape.mean), j) if centred else (0.0, 0.0)

@@ -63,7 +63,7 @@ def about_channels(plan: Plan, total: CrossSpectra, health: Health) -> list[str]
         notes.append(f"{total.missing:,} of {total.samples:,} samples are in gaps, and were left out")
     gaps = total.by_channel[GAPS]
     if gaps.any():
-        lacking = ", ".join(f"{plan.name(c)} for {gaps[c]:,.0f}" for c in np.flatnonzero(gaps))
+        lacking = ", ".join(f"{plan.name(c)} for {gaps[c]:,.0f}" for c in np.flatnonzero(gaps).tolist())
         notes.append(
             f"the others carried on where these channels lack samples, of {total.samples:,}: {lacking}"
         )
@@ -93,7 +93,8 @@ def about_findings(plan: Plan, whole: Field, findings: SpanSources, track: Track
     elif findings.unexplained or _fits_poorly(whole, findings.best_semblance):
         shared = "one strong eigenvalue" if findings.unexplained == 1 else "a signal"
         notes.append(
-            f"the channels share {shared} that fits no direction in this search, so the bearings may be wrong: "
+            f"the channels share {shared} that fits no direction in this search, "
+            f"so the bearings may be wrong: "
             "check the channels' order, `calibration`, the geometry, `speed` and `frequency`, "
             "or search with `sky=True`, `slowness` or `plane`"
         )

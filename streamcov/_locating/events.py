@@ -1,6 +1,7 @@
 """Arrivals: the track's steps, joined where they follow one another from one direction."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def find_events(plan: Plan, rows: np.ndarray, stride: int, span: tuple[float, fl
             for a in going
             if row[track.STEP] - rows[a.rows[-1], track.STEP] <= (_LONGEST_PAUSE + 1) * stride
         ]
-        gaps = [search.cycles_apart(leads, arrival.leads, middle) for arrival in going]
+        gaps: Any = [search.cycles_apart(leads, arrival.leads, middle) for arrival in going]
         for place, arrival in enumerate(going):  # A small array's main lobe is far wider than its errors.
             recent = arrival.rows[-3:]
             doubt = np.maximum(_DEVIATIONS * np.hypot(errors[index], errors[recent]), _SAME_BEARING)

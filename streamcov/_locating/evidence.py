@@ -33,7 +33,7 @@ class Evidence:
             count=np.array([len(spectra)]),
             spectrum=totals.sum(axis=-1),
             power=power,
-            lagged=np.vecdot(snapshots[:-1], snapshots[1:], axis=0),
+            lagged=np.vecdot(snapshots[:-1], snapshots[1:], axis=0),  # type: ignore[call-overload]
             coincidence=_coincidence(snapshots, power),
             joint=by_bin.transpose(0, 2, 1) @ by_bin,
         )

@@ -18,8 +18,8 @@ class Source:
     """Angles are degrees, and None for a wave that reaches all sensors at once.
 
     `elevation`, `slowness` (s/km) and `point` (m) are None unless searched; `time` (s) is for the track.
-    `semblance` is the share of the power that a delay-and-sum beam collects, from 0 to 1. `azimuth_error` is one
-    standard deviation.
+    `semblance` is the share of the power that a delay-and-sum beam collects, from 0 to 1.
+    `azimuth_error` is one standard deviation.
     """
 
     time: float | None = None
@@ -49,7 +49,7 @@ def as_dict(source: Source) -> dict[str, Any]:
 def describe(found: Detection, search: Search, time: float | None = None) -> Source:
     place: dict[str, Any] = search.overhead() if found.overhead else search.describe(found.point)
     quality = {"semblance": found.semblance, "azimuth_error": found.azimuth_error}
-    known = {name: value for name, value in quality.items() if math.isfinite(value)}
+    known: dict[str, Any] = {name: value for name, value in quality.items() if math.isfinite(value)}
     return Source(time=time, power_db=found.power_db, **place, **known)
 
 

@@ -65,7 +65,9 @@ def talkers_first(plan: Plan, whole: Field, found: list[Detection], rows: np.nda
 def without_residues(
     whole: Field, search: Search, found: list[Detection], rows: np.ndarray
 ) -> list[Detection]:
-    """A strong wave that is not quite plane leaves a residue, which fits some faint source that no step shows."""
+    """A strong wave that is not quite plane leaves a residue,
+    which fits some faint source that no step shows.
+    """
     principal = (
         whole.weights[0] @ np.linalg.eigvalsh(whole.coherence[0])[:, -1] / whole.live[0].sum(axis=1).max()
     )

@@ -129,7 +129,7 @@ class _Agreement:
             used[suspect] = False
             out = np.flatnonzero(live & ~used)
             if self._is_sound(wave, used) and (wave.pulls[out] < _UNSOUND * wave.coherence).all():
-                reasons = {int(c): self._reason(wave, used, c) for c in out}
+                reasons = {int(c): self._reason(wave, used, int(c)) for c in out}
                 return {c: reason for c, reason in reasons.items() if reason}
         return {}
 

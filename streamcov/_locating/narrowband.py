@@ -68,15 +68,17 @@ def checked_against_subspace(
 
 
 def _fits_in_another_order(whole: Field, search: Search, data: subspace.Subspace, misfit: float) -> bool:
-    """A few channels in the wrong order can nearly fit a wrong direction, but in the right one they fit fully."""
+    """A few channels in the wrong order can nearly fit a wrong direction,
+    but in the right one they fit fully.
+    """
     channels, noise = len(data.vectors), 3 * data.scatter[0] + 2e-4
     if not (
         3 < channels <= _MOST_TO_REORDER and len(search.axes) == 1 and whole.live.all() and misfit > 2 * noise
     ):
         return False
-    candidates = whole.steering(search.leads(np.linspace(*search.axes[0][[0, -1]], 1440)[:, None])[None])[
-        0, 0
-    ]
+    candidates = whole.steering(
+        search.leads(np.linspace(search.axes[0][0], search.axes[0][-1], 1440)[:, None])[None]
+    )[0, 0]
     orders = data.vectors[np.array(list(itertools.permutations(range(channels)))), 0]
     return bool(1 - abs(orders.conj() @ candidates).max() ** 2 / channels < noise)
 
@@ -86,7 +88,8 @@ def _is_echo(data: subspace.Subspace, waves: np.ndarray, fewer: np.ndarray) -> b
     amplitudes = np.linalg.lstsq(waves, data.vectors)[0]
     modest = (abs(amplitudes) ** 2).sum(axis=0).max() * len(waves) < _MOST_CANCELLING
     before = subspace.misfits(data, fewer).sum()
-    # A rough array leaves a small misfit too, so the smaller it is, the more of it a second wave must explain.
+    # A rough array leaves a small misfit too, so the smaller it is,
+    # the more of it a second wave must explain.
     better = subspace.misfits(data, waves).sum() < before * min(before / 2, 0.1) + 3 * data.scatter.sum()
     return bool(
         modest and better and before > _LEAST_ECHO + 5 * data.scatter.sum() and subspace.explains(data, waves)

@@ -86,7 +86,7 @@ class WaveFit:
             *(part[gains[part].argmax()] for part in np.array_split(np.arange(len(gains)), 2 * _STARTS)),
         }
         fits = []
-        for start in self._distinct(sorted(starts), count):
+        for start in self._distinct(sorted(map(int, starts)), count):
             fit = least_squares(
                 self._residual,
                 self._grid[list(start)].ravel(),

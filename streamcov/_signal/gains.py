@@ -38,7 +38,8 @@ def gains_of(covariance: np.ndarray, samples: float) -> np.ndarray:
         or abs(values[:-1]).max(initial=0) > 0.2 * values[-1]
     ):
         raise ValueError(
-            f"the capture does not hold one source common to all channels (channel {shares.argmin()} shares least): "
+            f"the capture does not hold one source common to all channels (channel {shares.argmin()} "
+            f"shares least): "
             "feed them all the same signal, and check that their samples are aligned in time"
         )
     gains = loadings * deviations

@@ -75,7 +75,10 @@ def _in_step(vectors: np.ndarray, angles: np.ndarray, closed: bool) -> np.ndarra
 
 
 def read_measured(path: str | os.PathLike[str]) -> MeasuredArray | None:
-    """NPZ with `azimuth` and `steering`, or a table of an azimuth and complex numbers. None for other files."""
+    """NPZ with `azimuth` and `steering`, or a table of an azimuth and complex numbers.
+
+    None for other files.
+    """
     file = Path(path)
     if not file.is_file() or file.stat().st_size > 1 << 26:
         return None

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.errors import NotEnoughData
 from .._base.inputs import as_flag
 from .._base.public import public
+from .._base.times import is_duration
 from .._beamforming.base import Beamformer
 from .._beamforming.capon import CaponBeamformer
 from .._beamforming.framed import FramedBeamformer
@@ -73,19 +74,31 @@ def _warm_tracker(tracker: CovarianceTracker, blocks: bool) -> None:
 
 def _exercise(tracker: Any, channels: int, blocks: bool) -> None:
     engine = engine_of(tracker)
+    options = engine.options
+    step, weighs_in_turn = {"dt": 0.1} if options.timed else {}, options.outliers or options.mixture
     for rows in _samples(*engine.members, channels):
-        for x in rows[:12]:
-            tracker.update(x, np.ones(engine.members) if engine.members else 1.0)
-        if not (engine.members or engine.options.forgets):
+        for x in rows[:14]:
+            tracker.update(x, np.ones(engine.members) if engine.members else 1.0, **step)
+        if not (engine.members or options.forgets or weighs_in_turn):
             tracker.revert(rows[0])
-        tracker.merge(tracker)
-        with suppress(NotEnoughData):
-            tracker.estimate(), tracker.precision, tracker.solve(rows[0]), tracker.mahalanobis(rows[0])
-        capon_weights(tracker, np.ones(channels)), mvdr_weights(tracker, tracker)
+        if not (weighs_in_turn or options.timed):
+            tracker.merge(tracker)
         if blocks:
-            tracker.update_many(rows[:2])
-            tracker.update_many(rows)
-            tracker.scan(rows, every=_LONG_BLOCK)
+            tracker.update_many(rows[:2], **step)
+            tracker.update_many(rows, **step)
+            tracker.scan(rows, every=_LONG_BLOCK, **step)
+        _read(tracker, rows[0])
+        if options.pairwise:
+            holed = np.where(np.arange(channels) == 0, np.nan, rows[0])
+            tracker.update(holed, **step)
+            _read(tracker, rows[0])
+
+
+def _read(tracker: Any, x: np.ndarray) -> None:
+    with suppress(NotEnoughData):
+        tracker.estimate(), tracker.precision, tracker.solve(x), tracker.mahalanobis(x)
+        tracker.log_likelihood(x), tracker.p_value(x)
+    capon_weights(tracker, np.ones(x.shape[-1])), mvdr_weights(tracker, tracker)
 
 
 def _warm_bank(bank: TrackerBank, blocks: bool) -> None:
@@ -119,18 +132,23 @@ def _warm_finder(finder: Any, blocks: bool) -> None:
         TrackerBank(count).merge(bank).estimate()
 
 
+def _is_time(memory: Any) -> bool:
+    return is_duration(memory) or (isinstance(memory, str) and memory != "auto")
+
+
 def _warm_estimator(model: Any, blocks: bool) -> None:
     model = model.clone()
     _warm_tracker(CovarianceTracker(window=model.window), blocks)
     names = list(getattr(model, "steering", None) or "abc")
+    whole = model.shrinkage == "nonlinear" or model.halflife == "auto"
+    when = {"dt": 0.1} if any(map(_is_time, (model.window, model.halflife))) else {}
     for step, row in enumerate(_samples(len(names))[0][:40].tolist()):
-        x = dict(
-            list(zip(names, row, strict=True))[step in (0, 30) :]
-        )  # One feature comes late, and has a gap.
+        # Complete samples first, and then one feature has a gap.
+        x = dict(list(zip(names, row, strict=True))[step == 30 and not whole :])
         if hasattr(model, "predict_one"):
-            model.learn_one(x, step % 2)
+            model.learn_one(x, step % 2, **when)
         else:
-            (model.learn_one if hasattr(model, "learn_one") else model.update)(x)
-        for question in ("predict_one", "score_one", "transform_one"):
+            (model.learn_one if hasattr(model, "learn_one") else model.update)(x, **when)
+        for question in ("predict_one", "score_one", "p_value_one", "transform_one"):
             getattr(model, question, repr)(x)
         repr(model)

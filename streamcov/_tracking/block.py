@@ -55,6 +55,13 @@ class Block(NamedTuple):
             None if self.times is None else self.times[rows],
         )
 
+    def then(self, later: "Block") -> "Block":
+        parts: Any = (
+            new if new is None else np.concatenate([np.asarray(old), new])
+            for old, new in zip(self, later, strict=True)
+        )
+        return Block(*parts)
+
     def as_type(self, dtype: np.dtype) -> "Block":
         return self._replace(rows=self.rows.astype(dtype, copy=False))
 

@@ -7,7 +7,8 @@ import numpy as np
 from .._base.options import Options
 from .._base.times import SECOND, as_nanoseconds, is_duration
 
-# The default of `dt`. It is its own object, so that a memory in time can tell it from a second that was given.
+# The default of `dt`. It is its own object,
+# so that a memory in time can tell it from a second that was given.
 ONE_STEP = float("1")
 
 
@@ -24,9 +25,9 @@ class Clock(NamedTuple):
         """The checked time of each of `count` rows, or None where memory is counted in steps."""
         if not options.timed:
             if t is not None or (type(dt) is not float and is_duration(dt)):
-                given = "t" if t is not None else "a timedelta as dt"
+                cause = "t" if t is not None else "a timedelta as dt"
                 raise ValueError(
-                    f"{given} needs a memory in time, such as halflife='90s'; this one counts steps"
+                    f"{cause} needs a memory in time, such as halflife='90s'; this one counts steps"
                 )
             return None
         if t is not None and dt is not ONE_STEP:

@@ -1,4 +1,6 @@
-"""One small covariance on the compiled solver, with the face of the LAPACK solvers and few calls from Python."""
+"""One small covariance on the compiled solver,
+with the face of the LAPACK solvers and few calls from Python.
+"""
 
 import math
 from collections.abc import Callable

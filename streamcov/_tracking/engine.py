@@ -45,6 +45,8 @@ class Engine:
     """
 
     store: Store | None
+    channels: int | None
+    members: tuple[int, ...]
     # `step(x, weight, dt)` learns a vector of `step_dtype`, or returns False with nothing changed.
     step: Any
     step_dtype: Any
@@ -188,7 +190,7 @@ class Engine:
 
     def replace(self, channels: int, is_complex: bool, held: contents.Contents) -> None:
         """Go on from these contents, or raise with nothing changed."""
-        check_channels(channels, self.options.matrix and self.channels, "the state")
+        check_channels(channels, self.channels if self.options.matrix else None, "the state")
         store = self._new_store(channels, is_complex)
         store.restore(held)
         self._adopt(store)
@@ -199,7 +201,7 @@ class Engine:
     def _adopt(self, store: Store | None) -> None:
         self.store, self.version = store, self.version + 1
         target = self.options.matrix
-        self.channels = store.channels if store else target and target.root.shape[-1]
+        self.channels = store.channels if store else target.root.shape[-1] if target else None
         self.is_complex = (store.dtype if store else target and target.root.dtype) == COMPLEX
         self._factors: Factors | None = None
         self._unbind()

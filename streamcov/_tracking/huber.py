@@ -35,9 +35,9 @@ class HuberStore(Wrapper):
 
     def _step(self, x: np.ndarray, weight: float, dt: float) -> bool:
         if self._quick is None:
-            if self.n < FIRST_ROWS or not self.inner.steppable or not (distance := self.inner.distancer()):
+            if self.n < FIRST_ROWS or not self.inner.steppable or not (measure := self.inner.distancer()):
                 return False
-            self._quick = distance, self.inner.stepper()
+            self._quick = measure, self.inner.stepper()
         distance = self._quick[0](x, True, False)
         return distance < math.inf and self._quick[1](
             x, weight * self._huber.limit / max(distance, self._huber.limit), dt
@@ -58,20 +58,11 @@ class HuberStore(Wrapper):
 
     def _begin(self, row: Block) -> None:
         if self._first is not None:
-            row = Block(
-                *(
-                    new if new is None else np.concatenate([old, new])
-                    for old, new in zip(self._first, row, strict=True)
-                )
-            )  # type: ignore[arg-type]
+            row = self._first.then(row)
         weights = row.weights * first_weights(row.rows, self.options.diagonal, self.options.center)
         self.inner = self.inner.blank(self.dtype == COMPLEX)
         self.inner.extend(row._replace(weights=weights * (weights >= SMALLEST_WEIGHT)))
-        self._first = (
-            Block(*(part if part is None else part.copy() for part in row))
-            if row.length < FIRST_ROWS
-            else None
-        )  # type: ignore[arg-type]
+        self._first = row.chosen(np.arange(row.length)) if row.length < FIRST_ROWS else None  # A copy.
 
     def _weight(self, x: np.ndarray) -> float:
         """By LAPACK, over the channels that `x` has."""

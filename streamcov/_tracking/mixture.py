@@ -46,7 +46,9 @@ class MixtureStore(Store):
         return self._lanes.n
 
     def halflife(self) -> float:
-        """The shares' geometric mean. The memory that forgets nothing counts as four times the next, or the age."""
+        """The shares' geometric mean. The memory that forgets nothing counts as four times the next,
+        or the age.
+        """
         halflives = np.minimum(mixture.HALFLIVES, max(4 * mixture.HALFLIVES[-2], self.n))
         return float(np.exp(self._blend[mixture.SHARES] @ np.log(halflives)))
 

@@ -1,7 +1,7 @@
 """How often a new Gaussian sample would lie as far out, by a matrix that is estimated and shrunk.
 
-χ² holds only for the true matrix. This is an F law with the first two moments that such a distance has; with no
-shrinkage and equal weights it is Hotelling's.
+χ² holds only for the true matrix. This is an F law with the first two moments that such a distance has;
+with no shrinkage and equal weights it is Hotelling's.
 """
 
 import math
@@ -39,8 +39,11 @@ def law_of(G: np.ndarray, p: int, rho: float, n_effective: float, options: Optio
     numerator = 1 / max((B / A**2 - (1 - r) / a) / r**2 - blur, 1 / p)
     scale = (1 + options.center / n_effective) * A / k / (1 + blur)
     doubt = blur / (1 + blur)
+    # The target is estimated too, which matters as far as the estimate leans on it. Fitted in simulations.
+    leaning = max(1 - a / p, 0.0)
     if options.diagonal and n > 2:
-        left = max(1 - a / p, 0.0)
-        scale, doubt = scale * (1 + 2 * left / (n - 2)), doubt + 3 * left / (p * (n - 2))
+        scale, doubt = scale * (1 + 2 * leaning / (n - 1)), doubt + 2.6 * leaning / (p * (n - 1))
+    elif n >= 1:
+        scale, doubt = scale * (1 + 2 * leaning / (p * n)), doubt + 1.5 * leaning / (p * n)
     parts = 2 if np.iscomplexobj(G) else 1
     return Law(scale, parts * numerator, parts / doubt)

@@ -122,7 +122,7 @@ class PairwiseStore(Wrapper):
         self._note_holes()
 
     def _keep(self, rows: Block, now: int) -> None:
-        holey = Block(*(np.concatenate(pair) for pair in zip(self._holey, rows, strict=True)))  # type: ignore[arg-type]
+        holey = self._holey.then(rows)
         self._holey = holey.chosen(holey.times > now - (self.options.span or self.options.window or 0))  # type: ignore[operator]
 
     def _holey_sums(self) -> PairSums:
@@ -233,7 +233,7 @@ class PairwiseStore(Wrapper):
             coordinates = np.where(order[:, None] < 0, -1, parts * order[:, None] + np.arange(parts)).ravel()
             other._sums, other._stranded = (
                 self.all_sums().chosen(coordinates),
-                self._stranded or (order >= 0).all(),
+                self._stranded or bool((order >= 0).all()),
             )
             other._whole.memory[0, [COUNT, PENDING]] = cells[COUNT], cells[FADE] * cells[PENDING]
         return other.export()

@@ -56,7 +56,7 @@ class SpanStore(Store):
             ]
             self._places[:2] = 0, (end := end - first)
         for held, new in zip(self._held, arrays, strict=True):
-            held[end : end + count] = new
+            held[end : end + count] = np.asarray(new)
 
     def _window(self) -> Block:
         rows, weights, stamps = (held[self._places[0] : self._places[1]].copy() for held in self._held)

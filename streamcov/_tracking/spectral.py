@@ -1,4 +1,6 @@
-"""Shrinkage of a sample covariance that is at hand as a matrix: by a rule's ρ, or eigenvalue by eigenvalue."""
+"""Shrinkage of a sample covariance that is at hand as a matrix: by a rule's ρ,
+or eigenvalue by eigenvalue.
+"""
 
 import numpy as np
 

@@ -67,7 +67,10 @@ class CovarianceTracker(Facade):
     def update_many(
         self, X: ArrayLike, weights: ArrayLike | None = None, *, dt: Any = ONE_STEP, t: Any = None
     ) -> None:
-        """Learn the rows of `X`, with the result of a loop over `update`. A table's own times serve as `t`."""
+        """Learn the rows of `X`, with the result of a loop over `update`.
+
+        A table's own times serve as `t`.
+        """
         engine = self._engine
         with engine.lock, taking_rows(engine, X, weights, dt, t) as checked:
             engine.learn(*checked)
@@ -114,7 +117,10 @@ class CovarianceTracker(Facade):
 
     @property
     def halflife(self) -> float | None:
-        """In steps, or in seconds for a memory in time. With "auto" it is the one in force; else None if none."""
+        """In steps, or in seconds for a memory in time.
+
+        With "auto" it is the one in force; else None if none.
+        """
         with self._engine.lock:
             store, rate = self._engine.store, self._engine.options.rate
             return store.halflife() if store else 1 / rate if rate else None

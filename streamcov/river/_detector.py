@@ -19,7 +19,7 @@ from ._values import Values, check_values
 _RANKED = 499
 _HELP = {
     "lag": "score each feature's error of prediction from so many of its last values, and not its level.",
-    "p_values": 'what `p_value_one` assumes: "gaussian" data, or nothing, by a score\'s "rank" among the last 499.',
+    "p_values": 'the basis of `p_value_one`: "gaussian" data, or a score\'s "rank" among the last 499.',
 }
 
 

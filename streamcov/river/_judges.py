@@ -28,8 +28,9 @@ class Verdict(NamedTuple):
     law: Callable[[Solver], Law] | None = None
 
     def solver(self) -> Solver | None:
-        active = self.matrix and self.present & (self.matrix.target > 0)
-        return self.matrix.solver(active) if self.matrix and active is not None and active.any() else None
+        if self.matrix is None or not (active := self.present & (self.matrix.target > 0)).any():
+            return None
+        return self.matrix.solver(active)
 
     def parts(self, alone: bool = False) -> np.ndarray:
         """d_i·(R⁻¹d)_i; or, `alone`, by how much the score would fall without each feature."""

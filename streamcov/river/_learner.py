@@ -21,7 +21,10 @@ Change = Callable[[CovarianceTracker], CovarianceTracker]
 
 
 class Learner(ABC):
-    """Turns samples into rows for a subclass's trackers, with NaN for what is missing. Labels pass through."""
+    """Turns samples into rows for a subclass's trackers, with NaN for what is missing.
+
+    Labels pass through.
+    """
 
     real = False
     _clock = Clock()
@@ -101,7 +104,10 @@ class Learner(ABC):
     def check_steps(
         self, w: Any, dt: Any, t: Any, count: int, times: Any = None
     ) -> tuple[np.ndarray, np.ndarray, Clock]:
-        """Each row's weight and step or time. The trackers would refuse them only once features were added."""
+        """Each row's weight and step or time.
+
+        The trackers would refuse them only once features were added.
+        """
         weights = np.full(count, as_weights(w, count, "w"))
         if t is not None or self.options.timed or is_duration(dt):
             stamps = self._clock.stamps(self.options, count, t, dt, times)
@@ -119,7 +125,8 @@ class Learner(ABC):
         if odd:
             option = "shrinkage='nonlinear'" if self.options.nonlinear else "halflife='auto'"
             raise ValueError(
-                f"{option} needs the same features in every sample, but {min(odd, key=repr)!r} comes or goes; "
+                f"{option} needs the same features in every sample, "
+                f"but {min(odd, key=repr)!r} comes or goes; "
                 "on_invalid='skip' passes over such samples"
             )
 

@@ -61,8 +61,10 @@ def saved(text, name="data.csv"):
         (",0 / 0,1.5 / 1,0.5 / 2,2.5", "0", [[1.5], [0.5], [2.5]]),
         ('"a" "b" / "1" 0.5 7 / "2" 0.1 3', "a b", [[0.5, 7], [0.1, 3]]),
         (
-            '"TOA5","site","CR1000","1234","CR1000.Std.32","CPU:x.CR1","99","Table1" / "TIMESTAMP","RECORD","a","b"'
-            ' / "TS","RN","Deg C","" / "","","Avg","Smp" / "2020-01-01 00:00:00",7,1,5 / "2020-01-01 00:01:00",8,3,4',
+            '"TOA5","site","CR1000","1234","CR1000.Std.32","CPU:x.CR1","99","Table1" / '
+            '"TIMESTAMP","RECORD","a","b"'
+            ' / "TS","RN","Deg C","" / "","","Avg","Smp" / "2020-01-01 00:00:00",7,1,5 / "2020-01-01 '
+            '00:01:00",8,3,4',
             "a b",
             [[1, 5], [3, 4]],
         ),
@@ -120,7 +122,8 @@ def test_late_columns_and_holes_in_a_long_file(packer, arrow, monkeypatch):
         "# positions in mm / x,y / 10,20 / 30,0",
         "x (mm),y / 10,20 / 30,0",
         "0.01 0.02 / 0.03 0",
-        "general: { mics = ( / { mu = ( +0.01, +0.02, +0.0 ); sigma2 = ( 0.0 ); }, / # mu = (9, 9, 9) / { mu = (0.03, 0, 0); } ); };",
+        "general: { mics = ( / { mu = ( +0.01, +0.02, +0.0 ); sigma2 = ( 0.0 ); },"
+        " / # mu = (9, 9, 9) / { mu = (0.03, 0, 0); } ); };",
     ],
 )
 @pytest.mark.filterwarnings("ignore:no line of the geometry")

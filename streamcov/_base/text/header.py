@@ -18,7 +18,9 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 
 def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
-    """Return the header's rows (none, or the names and then any units) and the index of the first data row."""
+    """Return the header's rows (none, or the names and then any units) and the index of the first data
+    row.
+    """
     numeric = _mostly_numeric(rows, width)
     if _numbers_the_columns(rows):
         return [rows[0]], 1

@@ -9,7 +9,8 @@ _UNITS |= {"inches", "feet", "metres", "meters", "seconds", "utc", "v", "mv", "p
 # What else stands under a name: more units, and how a logger made the value.
 _UNIT_WORDS = re.compile(
     r"(milli|micro|kilo|centi|nano)?(second|minute|hour|volt|amp|ampere|watt|ohm|pascal|meter|metre|gram|newton"
-    r"|hertz|degree|radian|count|bar|tesla)s?|deg ?[cfk]|°[cfk]?|celsius|kelvin|percent|%|[kmg]?hz|[hkm]pa|[uµ]v|ma"
+    r"|hertz|degree|radian|count|bar|tesla)s?|deg ?[cfk]|°[cfk]?"
+    r"|celsius|kelvin|percent|%|[kmg]?hz|[hkm]pa|[uµ]v|ma"
     r"|db\w{0,3}|rpm|ppm|psi|rad|a\.u\.|\w{1,3}/\w{1,3}(\^?\d|²|³)?|ts|rn|smp|avg|tot|unitless|arb"
 )
 _FORMULA_STARTS = ("=", "+", "-", "@")

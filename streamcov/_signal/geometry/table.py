@@ -36,13 +36,15 @@ _METRES |= {
     for prefix, size in (("", 1), ("milli", 1e-3), ("centi", 1e-2), ("kilo", 1e3))
     for word in ("metre", "metres", "meter", "meters")
 }
+_UNIT_NAMES = "|".join(sorted(set(_METRES) - {"", "in"}, key=len, reverse=True))
 # "in mm", "units: cm" or "[mm]", but not "spacing 40 mm".
 _REMARK = re.compile(
-    rf"(?:\bin |\bunits? ?[:=]? ?|[(\[]|^[#%] ?)({'|'.join(sorted(set(_METRES) - {'', 'in'}, key=len, reverse=True))})\b(?![/:=])",
+    rf"(?:\bin |\bunits? ?[:=]? ?|[(\[]|^[#%] ?)({_UNIT_NAMES})\b(?![/:=])",
     re.IGNORECASE | re.MULTILINE,
 )
 _ANGLE = re.compile(
-    r"(?<![\w.-])(?P<degrees>\d{1,3}(?:\.\d{1,20}|(?=°)))°? ?(?:(?<=[° ])(?P<minutes>\d\d?(?:\.\d{1,20})?)['′] ?"
+    r"(?<![\w.-])(?P<degrees>\d{1,3}(?:\.\d{1,20}|(?=°)))°? ?"
+    r"(?:(?<=[° ])(?P<minutes>\d\d?(?:\.\d{1,20})?)['′] ?"
     r"""(?:(?P<seconds>\d\d?(?:\.\d{1,20})?)["″] ?)?)?(?P<side>[NSEW])(?![\w.])"""
 )
 _DEGREES = dict.fromkeys(("", "deg", "degrees", "°", "°n", "°e"), 1)
@@ -148,7 +150,8 @@ def _noted_unit(table: Table, text: str, columns: dict[str, int]) -> str:
     units = set(lengths) - {""} or {unit.lower() for unit in _REMARK.findall("\n".join(remarks))}
     if "" in lengths and len({_METRES.get(unit) for unit in units}) > 1:
         raise ValueError(
-            f"lengths are said to be in {' and '.join(sorted(units))}; give each column its unit, as in x (mm)"
+            f"lengths are said to be in {' and '.join(sorted(units))}; give each column its unit, "
+            f"as in x (mm)"
         )
     return min(units, default="")
 
