@@ -64,7 +64,17 @@ def test_lanes_are_right_on_a_cpu_without_wide_vectors():
         "(auto and (scan or capon_weights)) or each_bin or block_loop or test_ldl or lane_arithmetic"
         " or streamed_lane"
     )
-    assert " passed" in python("-m", "pytest", "-q", "tests/core", "-k", chosen, NUMBA_CPU_NAME="generic")
+    assert " passed" in python(
+        "-m",
+        "pytest",
+        "-q",
+        "tests/kernels",
+        "tests/tracking",
+        "tests/beamforming",
+        "-k",
+        chosen,
+        NUMBA_CPU_NAME="generic",
+    )
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -100,3 +110,16 @@ def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
     assert json.loads(python(site / "bin" / "streamcov", "demo", "--json", cwd=tmp_path, **environment))
     assert (tmp_path / "streamcov-demo.png").read_bytes().startswith(b"\x89PNG")
     assert any(site.rglob("*.nbi")) == (source == "git" and "NUMBA_CACHE_DIR" not in os.environ)
+
+
+def test_kernels_compile_plainly_if_numbas_internals_change(tmp_path):
+    code = """
+import numpy as np, streamcov as sc
+from streamcov._kernels import pieces
+pieces._as_text.__code__ = (lambda *_: 1 / 0).__code__
+X, tracker = np.random.default_rng(0).normal(size=(9, 3)), sc.CovarianceTracker()
+for x in X:
+    tracker.update(x)
+print(np.allclose(tracker.covariance, sc.estimate(X).covariance, rtol=1e-9), pieces._plain)
+"""
+    assert python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["True", "True"]

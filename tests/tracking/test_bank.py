@@ -6,7 +6,7 @@ import pytest
 
 import streamcov as sc
 
-from .support import (
+from ..support import (
     assert_close,
     assert_same,
     at,

@@ -7,7 +7,7 @@ import pytest
 
 import streamcov as sc
 
-from .support import assert_close, assert_same, draw, every_memory, fed, naive_weights
+from ..support import assert_close, assert_same, draw, every_memory, fed, naive_weights
 
 ARRAY = sc.Array.linear(6, 0.5)
 

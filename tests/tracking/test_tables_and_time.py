@@ -9,7 +9,7 @@ import pytest
 
 import streamcov as sc
 
-from .support import assert_close, assert_same, at, draw, every_kind
+from ..support import assert_close, assert_same, at, draw, every_kind
 
 LIBRARIES = {"pandas": lambda frame: frame, "polars": pl.from_pandas, "arrow": pa.Table.from_pandas}
 every_library = pytest.mark.parametrize("convert", LIBRARIES.values(), ids=LIBRARIES)

@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 import streamcov as sc
 
-from .support import MEMORIES, RULES, assert_close, batch
+from ..support import MEMORIES, RULES, assert_close, batch
 
 seeds = st.integers(0, 2**32)
 counts = st.sampled_from([0, 1, 2, 5, 20, 300])

@@ -9,7 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import streamcov as sc
 
-from .support import assert_close, draw, fed
+from ..support import assert_close, draw, fed
 
 X = np.array([[2, 1, 0], [4, 5, 1], [-3, -2, 1], [7, 6, -1], [-6, -5, 0], [1, 3, 2]])
 Z = X + 1j * X[::-1, ::-1]

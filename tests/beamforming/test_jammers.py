@@ -9,7 +9,7 @@ import streamcov as sc
 from benchmarks import jammers
 from streamcov.simulate import Scene, miscalibrate, paper_scene
 
-from .support import assert_close, batch, draw, every_memory, naive_weights
+from ..support import assert_close, batch, draw, every_memory, naive_weights
 
 WAVE, RING = jammers.WAVE, sc.Array.circular(4, 0.354)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import streamcov as sc
 
-from .support import KINDS, MEMORIES, RULES, assert_close, assert_same, draw, fed, variants
+from ..support import KINDS, MEMORIES, RULES, assert_close, assert_same, draw, fed, variants
 
 
 @st.composite

@@ -13,7 +13,7 @@ import streamcov as sc
 from benchmarks import streams
 from streamcov.sklearn import StreamingCovariance
 
-from .support import (
+from ..support import (
     assert_close,
     assert_same,
     at,

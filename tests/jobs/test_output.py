@@ -8,7 +8,7 @@ import soundfile
 import streamcov as sc
 from streamcov._jobs import beam as beam_module
 
-from .scenes import LIGHT, RATE, RING, complex_noise, error_db, heard, plane_leads, radio, sound
+from ..locating.scenes import LIGHT, RATE, RING, complex_noise, error_db, heard, plane_leads, radio, sound
 
 LINE = sc.Array.linear(8, 0.5).positions
 

@@ -5,7 +5,7 @@ import pytest
 
 import streamcov as sc
 
-from .support import assert_close, assert_same, at, batch, draw, every_memory, every_rule, fed
+from ..support import assert_close, assert_same, at, batch, draw, every_memory, every_rule, fed
 
 SMALL = np.array([[1, 2], [2, 1], [4, 6]])
 both_targets = pytest.mark.parametrize("target", ["identity", "diagonal"])

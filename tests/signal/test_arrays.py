@@ -3,7 +3,7 @@ import pytest
 
 import streamcov as sc
 
-from .support import assert_close
+from ..support import assert_close
 
 WAVE = {"frequency": 1000, "speed": 340}
 

@@ -11,7 +11,7 @@ import pytest
 import streamcov as sc
 from streamcov._base import checkpoint
 
-from .support import assert_close, draw, every_memory, fed
+from ..support import assert_close, draw, every_memory, fed
 
 # Written once by the first release, each after `advance(subject, RECORD[:40])`. Never write them again.
 FORMAT_1 = Path(__file__).parent / "format_1"

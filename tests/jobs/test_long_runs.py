@@ -17,7 +17,7 @@ from streamcov._cli._cluster import local_cluster
 from streamcov._jobs import beam, spool
 from streamcov._locating import plan, track
 
-from .scenes import sound
+from ..locating.scenes import sound
 
 # Small stretches and a save after each, so that a short recording has many moments to stop at.
 SMALL_STRETCHES = """

@@ -7,7 +7,7 @@ import streamcov as sc
 from streamcov._base import rules
 from streamcov.simulate import paper_scene
 
-from .support import assert_close, assert_same, draw
+from ..support import assert_close, assert_same, draw
 
 LINE = sc.Array.linear(10, 0.5)
 

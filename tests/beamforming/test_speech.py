@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 import streamcov as sc
 from benchmarks import robust_talkers, rooms
 
-from .support import assert_close
+from ..support import assert_close
 
 RING, RATE = sc.Array.circular(6, 0.0463), 16_000
 

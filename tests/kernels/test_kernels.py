@@ -26,8 +26,8 @@ from streamcov._tracking.engine import Engine
 from streamcov._tracking.factors import Factors
 from streamcov._tracking.states import Pool
 
-from .support import assert_close, assert_same, batch, draw, every_memory
-from .support import at as step_of
+from ..support import assert_close, assert_same, batch, draw, every_memory
+from ..support import at as step_of
 
 one_lane_or_many = pytest.mark.parametrize("count", [1, WIDTH + 3])
 both_targets = pytest.mark.parametrize("target", ["identity", "diagonal"])

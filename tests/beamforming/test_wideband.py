@@ -4,7 +4,7 @@ import soundfile
 
 import streamcov as sc
 
-from .support import assert_close, every_memory
+from ..support import assert_close, every_memory
 
 ARRAY = sc.Array.circular(4, 0.05)
 AIR = {"sample_rate": 16_000, "speed": 343}

@@ -14,7 +14,7 @@ from matplotlib.image import imread
 import streamcov as sc
 from streamcov._cli import main
 
-from .scenes import RATE, RING, apart, error_db, heard, plane_leads, radio, sound
+from ..locating.scenes import RATE, RING, apart, error_db, heard, plane_leads, radio, sound
 
 LIVE = [sys.executable, "-m", "streamcov", "replay", "-", "--dtype", "float32", "--channels", "6"]
 LIVE += ["--sample-rate", str(RATE), "--geometry", "circular:6:0.05"]

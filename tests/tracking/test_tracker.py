@@ -10,7 +10,7 @@ import pytest
 import streamcov as sc
 from streamcov.river._trackers import append_channels
 
-from .support import assert_close, assert_same, at, batch, draw, every_kind, every_memory, fed, variants
+from ..support import assert_close, assert_same, at, batch, draw, every_kind, every_memory, fed, variants
 
 
 def read_only(X):

@@ -1,0 +1,1 @@
+from ..locating.conftest import command, record, save  # noqa: F401
