@@ -130,7 +130,7 @@ def pump(data, **options):
 def main(seed=2026):
     rng = np.random.default_rng(seed)
     print(f"pairwise: {holes(rng, 100):.2f} times the error of complete data")
-    print("huber: {:.2f} times the clean error with outliers, {:.2f} without".format(*outliers(rng, 100)))
+    print("huber: {:.2f} times the clean error with outliers, {:.2f} without".format(*outliers(rng, 500)))
     for rule in ("nonlinear", "oas"):
         print(
             f"{rule}, n = 20, 41, 80:",

@@ -49,6 +49,7 @@ def assert_one_pass(found, x, **options):
         assert_allclose(value, getattr(expected, name), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", MEMORIES)
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_an_array_continues_the_tracker(client, x, memory, is_complex):
@@ -99,6 +100,7 @@ def test_a_worker_is_killed_halfway(client, x, tmp_path):
     assert int((tmp_path / "killed").read_text()) != os.getpid()
 
 
+@pytest.mark.slow
 def test_the_commands_keep_the_order_when_a_worker_is_killed(client, tmp_path):
     results = map_in_order(client, lambda k: die_once(k, k == 20, tmp_path / "killed"), range(40))
     assert list(results) == list(range(40)) and (tmp_path / "killed").exists()
@@ -118,6 +120,7 @@ def test_the_command_reports_a_workers_error_in_one_line(client, x, paths, capsy
     assert "too large" in error and error.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_the_command_starts_its_own_workers(x, paths, capfd):
     assert main(["track", *paths, "--window", "700", "--jobs", "2", "--json"]) == 0
     out, error = capfd.readouterr()

@@ -55,10 +55,12 @@ print(len(recorder.buffer))
 """
 
 
+@pytest.mark.slow
 def test_nothing_compiles_after_warm_up():
     assert python("-c", AFTER_WARM_UP).strip() == "0"
 
 
+@pytest.mark.slow
 def test_lanes_are_right_on_a_cpu_without_wide_vectors():
     chosen = (
         "(auto and (scan or capon_weights)) or each_bin or block_loop or test_ldl or lane_arithmetic"
@@ -77,6 +79,7 @@ def test_lanes_are_right_on_a_cpu_without_wide_vectors():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
     if source == "git" and not (ROOT / ".git").exists():
@@ -112,6 +115,7 @@ def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
     assert any(site.rglob("*.nbi")) == (source == "git" and "NUMBA_CACHE_DIR" not in os.environ)
 
 
+@pytest.mark.slow
 def test_kernels_compile_plainly_if_numbas_internals_change(tmp_path):
     code = """
 import numpy as np, streamcov as sc

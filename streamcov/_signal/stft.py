@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import require_memory
+from .._base.errors import TooLarge, require_memory
 from .._base.inputs import COMPLEX, REAL
 from .._base.threads import share
 
 AUDIO_FRAME_SECONDS = 0.032
+_LONGEST_FRAME = 1 << 20
 _PIECE_DOUBLES = 1 << 16
 
 Band = tuple[float, float]
@@ -31,6 +32,11 @@ class ShortTime:
     """
 
     def __init__(self, frame: int, rate: float, channels: int, *, is_complex: bool, invertible: bool) -> None:
+        if frame > _LONGEST_FRAME:
+            raise TooLarge(
+                f"a frame of {frame:,} samples would need too much memory: "
+                f"the limit is {_LONGEST_FRAME:,}; shorten `frame`, or widen `band`"
+            )
         require_memory(100 * frame * channels, f"a frame of {frame:,} samples")
         self.frame, self.hop, self.dtype = frame, frame // 2, COMPLEX if is_complex else REAL
         self.offsets = np.arange(-self.hop, self.hop) if is_complex else np.arange(self.hop + 1)

@@ -1,6 +1,7 @@
 """What the estimators share: the tracker's options as river parameters, and `mutate`."""
 
 import inspect
+import pickle
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -49,6 +50,11 @@ class TrackingEstimator(base.Estimator):
         if not isinstance(options["target"], str):
             raise ValueError("target must be 'identity' or 'diagonal': a matrix has no names for features")
         return check_options(**options)
+
+    @property
+    def _raw_memory_usage(self) -> int:
+        """river's own count would follow the bound kernels into the compiler."""
+        return len(pickle.dumps(self))
 
     @property
     def _mutable_attributes(self) -> set[str]:

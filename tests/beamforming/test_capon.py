@@ -24,6 +24,7 @@ def scene(rng, n):
     return noise(rng, n, 6) + 10 * noise(rng, n, 2) @ towards([14, -40])
 
 
+@pytest.mark.slow
 @every_memory
 @pytest.mark.parametrize("a_priori", [False, True])
 @pytest.mark.parametrize("extras", [{}, {"nulls": towards([50, -70])}, {"min_white_noise_gain": 0.7}])
@@ -103,6 +104,7 @@ def test_a_floor_out_of_reach_gives_the_limit(rng):
         assert_close(weights, naive_weights(np.eye(6), a, [null]))
 
 
+@pytest.mark.slow
 def test_silence():
     beam = sc.CaponBeamformer([1, 1])
     for _ in range(3):

@@ -39,6 +39,7 @@ def auto_weights(estimate, a, diagonal=False, nulls=()):
     return at(descend(probe) if relieved else load)[0]
 
 
+@pytest.mark.slow
 @every_memory
 @pytest.mark.parametrize("target", ["identity", "diagonal"])
 @pytest.mark.parametrize("p", [5, 130])
@@ -58,6 +59,7 @@ def test_the_automatic_load_equals_its_batch_twin(memory, target, p):
         )
 
 
+@pytest.mark.slow
 def test_a_loud_jammer_does_not_bury_a_weaker_one():
     scene = Scene(RING.steering([10, 120, 250], **WAVE), [-10, 60, 30])
     beam = sc.CaponBeamformer(scene.steering[0], window=1024, load="auto")
@@ -124,6 +126,7 @@ def test_a_source_just_outside_the_tolerance_is_shown(look, missed):
     assert beam.near_miss == (beam.sources[0] if missed else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"refresh": 3, "band": (-2e6, 5e6)}, {"robust": True, "frame": 256}])
 def test_baseband_with_any_block_sizes_and_a_checkpoint(rng, tmp_path, options):
     array = sc.Array.circular(4, 0.07)
@@ -142,6 +145,7 @@ def test_baseband_with_any_block_sizes_and_a_checkpoint(rng, tmp_path, options):
     assert_close(np.concatenate(outputs), whole.process(X))
 
 
+@pytest.mark.slow
 def test_jammers_as_wide_as_the_band(rng, tmp_path):
     assert jammers.wide_losses(2, 0)[:, 1].mean() < 5.5
     array = sc.Array.circular(4, 0.067)

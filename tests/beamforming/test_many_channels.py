@@ -9,6 +9,7 @@ from benchmarks.speed import samples, steering
 from streamcov._beamforming import many_channels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hostile", [False, True])
 @pytest.mark.parametrize(
     ("is_complex", "options"),

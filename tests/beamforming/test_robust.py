@@ -207,6 +207,7 @@ def test_noiseless_interferers_vanish(rng):
     np.testing.assert_allclose(abs(steering @ beam.weights.conj()), [1, 0, 0], atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_awkward_arrays_and_streams_give_finite_weights(seed):
     rng = np.random.default_rng(seed)

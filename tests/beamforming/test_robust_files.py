@@ -86,6 +86,7 @@ beams[0].update(RECORD[0]), beams[0].sources, beams[0].power
 """
 
 
+@pytest.mark.slow
 def test_nothing_compiles_after_warm_up():
     run = subprocess.run(
         [sys.executable, "-c", AFTER_WARMING_UP],

@@ -5,6 +5,7 @@ import pytest
 from benchmarks.robust import SETTINGS, SNAPSHOTS, losses
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", SNAPSHOTS)
 @pytest.mark.parametrize(
     ("name", "most"), [("the paper's", 0.5), ("looking 3° off", 0.5), ("miscalibrated", 2.5)]
@@ -13,6 +14,7 @@ def test_it_comes_near_the_optimum(name, most, n):
     assert losses(SETTINGS[name], n, trials=max(40, 2000 // n))[:, 0].mean() < most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 def test_it_is_never_a_decibel_under_capon(name):
     for n, trials in ((10, 40), (100, 10)):

@@ -63,6 +63,7 @@ def test_a_priori_uses_the_weights_from_before_the_frame(scene):
     np.testing.assert_allclose(learning.flush()[:64], frozen.flush()[:64], atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [0, 100, 3333])
 @pytest.mark.parametrize("near", [False, True])
 def test_a_resumed_stream_equals_an_unbroken_one(scene, tmp_path, stop, near):
@@ -90,6 +91,7 @@ def test_contradictory_options_are_named(options, cause):
         wide(**options)
 
 
+@pytest.mark.slow
 def test_it_is_no_worse_than_capon_on_two_real_talkers(recordings):
     for gains in scores(recordings / "mic_respeaker", azimuths=(175, 185), command=False).values():
         assert gains["robust"] > max(gains["Capon"] - 0.1, 4.5)

@@ -75,6 +75,7 @@ def test_block_sizes_and_threads_change_nothing(rng, threads):
     )
 
 
+@pytest.mark.slow
 def test_steering_and_freezing_while_it_runs(rng):
     first, second = rng.standard_normal((2, 64_000))
     X = from_azimuth(first, 0) + from_azimuth(second, 120) + 0.03 * rng.standard_normal((64_000, 4))

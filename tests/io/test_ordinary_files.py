@@ -104,6 +104,7 @@ def test_an_unnamed_ramp_stays_with_a_warning():
     assert found.shape == (100, 3) and "clock" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrow", [True, False])
 @pytest.mark.parametrize("packer", [None, gzip, bz2, lzma])
 def test_late_columns_and_holes_in_a_long_file(packer, arrow, monkeypatch):
@@ -257,6 +258,7 @@ def test_hdf5_links_fill_values_and_unwritten_chunks():
     assert "30% of it, were never written" in read("a.h5", variable="part")[2]
 
 
+@pytest.mark.slow
 def test_partitions_by_a_wildcard_and_by_dask():
     frames = pytest.importorskip("dask.dataframe")
     table = pd.DataFrame(X, columns=["a", "b"])
@@ -282,6 +284,7 @@ def test_spaces_in_names_need_not_agree():
     assert sc.open_recording(saved("mic  1,mic  2 / 1,2 / 4,3"), geometry=geometry).array.positions[1, 0] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -56,6 +56,7 @@ def assert_same(found, expected):
         assert_allclose(found[name], expected[name], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_sigkill_at_any_point_of_the_work_or_of_a_save(command):
     environment = os.environ | {"PYTHONPATH": str(Path(sc.__file__).parents[1])}
     flags = ["--window", "900"]

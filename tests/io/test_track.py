@@ -84,6 +84,7 @@ def test_names_in_a_csv_cannot_run_as_formulas(command):
     assert rows[0] == [row[0] for row in rows] == ["", "'=cmd()", "'@b", "c"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", ["$a,b^$\n1,2\n2,1\n4,6\n", "1j,2\n2,1\n", "0,0\n0,0\n", "7\n"])
 @pytest.mark.filterwarnings("error")
 def test_plot(command, content):

@@ -20,6 +20,7 @@ LIVE = [sys.executable, "-m", "streamcov", "replay", "-", "--dtype", "float32", 
 LIVE += ["--sample-rate", str(RATE), "--geometry", "circular:6:0.05"]
 
 
+@pytest.mark.slow
 def test_json_is_the_functions_result(command, save, record, rng):
     samples = sound(rng, {40: 1})
     printed = command(*save(samples), "--sky")
@@ -43,6 +44,7 @@ def test_words(save, rng, capsys):
     assert "no source" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("search", "title"),
     [
@@ -129,6 +131,7 @@ def test_what_a_recording_lacks_is_named(record, save, rng):
         sc.replay(record(np.ones((99, 6))), bands=(1, 2))
 
 
+@pytest.mark.slow
 def test_a_live_beam_turns_to_the_talker(rng, tmp_path):
     wanted = rng.normal(size=3 * RATE + 5)
     samples = heard(wanted, plane_leads(RING, 200)) + 0.1 * rng.normal(size=(len(wanted), 6))
@@ -141,6 +144,7 @@ def test_a_live_beam_turns_to_the_talker(rng, tmp_path):
     assert (tmp_path / "live.png").exists()
 
 
+@pytest.mark.slow
 def test_a_live_stream_reports_as_it_goes_and_sums_up_on_ctrl_c(rng):
     def hear_ctrl_c():  # A test runner in the background passes on a SIGINT that is ignored.
         signal.signal(signal.SIGINT, signal.SIG_DFL)

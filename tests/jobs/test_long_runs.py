@@ -65,6 +65,7 @@ def test_stretches_change_nothing(check, scene, monkeypatch):
     check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "awaited", "status"),
     [(signal.SIGKILL, "state", -9), (signal.SIGKILL, "state.beam", -9), (signal.SIGTERM, "state.beam", 143)],
@@ -81,6 +82,7 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(scene, check, tmp_path, nu
     assert not (tmp_path / "state.beam").exists()
 
 
+@pytest.mark.slow
 def test_resuming_removes_the_output_that_a_kill_cut_short(scene, check, tmp_path):
     dying = "import os, streamcov._jobs.spool as s; s.Spool.blocks = lambda _: map(os._exit, [9])\n"
     line = [sys.executable, "-c", dying + SMALL_STRETCHES, "replay", *scene, "--checkpoint", "state"]
@@ -89,6 +91,7 @@ def test_resuming_removes_the_output_that_a_kill_cut_short(scene, check, tmp_pat
     assert not any(tmp_path.glob(".streamcov-*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [None, b"", b"x" * 1_000_000])
 def test_only_what_remains_is_done_again(scene, check, tmp_path, monkeypatch, damage):
     render, rendered = beam.Renderer.__call__, []
@@ -131,10 +134,12 @@ def test_a_checkpoint_of_other_work_is_refused(scene, command, tmp_path, capsys)
     assert (tmp_path / "state").read_bytes() == saved
 
 
+@pytest.mark.slow
 def test_worker_processes_equal_one_pass(check):
     check("--jobs", 2, "--checkpoint", "state")
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_loses_a_worker_equals_one_pass(check, monkeypatch):
     absorb, calls = track.Track.absorb, []
     with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
@@ -151,6 +156,7 @@ def test_a_scheduler_that_loses_a_worker_equals_one_pass(check, monkeypatch):
     assert len(calls) > 10
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_recording(record, rng, tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "_VALUES_PER_STRETCH", 1 << 17)
     monkeypatch.setattr(beam, "_LONGEST_STRETCH", 1 << 15)

@@ -112,6 +112,7 @@ def test_each_format_holds_the_same_beam(record, rng, tmp_path):
         assert read(tmp_path / f"beam.{extension}") == pytest.approx(beam, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [{"window": 20}, {"halflife": 1.5}, {"halflife": 1e-9}, {"forgetting": 1}])
 @pytest.mark.parametrize("narrowband", [False, True])
 def test_stretches_in_any_order_give_the_unbroken_beam(

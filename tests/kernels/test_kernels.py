@@ -170,6 +170,7 @@ def test_a_streamed_lane_fills_its_place_and_no_more(rng, count):
         assert np.array_equal(out, np.pad(memory[:, start], (start, 64 - start - count)))
 
 
+@pytest.mark.slow
 @one_lane_or_many
 @pytest.mark.parametrize("kind", ["real", "complex"])
 @pytest.mark.parametrize("p", [1, 7, 8, 19])

@@ -29,6 +29,7 @@ def test_silence_has_no_source(record, search, level):
     assert (result.sources, result.track, result.warnings) == ([], [], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", NOISES)
 def test_noise_has_no_source(record, rng, kind):
     wide = record(NOISES[kind](rng.normal(size=(RATE, 6))))
@@ -53,6 +54,7 @@ def test_a_source_under_the_noise_is_found(record, rng):
     assert apart(source.azimuth, 250) < 10
 
 
+@pytest.mark.slow
 def test_a_brief_event_in_long_noise_is_found(record, rng):
     samples = sound(rng, {}, noise=1, seconds=60)
     samples[30 * RATE : 30 * RATE + 4000] += sound(rng, {250: 0.35}, noise=0, seconds=0.25)

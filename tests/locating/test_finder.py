@@ -66,6 +66,7 @@ def test_it_holds_a_talker_beside_a_fan(talker_and_fan):
     assert [source.azimuth for source in finder.sources] == pytest.approx([40, 200], abs=3)
 
 
+@pytest.mark.slow
 def test_a_live_beam_stays_on_the_talker(talker_and_fan, command, tmp_path, monkeypatch):
     def error(*aim):
         monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(talker_and_fan[1].tobytes())))

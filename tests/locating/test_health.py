@@ -55,6 +55,7 @@ def finder_step(recording):
     return sc.replay(recording, **ADAK, step=0.25).settings["step"] * 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", range(6))
 @pytest.mark.parametrize("fault", ["reversed", "late", "gap"])
 def test_adak_with_any_other_fault(adak, mended, channel, fault):
@@ -111,6 +112,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("p", [5, 8])
 def test_each_kind_of_fault(rng, fault, p):
@@ -144,6 +146,7 @@ def test_a_reversed_antenna(rng):
     assert (result.faulty, result.sources[0].azimuth) == (["2"], pytest.approx(70, abs=1))
 
 
+@pytest.mark.slow
 def test_healthy_scenes_get_no_name(rng):
     for _ in range(25):
         p, count = int(rng.integers(3, 9)), int(rng.integers(1, 4))

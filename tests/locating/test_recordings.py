@@ -31,6 +31,7 @@ def test_two_talkers(command, mix):
     assert [source["azimuth"] for source in command(*mix)["sources"]] == pytest.approx([270, 180], abs=5)
 
 
+@pytest.mark.slow
 def test_the_beam_picks_the_quieter_talker(command, mix, recordings, tmp_path):
     def beam(*arguments):
         command(*arguments, "--output", tmp_path / "beam.npy")
@@ -72,6 +73,7 @@ def test_earthquakes(command, recordings, limit):
     assert apart(grf["back_azimuth"], 26.5) < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("band", [(1782, 2245), (3564, 4490), (7127, 8980)])
 def test_airfoil(command, recordings, band):
     folder = recordings / "mic_acoular_airfoil"

@@ -19,6 +19,7 @@ def azimuths(result):
     return sorted(source.azimuth for source in result.sources)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", bearings.SCENES)
 def test_errors_are_as_large_as_they_say(kind):
     assert 0.6 < bearings.error_ratio(kind, trials=30, seed=0) < 1.6
@@ -62,6 +63,7 @@ def test_a_coherent_echo(rng, method, positions):
         assert (result.faulty, "coherent" in result.warnings[-1]) == ([], True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["order", "phases"])
 def test_a_miswired_or_uncalibrated_radio_is_right_or_says_so(rng, fault):
     """Four phases fit two angles by chance now and then, and then the data hold no sign of the fault."""

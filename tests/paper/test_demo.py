@@ -11,6 +11,7 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_it_needs_no_files_and_draws_a_picture(capsys):
     assert main(["demo"]) == 0
     printed = capsys.readouterr().out
@@ -20,6 +21,7 @@ def test_it_needs_no_files_and_draws_a_picture(capsys):
     assert imread("streamcov-demo.png").std() > 0
 
 
+@pytest.mark.slow
 def test_json_ranks_the_beamformers(tmp_path, capsys):
     assert main(["demo", "--json", "--seed", "1", "--plot", "beams.svg"]) == 0
     sinr = json.loads(capsys.readouterr().out)["sinr_db"]

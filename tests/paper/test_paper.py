@@ -41,6 +41,7 @@ def test_table_1_agrees_within_three_standard_errors(rng):
     assert table["oracle"]["rho"][0] == pytest.approx(0.2670, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [*experiments.PAPER_MODELS, *experiments.ADDED_MODELS], ids=str)
 def test_auto_is_near_the_best_published_rule(rng, model):
     batch = covariance_trials(model, model.draw(300, 20, rng), (6, 20))
@@ -57,6 +58,7 @@ def test_the_array_scene_gives_its_known_sinr(rng):
             )
 
 
+@pytest.mark.slow
 def test_the_command_writes_figures_and_numbers(tmp_path, capsys):
     assert main(["paper", "--trials", "2", "--out", str(tmp_path / "out"), "--json"]) == 0
     results = json.loads(capsys.readouterr().out)
@@ -74,6 +76,7 @@ def test_the_command_writes_figures_and_numbers(tmp_path, capsys):
     assert all(imread(path).std() > 0 for path in pictures)
 
 
+@pytest.mark.slow
 def test_the_command_runs_without_the_peers(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(experiments, "installed_peers", dict)
     assert main(["paper", "--trials", "2", "--out", str(tmp_path)]) == 0

@@ -116,6 +116,7 @@ sparse_samples = st.lists(
 )
 
 
+@pytest.mark.slow
 @given(sparse_samples, sparse_samples, st.sampled_from(["identity", "diagonal"]), st.booleans(), st.randoms())
 def test_revert_undoes_update_in_any_order_whatever_the_features(first, later, target, center, random):
     cov = taught(Covariance(target=target, center=center), first)

@@ -113,6 +113,7 @@ def test_a_filter_flags_outliers_and_few_others(wrap, rng):
     assert np.mean(np.array(flags)[~odd][500:]) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [{}, {"window": 300}, {"halflife": 200}])
 def test_features_that_come_late_or_seldom_score_like_the_others(memory, rng):
     X = pd.DataFrame(50 + rng.normal(size=(1500, 3)), columns=["a", "seldom", "late"], dtype="Float64")

@@ -73,6 +73,7 @@ def pooled_covariance(residuals, classes, variances, rule):
     return (1 - chosen) * residuals.T @ residuals / n + chosen * np.diag(variances)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("memory", [{}, {"window": 40}])
 @pytest.mark.parametrize("target", ["identity", "diagonal"])

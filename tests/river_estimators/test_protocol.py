@@ -24,6 +24,7 @@ def same(expected):
     return pytest.approx(expected, rel=1e-9, abs=1e-12)
 
 
+@pytest.mark.slow
 @each_estimator
 def test_rivers_own_checks_pass_with_none_skipped(kind, monkeypatch):
     monkeypatch.setattr(datasets, "CreditCard", datasets.Shuttle)  # CreditCard would be downloaded.

@@ -49,6 +49,7 @@ def test_blocks_of_any_size(rng, rule, memory, kind):
             assert_same(tracker, batch(X[:stop], memory, weights, dt, **options))
 
 
+@pytest.mark.slow
 def test_scan_in_lanes_and_alone(rng, rule, memory, kind):
     X, (weights, dt) = draw(rng, 330, 3, kind), irregular(rng, 330, memory)
     for options in variants(rule, kind):
@@ -71,6 +72,7 @@ def test_merge(rng, rule, memory, kind, cut):
         assert later.n == 20 - cut
 
 
+@pytest.mark.slow
 def test_capon_weights_after_every_sample(rng, rule, memory, kind):
     X, a = draw(rng, 300, 4, kind), draw(rng, 1, 4, kind)[0]
     for options in variants(rule, kind):

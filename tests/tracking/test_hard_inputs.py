@@ -126,6 +126,7 @@ def hazard(name, rng):
     return X, weights
 
 
+@pytest.mark.slow
 @every_memory
 @both_targets
 @pytest.mark.parametrize("center", [True, False])

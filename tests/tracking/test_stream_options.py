@@ -45,6 +45,7 @@ def in_every_way(X, weights, tmp_path, **options):
     return at(pickle.loads(pickle.dumps(tracker)).scan(X[34:], weights[34:]), -1)
 
 
+@pytest.mark.slow
 @every_rule
 @every_memory
 @every_kind
@@ -162,6 +163,7 @@ def mixture_twin(X, weights, dt, **options):
     return np.tensordot(shares, [e.covariance for e in estimates(len(X))], 1)
 
 
+@pytest.mark.slow
 @every_kind
 @pytest.mark.parametrize("target", ["identity", "diagonal"])
 def test_the_automatic_halflife_equals_its_twin(rng, tmp_path, kind, target):
@@ -243,7 +245,7 @@ def test_p_values_flag_about_what_was_asked(rng, target, shape, n, memory):
 @pytest.mark.slow
 def test_the_errors_in_simulations(rng):
     assert streams.holes(rng, 40) < 2.3
-    assert (streams.outliers(rng, 40) < [2, 1.15]).all()
+    assert (streams.outliers(rng, 400) < [2, 1.15]).all()
     assert max(streams.portfolio(rng, 40, n) for n in (20, 41, 80)) < 1.35
     for kind, most in {"steady": 1.15, "drifting": 1.25, "restless": 1.1, "each in turn": 0.8}.items():
         assert streams.memory(rng, 4, kind) < most, kind

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import streamcov as sc
-from streamcov.river._trackers import append_channels
+from streamcov.river._trackers import add_zero_channel
 
-from ..support import assert_close, assert_same, at, batch, draw, every_kind, every_memory, fed, variants
+from ..support import assert_close, assert_same, at, batch, draw, every_memory, fed, variants
 
 
 def read_only(X):
@@ -75,13 +75,12 @@ def test_a_stream_turns_complex(rng, memory, how):
 
 
 @every_memory
-@every_kind
-def test_added_channels_have_always_been_constant(rng, memory, kind):
-    X = draw(rng, 14, 4, kind)
-    for options in variants("auto", kind):
-        X[:10, 2:] = [1.5, -2] if options["center"] else 0
+def test_an_added_channel_has_always_been_zero(rng, memory):
+    X = draw(rng, 14, 3, "real")
+    X[:10, 2] = 0
+    for options in variants("auto", "real"):
         tracker = fed(X[:10, :2], **options, **memory)
-        append_channels(tracker, X[0, 2:])
+        add_zero_channel(tracker)
         tracker.update_many(X[10:])
         assert_same(tracker, batch(X, memory, **options))
 

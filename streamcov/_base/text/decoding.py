@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import re
+import zlib
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -74,10 +75,13 @@ def _read_line(stream: TextIO) -> str:
 
 def read_text(path: Path, most: int) -> str:
     """A whole file of at most so many bytes, with every kind of line end as a newline."""
+    content = bytearray()
     with open_bytes(path) as file:
-        content = bytearray()
-        while len(content) <= most and (more := file.read(1 << 20)):
-            content += more
+        try:
+            while len(content) <= most and (more := file.read(1 << 20)):
+                content += more
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise ValueError(f"the file is truncated or damaged ({error})") from error
     if len(content) > most:
         raise ValueError(f"at over {most >> 20} MB this is too large to be read whole")
     text = content.decode(detect_encoding(bytes(content)), errors="replace")

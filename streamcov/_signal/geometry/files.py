@@ -25,7 +25,7 @@ def read_layout(path: str | os.PathLike[str], when: datetime | None = None) -> L
         raise FileNotFoundError(f"{path}: there is no such geometry file")
     try:
         return parse_layout(read_text(file, _LARGEST_FILE), when)
-    except (ValueError, EOFError) as error:
+    except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
