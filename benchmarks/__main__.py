@@ -36,7 +36,7 @@ def races(rounds, only):
 def plot(results, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 0.36 * len(results)), layout="constrained")
+    figure = Figure(figsize=(9, 1 + 0.36 * len(results)), layout="constrained")
     axes, rows = figure.subplots(), range(len(results))
     bars = axes.barh(rows, [r.ratio for r in results], color="tab:blue")
     axes.bar_label(bars, [f"{r.ratio:.3g}×" for r in results], padding=8)

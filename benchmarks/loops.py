@@ -1,5 +1,6 @@
 """The races in the loops that users write, each against the fastest peer that we know."""
 
+import contextlib
 import tempfile
 from pathlib import Path
 
@@ -196,6 +197,8 @@ def auto_memory():
 
 
 def csv():
+    with contextlib.suppress(KeyError):  # Older releases have one thread anyway.
+        pd.set_option("mode.max_threads", 1)
     folder = tempfile.TemporaryDirectory()
     pd.DataFrame(samples(1_000_000, 4), columns=list("abcd")).to_csv(
         Path(folder.name, "a.csv"), index=False, float_format="%.6f"

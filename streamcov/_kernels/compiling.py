@@ -26,6 +26,8 @@ def _with_any_cache(function: Callable[..., Any], nogil: bool, kinds: tuple[Any,
         cached = _dispatcher(function, nogil, True)
     except RuntimeError:  # No cache folder is writable.
         return _dispatcher(function, nogil, False).compile(kinds)
+    with suppress(Exception):  # A miss, too.
+        return _from_cache(cached, kinds)
     try:
         return cached.compile(kinds)
     except Exception:
@@ -35,6 +37,18 @@ def _with_any_cache(function: Callable[..., Any], nogil: bool, kinds: tuple[Any,
                 cached.compile(kinds)
     # Code that could not be saved has been compiled all the same.
     return (cached if kinds in cached.overloads else _dispatcher(function, nogil, False)).compile(kinds)
+
+
+def _from_cache(dispatcher: Any, kinds: tuple[Any, ...]) -> Callable[..., Any]:
+    """numba's own way first loads all that compiling would need, which is much of a warm start."""
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.runtime import rtsys
+
+    with global_compiler_lock:
+        rtsys.initialize(dispatcher.targetctx)
+        result = dispatcher._cache._load_overload(kinds, dispatcher.targetctx)
+        dispatcher.add_overload(result)
+    return result.entry_point
 
 
 @functools.cache
