@@ -73,11 +73,17 @@ class WidebandBeamformer(FramedBeamformer):
         if self._carrier and self._carrier < self._sample_rate / 2:
             raise ValueError("frequency, the carrier, must be at least half of sample_rate")
         self._band, self._null_directions = check_band(band, self._carrier), check_directions(nulls)
-        self._options = check_options(**_DEFAULTS | dict(tracker_options))
-        if self._options.timed:
-            raise ValueError(
-                "the memory is counted in frames here, each half of `latency` samples, not in time"
+        given = _DEFAULTS | dict(tracker_options)
+        if (
+            given.get("on_invalid") == "pairwise"
+        ):  # The bins get stand-ins here, so it goes with every option.
+            self._options = dataclasses.replace(
+                check_options(**given | {"on_invalid": "raise"}), on_invalid="pairwise"
             )
+        else:
+            self._options = check_options(**given)
+        if self._options.timed:
+            raise ValueError("the memory is counted in frames here, which overlap by half, and not in time")
         for_bins = dataclasses.replace(self._options, on_invalid="raise")
         if load is None and self._carrier and not robust and lowers_by_default(for_bins):
             load = "auto"

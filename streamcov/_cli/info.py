@@ -4,6 +4,7 @@ import argparse
 import json
 from typing import Any
 
+from .._base.text import printable
 from .._io import Recording, tape_of
 from .._io.channels import listing
 from ._recording import add_recording_arguments, open_from
@@ -17,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    facts = _describe(open_from(args))
-    print(json.dumps(facts) if args.json else _as_text(facts))
+    facts = _describe(recording := open_from(args))
+    print(json.dumps(facts) if args.json else _as_text(facts, tape_of(recording).source.left_out))
 
 
 def _describe(recording: Recording) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def _describe(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _as_text(facts: dict[str, Any]) -> str:
+def _as_text(facts: dict[str, Any], left_out: tuple[str, ...]) -> str:
     samples, rate, positions, gaps = (facts[key] for key in ("samples", "sample_rate", "positions", "gaps"))
     extent = " x ".join(f"{max(axis) - min(axis):.5g}" for axis in zip(*positions or [], strict=True))
     rows = {
@@ -46,6 +47,7 @@ def _as_text(facts: dict[str, Any]) -> str:
         "channels": f"{facts['channels']}, {'complex' if facts['complex'] else 'real'}",
         "names": facts["names"]
         and listing([name if name.isprintable() else repr(name) for name in facts["names"]], 64),
+        "left out": listing(list(map(printable, left_out)), 64),
         "samples": samples or "unknown until the stream ends",
         "sample rate": f"{rate:.10g} Hz" if rate else "unknown (give --sample-rate)",
         "duration": facts["duration"] and f"{facts['duration']:.10g} s",

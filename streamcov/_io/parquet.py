@@ -41,6 +41,7 @@ def open_parquet(path: Path, hints: Hints) -> Input:
         channels=len(names),
         samples=samples,
         names=tuple(names),
+        left_out=tuple(sorted(set(schema.names).difference(names))),
         times=next((partial(_read_times, path, f.name) for f in schema if types.is_timestamp(f.type)), None),
     )
 

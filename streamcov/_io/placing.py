@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._signal.arrays import Array
+from .._signal.arrays import Array, MeasuredArray
 from .._signal.geometry import Layout, inventory_layout, read_layout
-from .._signal.measured import MeasuredArray, read_measured
+from .._signal.measured import read_measured
 from .channels import aliases, folded, listing
 from .source import MOST_CHANNELS, Input
 
@@ -86,7 +86,7 @@ def mixed_components(names: Sequence[str]) -> str | None:
 
 def _as_table(geometry: Any) -> MeasuredArray | None:
     if isinstance(geometry, str | os.PathLike):
-        return read_measured(geometry)
+        return MeasuredArray(*table) if (table := read_measured(geometry)) else None
     return geometry if isinstance(geometry, MeasuredArray) else None
 
 

@@ -14,8 +14,7 @@ import numpy as np
 from .._base.errors import require_memory
 from .._base.inputs import COMPLEX, REAL, as_count, as_real
 from .._base.public import public
-from .._signal.arrays import Array
-from .._signal.measured import MeasuredArray
+from .._signal.arrays import Array, MeasuredArray
 from .source import Gap, Input, blaming, reblock, rows_per_read
 
 _HASHED_WHOLE = 1 << 26

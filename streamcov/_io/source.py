@@ -46,6 +46,7 @@ class Input:
     frequency: float | None = None
     layout: Layout | None = None
     times: Callable[[], np.ndarray | None] | None = None  # Reads a table's clock, in nanoseconds.
+    left_out: tuple[str, ...] = ()  # A table's columns that are no channels.
     upside_down: tuple[int, ...] = ()  # Columns whose files say that they are reversed.
     equal_files: int = 0  # How many files of one length were joined in time, which may be a mistake.
     gaps: tuple[tuple[int, int, int | None], ...] = ()  # First and last sample, and the column or None.

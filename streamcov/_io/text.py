@@ -92,6 +92,7 @@ def _index(path: Path, encoding: str, table: Table, keep: tuple[str, ...]) -> In
     with open_lines(path, encoding) as file:
         text = read_batch(file, _BATCH)
         columns, names = find_channels(table, text, keep)
+        chosen = set(columns)
         while text:
             values = table.numbers(text, line, columns)
             whole = whole and _warn_unless_finite(table, text, line, columns, values)
@@ -107,6 +108,7 @@ def _index(path: Path, encoding: str, table: Table, keep: tuple[str, ...]) -> In
         channels=len(columns),
         samples=samples,
         is_complex=is_complex,
+        left_out=tuple(name for c, name in enumerate(table.header or ()) if name and c not in chosen),
         times=partial(_read_times, path, encoding, table, columns),
         names=names,
     )

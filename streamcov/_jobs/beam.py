@@ -17,8 +17,7 @@ from .._io.source import rows_per_read
 from .._locating.detections import Detection
 from .._locating.findings import describe
 from .._locating.searches import Azimuth
-from .._signal.arrays import Array
-from .._signal.measured import MeasuredArray
+from .._signal.arrays import Array, MeasuredArray
 from .beam_choice import choose_beam
 from .recording_plan import RecordingPlan
 

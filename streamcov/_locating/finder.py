@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from .._base.checkpoint import Saveable, Saved
 from .._base.inputs import COMPLEX, REAL, as_positive, as_rows, finite_rows
 from .._base.public import public
-from .._signal.arrays import Array
+from .._signal.arrays import Array, MeasuredArray
 from .._signal.gains import check_gains
-from .._signal.measured import MeasuredArray
 from .._tracking.block import all_plain
 from .conclusion import Conclusion, points_of
 from .findings import Event, Source

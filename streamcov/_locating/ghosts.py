@@ -16,6 +16,7 @@ _FEWEST_STEPS, _LEAST_SHARE_OF_STEPS = 2, 0.06
 _OFTEN = 0.2
 # Echoes in rooms seldom win a step, and their contrast is under a fifth of their source's, and under 7.
 _TALKER_CONTRAST, _STEADY_CONTRAST, _BESIDE_HIGHEST = 2.0, (3.5, 7.0), 0.185
+_OVERHEAD_CONTRAST = 14.0  # All the echoes from floor and ceiling meet there.
 _PLANE = 0.985
 
 
@@ -57,7 +58,11 @@ def talkers_first(plan: Plan, whole: Field, found: list[Detection], rows: np.nda
             not talkers or won[index] > _OFTEN * len(sudden) or contrast > _TALKER_CONTRAST
         ):
             talkers.append(kept[index])
-        elif contrast > np.clip(_BESIDE_HIGHEST * highest, *_STEADY_CONTRAST):
+        elif contrast > (
+            _OVERHEAD_CONTRAST
+            if kept[index].overhead
+            else np.clip(_BESIDE_HIGHEST * highest, *_STEADY_CONTRAST)
+        ):
             steady.append(kept[index])
     return sorted(talkers, key=lambda source: -source.power_db) + steady
 
@@ -65,9 +70,7 @@ def talkers_first(plan: Plan, whole: Field, found: list[Detection], rows: np.nda
 def without_residues(
     whole: Field, search: Search, found: list[Detection], rows: np.ndarray
 ) -> list[Detection]:
-    """A strong wave that is not quite plane leaves a residue,
-    which fits some faint source that no step shows.
-    """
+    """A strong wave that is not quite plane leaves a residue, like a faint source that no step shows."""
     principal = (
         whole.weights[0] @ np.linalg.eigvalsh(whole.coherence[0])[:, -1] / whole.live[0].sum(axis=1).max()
     )

@@ -9,8 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from .._base.errors import require_memory
 from .._base.options import MEMORIES, check_options
-from .._signal.arrays import Array
-from .._signal.measured import MeasuredArray
+from .._signal.arrays import Array, MeasuredArray
 from .._signal.stft import AUDIO_FRAME_SECONDS, frame_length
 from .field import Covariances, Field
 from .request import Request

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from .._signal.arrays import Array, unit_vector
-from .._signal.measured import MeasuredArray
+from .._signal.arrays import Array, MeasuredArray, unit_vector
 from .._signal.steering import plane_advances, ranges_to
 
 # Sensors within this fraction of the array's size of a line or a plane count as lying in it.

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.inputs import as_count, as_finite, as_positive
 from .._base.public import public
+from .measured import ordered_table, read_measured
 from .steering import phasors, plane_advances, ranges_to
 
 # Distances and wavenumbers up to this can be squared and multiplied safely.
@@ -50,18 +51,15 @@ class Array:
 
         It has no positions. It serves narrowband searches over azimuth, and `steering` interpolates it.
         """
-        from .measured import MeasuredArray
-
         return MeasuredArray(azimuths, steering)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Array":
         """Read a CSV (metres, or latitude and longitude), Acoular XML or StationXML file, or a table."""
         from .geometry import read_layout  # Here, so that `import streamcov` does not load the parsers.
-        from .measured import read_measured
 
         if table := read_measured(path):
-            return table
+            return MeasuredArray(*table)
         layout = read_layout(path)
         return cls(layout.positions(), names=layout.names)
 
@@ -143,3 +141,31 @@ def wavenumber(frequency: ArrayLike, speed: ArrayLike) -> np.ndarray:
     if (frequencies / _LARGEST > speeds).any():
         raise ValueError(f"frequency is too large for this speed: the wavelength is under {1 / _LARGEST:g} m")
     return (2 * np.pi * frequencies / speeds)[..., None]
+
+
+class MeasuredArray(Array):
+    """`span` is the range of azimuths that the table covers, or None for the whole circle."""
+
+    def __init__(self, azimuths: ArrayLike, steering: ArrayLike, names: Sequence[str] | None = None) -> None:
+        from scipy.interpolate import CubicSpline
+
+        angles, vectors, self.span = ordered_table(azimuths, steering)
+        super().__init__(np.zeros((vectors.shape[1], 3)), names=names)
+        self.table = angles, vectors
+        self._spline = CubicSpline(*self.table, bc_type="not-a-knot" if self.span else "periodic")
+
+    def __repr__(self) -> str:
+        return f"<Array of {len(self)} sensors, measured at {len(self.table[0])} azimuths>"
+
+    def interpolate(self, azimuths: np.ndarray) -> np.ndarray:
+        middle = self.table[0][[0, -1]].mean()
+        return self._spline((azimuths - middle + 180) % 360 + middle - 180)
+
+    def steering(
+        self, azimuth: ArrayLike, elevation: ArrayLike = 0, *, frequency: ArrayLike, speed: ArrayLike
+    ) -> np.ndarray:
+        """From the table, which holds for one elevation and one frequency: only `azimuth` counts."""
+        angles = as_finite(azimuth, "azimuth", real=True)
+        if self.span and ((angles - self.span[0]) % 360 > self.span[1] - self.span[0] + 1e-6).any():
+            raise ValueError(f"the table covers only azimuths from {self.span[0]:g}° to {self.span[1]:g}°")
+        return self.interpolate(angles)

@@ -307,3 +307,7 @@ def test_track_takes_the_options_for_streams(command, options):
     tracker.update_many(table)
     command("track", "a.csv", f"--{name.replace('_', '-')}", value, "--output", "a.npy")
     assert_allclose(np.load("a.npy"), tracker.covariance, rtol=1e-9)
+
+
+def test_info_names_a_clock_that_is_left_out(command):
+    assert "left out     time\n" in command("info", saved("time,a,b / 0,1,5 / 1,3,4"))

@@ -127,3 +127,12 @@ def test_stretches_in_any_order_give_the_unbroken_beam(
     assert beam_of(recording, tmp_path, **options) == pytest.approx(unbroken, abs=1e-9, nan_ok=True)
     forget_between_stretches(monkeypatch)
     assert beam_of(recording, tmp_path, **options) == pytest.approx(unbroken, abs=1e-9, nan_ok=True)
+
+
+@pytest.mark.slow
+def test_the_beam_takes_a_memory_that_chooses_itself(rng, tmp_path):
+    common = rng.standard_normal(4000)
+    samples = common[:, None] + 0.1 * rng.standard_normal((4000, 4))
+    recording = sc.open_recording(samples, geometry="linear:4:0.04", sample_rate=16_000)
+    sc.replay(recording, azimuth=0, frame=64, output=tmp_path / "beam.npy", halflife="auto")
+    assert np.corrcoef(np.load(tmp_path / "beam.npy"), common)[0, 1] > 0.5

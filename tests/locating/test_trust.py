@@ -199,5 +199,4 @@ def test_echoes_in_rooms_are_no_sources(recordings):
         for rt60 in (0.2, 0.3, 0.4)
     ]
     counts = [len(replayed(room.talker + room.rest, room.array.positions).sources) for room in made]
-    # A strong first reflection still passes for a talker now and then, as the manual says.
-    assert counts.count(2) >= 8 and max(counts) <= 3
+    assert counts == [2] * 9
