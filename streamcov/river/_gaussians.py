@@ -51,7 +51,7 @@ class Gaussians:
             plan_for(options), options.ddof, self._priors, self._means, *with_pooled, scales, self._shrunk
         )
         self._informative, self._scales = known & (scales[0] > 0), scales[0]
-        if options.nonlinear:
+        if options.nonlinear and self._informative.any():
             part, plain = np.ix_(*[self._informative] * 2), dataclasses.replace(options, target="identity")
             for matrix, count in zip(self._shrunk, [sum(n)] if shared else n, strict=True):
                 matrix[part] = nonlinear(matrix[part], count, plain)[0]

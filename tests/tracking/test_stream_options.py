@@ -246,7 +246,8 @@ def test_p_values_flag_about_what_was_asked(rng, target, shape, n, memory):
 def test_the_errors_in_simulations(rng):
     assert streams.holes(rng, 40) < 2.3
     assert (streams.outliers(rng, 400) < [2, 1.15]).all()
-    assert max(streams.portfolio(rng, 40, n) for n in (20, 41, 80)) < 1.35
+    # At 20 samples the mean is 1.34, and 40 trials would scatter by 0.03.
+    assert max(streams.portfolio(rng, 2000, n) for n in (20, 41, 80)) < 1.35
     for kind, most in {"steady": 1.15, "drifting": 1.25, "restless": 1.1, "each in turn": 0.8}.items():
         assert streams.memory(rng, 4, kind) < most, kind
 
