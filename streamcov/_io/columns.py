@@ -70,6 +70,13 @@ def choose_channels(
     return channels
 
 
+def warn_of_words(headings: Sequence[str]) -> None:
+    if headings:
+        warnings.warn(
+            f"left out, since they hold no numbers: {listing(list(map(repr, headings)))}", stacklevel=3
+        )
+
+
 def unit_of_clock(heading: str) -> float:
     """In seconds, which a clock counts unless its heading says otherwise.
 

@@ -121,19 +121,12 @@ def _open_files(
             found = detect_format(path, hints)
             _refuse_unused(hints, found.name, found.options)
             opened = found.open(path, hints)
-            if (
-                isinstance(opened, Input)
-                and not opened.samples
-                and found.name == "Parquet"
-                and len(files) > 1
-            ):
-                continue  # An empty partition.
-            if isinstance(opened, Input):
-                _check_shape(opened, "transpose" in found.options and not hints.transpose)
-                sources.append(opened)
-            else:
+            if not isinstance(opened, Input):
                 pieces += opened
                 station_files[path] = found.name
+            elif opened.samples or found.name != "Parquet" or len(files) == 1:  # Else an empty partition.
+                _check_shape(opened, "transpose" in found.options and not hints.transpose)
+                sources.append(opened)
     if sources and station_files:
         raise ValueError(
             f"{next(iter(station_files)).name} is aligned by time, so it cannot be joined with "

@@ -1,7 +1,6 @@
 """Parquet, through pyarrow. The numeric columns are the channels."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate
@@ -12,8 +11,7 @@ import numpy as np
 
 from .._base.errors import import_extra
 from .._base.times import as_nanoseconds
-from .channels import listing
-from .columns import choose_channels
+from .columns import choose_channels, warn_of_words
 from .source import Hints, Input
 
 
@@ -25,10 +23,8 @@ def open_parquet(path: Path, hints: Hints) -> Input:
     tests = (types.is_integer, types.is_floating, types.is_decimal)
     names = [f.name for f in schema if f.name not in indices and any(test(f.type) for test in tests)]
     quiet = {*names, *(index for index in indices if isinstance(index, str))}
-    if samples and (
-        others := [repr(f.name) for f in schema if f.name not in quiet and not types.is_temporal(f.type)]
-    ):
-        warnings.warn(f"left out, since they hold no numbers: {listing(others)}", stacklevel=2)
+    if samples:
+        warn_of_words([f.name for f in schema if f.name not in quiet and not types.is_temporal(f.type)])
     if names and samples:
         start = np.concatenate(list(_read(path, names, 0, min(samples, 100), 100)))
         names = [names[place] for place in choose_channels(names, start.T, hints.keep)]

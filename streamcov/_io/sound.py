@@ -35,11 +35,15 @@ def open_sound(path: Path, hints: Hints) -> Input:
     )
 
 
+def sound_file_name(path: Path) -> Path | bytes:
+    """As bytes where the system has them, since a name need not be UTF-8."""
+    return path if os.name == "nt" else os.fsencode(path)
+
+
 @contextmanager
 def _opened(path: Path, total: int) -> Iterator[soundfile.SoundFile]:
-    name = path if os.name == "nt" else os.fsencode(path)  # As bytes, since it need not be UTF-8.
     with (
-        flac.WithTotal(path, total) if total else nullcontext(name) as source,
+        flac.WithTotal(path, total) if total else nullcontext(sound_file_name(path)) as source,
         soundfile.SoundFile(source) as file,
     ):
         yield file

@@ -21,8 +21,7 @@ from .._base.text import (
     read_text,
 )
 from .._base.times import as_nanoseconds
-from .channels import listing
-from .columns import choose_channels, unit_of_clock
+from .columns import choose_channels, unit_of_clock, warn_of_words
 from .source import Hints, Input
 
 _BATCH = 1 << 20
@@ -49,7 +48,9 @@ class _Kept:
 
     def add(self, values: np.ndarray) -> None:
         self._room -= values.nbytes
-        self._values = [*self._values, values] if self._room >= 0 else []
+        self._values.append(values)
+        if self._room < 0:
+            self._values.clear()
 
     def values(self) -> list[np.ndarray]:
         return self._values if self._values and self._stamp == _stamp(self._path) else []
@@ -130,10 +131,7 @@ def find_channels(
     columns = [columns[place] for place in places]
     names = tuple(" ".join(header[column].split()) or str(column) for column in columns) if header else None
     accounted_for = {*table.numeric, *table.dated}
-    if wordy := [name for c, name in enumerate(header or []) if name and c not in accounted_for]:
-        warnings.warn(
-            f"left out, since they hold no numbers: {listing(list(map(repr, wordy)))}", stacklevel=2
-        )
+    warn_of_words([name for c, name in enumerate(header or []) if name and c not in accounted_for])
     if not columns:
         raise ValueError("there are no columns of numbers, besides dates and times")
     return columns, names
@@ -147,12 +145,12 @@ def _first_values(table: Table, rows: list[Row], column: int) -> np.ndarray:
 
 
 def _warn_unless_finite(table: Table, text: str, line: int, columns: list[int], values: np.ndarray) -> bool:
-    faults: Any = [] if np.isfinite(values).all() else np.argwhere(~np.isfinite(values))
-    if len(faults):
-        row = table.row_at(text, line, int(faults[0][0]), len(values))
-        place = table.place(row, columns[faults[0][1]])
-        warnings.warn(f"{place}: the value is missing or infinite; such rows count as gaps", stacklevel=2)
-    return not len(faults)
+    if (finite := np.isfinite(values)).all():
+        return True
+    index, column = np.argwhere(~finite)[0].tolist()
+    place = table.place(table.row_at(text, line, index, len(values)), columns[column])
+    warnings.warn(f"{place}: the value is missing or infinite; such rows count as gaps", stacklevel=2)
+    return False
 
 
 def _read(

@@ -17,6 +17,7 @@ import soundfile
 
 from .._base.atomic import atomic_path, check_writable
 from .._base.errors import import_extra
+from .sound import sound_file_name
 
 Write = Callable[[np.ndarray], object]
 
@@ -89,7 +90,7 @@ def _wav(path: Path, signal: _Signal) -> Iterator[Write]:
         atomic_path(path) as temporary,
         _as_os_error(path),
         soundfile.SoundFile(
-            temporary if os.name == "nt" else os.fsencode(temporary),
+            sound_file_name(temporary),
             "w",
             round(rate),
             1,
