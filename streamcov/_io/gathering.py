@@ -21,7 +21,7 @@ from .memory import in_memory, open_memory
 from .placing import place_channels, sensor_count
 from .recording import Recording, Tape
 from .sequence import concatenate, side_by_side
-from .sigmf_sets import as_collection, share_a_collection
+from .sigmf_sets import as_collection, member_files, share_a_collection
 from .source import MOST_CHANNELS, Hints, Input, blaming
 from .stations import align
 from .stream import open_stream
@@ -61,9 +61,10 @@ def open_uncalibrated(
         if any(map(_is_stream, given)):
             source, columns = _open_pipe(given, label, hints, choice)
         else:
+            files = _existing(given)
             if by_channel:
-                hints, choice = _for_each_file(hints, choice, len(_existing(given)), geometry)
-            source, columns = _open_files(given, label, hints, choice, by_channel)
+                hints, choice = _for_each_file(hints, choice, len(files), geometry)
+            source, columns = _open_files(files, label, hints, choice, by_channel)
     source = replace(source, sample_rate=rate or source.sample_rate)
     array, signs = place_channels(geometry, source, columns)
     options = repr(hints) + " by channel" * by_channel
@@ -111,11 +112,10 @@ def _open_pipe(given: list[str], label: str, hints: Hints, choice: Choice) -> tu
 
 
 def _open_files(
-    given: list[str], label: str, hints: Hints, choice: Choice, by_channel: bool
+    files: list[tuple[str, Path]], label: str, hints: Hints, choice: Choice, by_channel: bool
 ) -> tuple[Input, list[int]]:
     sources, pieces, station_files = [], [], {}
     said: set[str] = set()
-    files = _existing(given)
     for name, path in files:
         with blaming(name), _said_once(said):
             found = detect_format(path, hints)
@@ -175,10 +175,13 @@ def _existing(given: list[str]) -> list[tuple[str, Path]]:
         if not path.is_file():
             raise ValueError(f"{name} is a {'folder' if path.is_dir() else 'device'}, not a file")
         found.append((name, path))
-    # A pattern such as capture.* names both halves of one SigMF recording.
-    halves = {path.with_suffix(sigmf.DATA) for _, path in found if path.suffix == sigmf.META}
-    collections = [(name, path) for name, path in found if path.suffix == sigmf.COLLECTION]
-    return collections or [(name, path) for name, path in found if path not in halves]
+    # A pattern such as capture.* names both halves of one SigMF recording, or a collection and its members.
+    covered = {path.with_suffix(sigmf.DATA).resolve() for _, path in found if path.suffix == sigmf.META}
+    for name, path in found:
+        if path.suffix == sigmf.COLLECTION:
+            with blaming(name):
+                covered |= member_files(path)
+    return [(name, path) for name, path in found if path.resolve() not in covered]
 
 
 def _refuse_unused(hints: Hints, kind: str, used: tuple[str, ...]) -> None:

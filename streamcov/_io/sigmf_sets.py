@@ -35,6 +35,11 @@ def open_sigmf(path: Path, hints: Hints) -> Input:
     return replace(source, files=(path, *source.files))
 
 
+def member_files(collection: Path) -> set[Path]:
+    names = _parse_collection(collection.read_bytes())[1]
+    return {collection.with_name(name + half).resolve() for name in names for half in (META, DATA)}
+
+
 def share_a_collection(paths: list[Path]) -> bool:
     """Whether these recordings say that they are the channels of one."""
     if any(path.suffix not in (META, DATA) or not path.with_suffix(META).is_file() for path in paths):

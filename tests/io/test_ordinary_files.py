@@ -233,6 +233,20 @@ def test_a_sigmf_collection_has_a_recording_for_each_channel():
     assert_array_equal(sc.open_recording("all.sigmf").array.positions, [own["point"] for own in points])
 
 
+def test_only_its_members_are_covered_by_a_collection():
+    for name, column in zip("ab", X.T, strict=True):
+        sigmf(name, column)
+    listing = {"core:streams": [{"name": "a"}, {"name": "b"}]}
+    Path("all.sigmf-collection").write_text(json.dumps({"collection": listing}))
+    assert_array_equal(read("*.sigmf-*")[0], X)
+    later = sigmf("later", -X, core_num_channels=2)
+    assert_array_equal(read(["all.sigmf-collection", "a.sigmf-data", later])[0], np.vstack([X, -X]))
+    beside = ["all.sigmf-collection", sigmf("c", X[::-1, 0])]
+    assert_array_equal(read(beside, join="channels")[0], np.column_stack([X, X[::-1, 0]]))
+    with pytest.raises(ValueError, match=r"c\.sigmf"):
+        read(beside)
+
+
 def test_sigmf_gaps_and_extensions():
     def gaps(first, second, **facts):
         base = facts.get("core_offset", 0)
