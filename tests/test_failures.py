@@ -12,8 +12,11 @@ import numpy as np
 import pytest
 import soundfile
 
+import streamcov as sc
+
 pytestmark = pytest.mark.slow
 COMMAND = [sys.executable, "-m", "streamcov"]
+LIVE = "replay - --dtype float64 --channels 4 --sample-rate 8000 --geometry circular:4:0.05 --azimuth 0"
 
 
 @pytest.fixture(autouse=True)
@@ -22,12 +25,17 @@ def data(tmp_path, monkeypatch, rng):
     np.save("a.npy", rng.standard_normal((300, 100)))
 
 
-def run(*arguments, file_bytes=resource.RLIM_INFINITY, **variables):
+def run(*arguments, file_bytes=resource.RLIM_INFINITY, stdin=None, **variables):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (file_bytes, file_bytes))
 
     return subprocess.run(
-        [*COMMAND, *arguments], capture_output=True, text=True, env=os.environ | variables, preexec_fn=limit
+        [*COMMAND, *arguments],
+        stdin=stdin,
+        capture_output=True,
+        text=True,
+        env=os.environ | variables,
+        preexec_fn=limit,
     )
 
 
@@ -66,11 +74,12 @@ def test_a_closed_pipe_is_quiet():
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_ends_a_live_recording_as_ctrl_c_does(number, rng):
-    flags = "replay - --dtype float64 --channels 4 --sample-rate 8000 --geometry circular:4:0.05"
-    flags += " --azimuth 0 --output b.wav"
     heed = lambda: signal.signal(number, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(
-        [*COMMAND, *flags.split()], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, preexec_fn=heed
+        [*COMMAND, *LIVE.split(), "--output", "b.wav"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        preexec_fn=heed,
     ) as job:
         job.stdin.write(rng.standard_normal((80_000, 4)).tobytes())
         job.stdin.flush()
@@ -79,6 +88,27 @@ def test_a_signal_ends_a_live_recording_as_ctrl_c_does(number, rng):
         job.wait(120)
     assert sorted(os.listdir()) == ["a.npy", "b.wav"]
     assert soundfile.info("b.wav").frames > 60_000
+
+
+@pytest.mark.parametrize("extension", ["wav", "npy", "sigmf-meta", "sigmf", "mseed"])
+def test_a_live_recording_outlasts_a_full_disk(extension, rng):
+    def record(**limit):
+        with open("in.f64", "rb") as stream:
+            return run(*LIVE.split(), "--output", f"b.{extension}", stdin=stream, **limit)
+
+    def samples(name):
+        return np.concatenate(list(sc.open_recording(name, sample_rate=8000).blocks(4096)))
+
+    rng.standard_normal((300_000, 4)).tofile("in.f64")
+    assert record().returncode == 0
+    whole = samples(f"b.{extension}")
+    failed = record(file_bytes=700_001)
+    assert failed.returncode == 2 and "File too large" in failed.stderr
+    assert f"b.partial.{extension}" in failed.stderr
+    part = samples(f"b.partial.{extension}")
+    assert len(whole) == len(samples(f"b.{extension}")) > len(part) > 60_000
+    np.testing.assert_array_equal(part, whole[: len(part)])
+    assert not [name for name in os.listdir() if name.startswith(".")]
 
 
 def test_names_stay_text():

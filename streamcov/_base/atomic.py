@@ -4,16 +4,17 @@ import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
 @contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_path(path: str | os.PathLike[str], divert: Callable[[Path], Path] = Path) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` if the block ends well, and vanishes otherwise.
 
-    The temporary file exists, empty, and has the same extension, for writers that go by it.
+    The temporary file exists, empty, and has the same extension, for writers that go by it. `divert` is
+    asked at the end, and may send the file to another name in the same folder.
     """
     target = Path(os.path.realpath(path))  # Write through a link rather than replace it.
     check_writable(path)
@@ -24,9 +25,9 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         _sync(temporary, os.O_RDWR)
         with suppress(FileNotFoundError):
             shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        os.replace(temporary, divert(target))
     except Exception as error:
-        if cause := _why_no_more_fits(temporary):
+        if cause := why_no_more_fits(temporary):
             raise OSError(f"cannot write {path}: {cause}") from error
         raise
     finally:
@@ -35,16 +36,21 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         _sync(target.parent, os.O_RDONLY)
 
 
-def _why_no_more_fits(temporary: Path) -> str | None:
+def why_no_more_fits(temporary: Path) -> str | None:
     """Libraries report a failed write in their own words, mostly without its cause.
 
     One more write tells it.
     """
+    if not temporary.exists():
+        return None
+    size = temporary.stat().st_size
     try:
         with temporary.open("ab") as file:
             file.write(bytes(1 << 16))
     except OSError as error:
         return error.strerror
+    finally:
+        os.truncate(temporary, size)
     return None
 
 

@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
+from itertools import count
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +16,9 @@ from .recording_plan import RecordingPlan
 
 
 @contextmanager
-def open_output(plan: RecordingPlan, path: str | os.PathLike[str]) -> Iterator[Callable[[np.ndarray], int]]:
+def open_output(
+    plan: RecordingPlan, path: str | os.PathLike[str], divert: Callable[[Path], Path] = Path
+) -> Iterator[Callable[[np.ndarray], int]]:
     recording = plan.recording
     with open_writer(
         path,
@@ -23,6 +27,7 @@ def open_output(plan: RecordingPlan, path: str | os.PathLike[str]) -> Iterator[C
         start_time=recording.start_time and recording.start_time + timedelta(seconds=plan.first / plan.rate),
         frequency=plan.carrier,
         samples=None if plan.last is None else plan.last - plan.first,
+        divert=divert,
     ) as writer:
 
         def write(samples: np.ndarray) -> int:
@@ -52,6 +57,13 @@ def remove_unfinished(path: str | os.PathLike[str]) -> None:
     """Delete what a killed run had written of this output, which may be as large as the output."""
     for written in _files_of(path):
         remove_leftovers(written)
+
+
+def unused_mark(path: str | os.PathLike[str]) -> str:
+    """What to put before the extension, so that this output replaces no file: nothing, if none is there."""
+    stem, extension = os.path.splitext(os.path.realpath(path))
+    marks = (("", ".partial")[number] if number < 2 else f".partial{number}" for number in count())
+    return next(mark for mark in marks if not any(map(os.path.exists, _files_of(stem + mark + extension))))
 
 
 def _files_of(path: str | os.PathLike[str]) -> list[str]:

@@ -1,8 +1,10 @@
 """A stream, which can be read only once: the track and the beam come as the samples do."""
 
 import os
+import warnings
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from .._locating.detections import Detection
 from .._locating.findings import Source
 from .._locating.follower import Follower
 from .beam import Beam, look_at
-from .output import open_output
+from .output import open_output, unused_mark
 from .recording_plan import RecordingPlan
 from .report import report, require_frames
 from .result import Replay
@@ -23,20 +25,28 @@ def follow(
     announce: Callable[[Source], object] | None = None,
 ) -> Replay:
     """Fold until the stream ends or Ctrl-C. A beam with no given direction turns to each new sighting."""
-    with nullcontext() if output is None else open_output(plan, output) as write:
-        written = 0
+    if output is None:
+        return _follow(plan, None, announce)
+    written, mark = 0, ""
+
+    def marked(path: Path) -> Path:
+        return path.with_stem(path.stem + mark)
+
+    with open_output(plan, output, marked) as write:
 
         def counted(samples: np.ndarray) -> None:
             nonlocal written
-            written += write(samples) if write else 0
+            written += write(samples)
 
         try:
-            return _follow(plan, write and counted, announce)
+            return _follow(plan, counted, announce)
         except (Exception, KeyboardInterrupt) as error:
-            # A stream cannot be read again, so what it gave is kept, though never over a file that is there.
-            if not written or os.path.exists(output or "") or isinstance(error, ValueError):
+            if not written or (isinstance(error, ValueError) and written < plan.rate):  # Bad from the start.
                 raise
-            failure = error
+            # A stream cannot be read again, so what it gave is kept, though never over a file that is there.
+            failure, mark = error, unused_mark(output)
+    kept = marked(Path(os.path.realpath(output)))
+    warnings.warn(f"the beam up to the failure is kept in {kept.name}", stacklevel=2)
     raise failure
 
 
