@@ -162,7 +162,7 @@ class SceneModels:
         )
         self._counters[:, [weights.DUE, weights.SEEN]] = 0, seen
         self._run((fitted, fitted, n_effective[None], 0 * n_effective[None]), self._last, 0.0)
-        self._counters[:, weights.DUE] = 1
+        self._counters[:, weights.DUE] = np.where(steps_left <= weights.OUTDATED, steps_left, 1)
         self._run(self._matrices(present), self._last, 0.0)
         self._counters[:, weights.DUE] = steps_left
 

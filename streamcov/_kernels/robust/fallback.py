@@ -13,15 +13,23 @@ from .algebra import allocating, inner
 from .subspace import count_sources, spectrum
 
 _SPREAD = 0.035  # The variance allowed for a sensor's error: about 10% and 9°.
-_LEAST_KEPT = 0.8  # Of the look vector's energy, in the subspace.
+_LEAST_KEPT = 0.9  # Of the look vector's energy, in the subspace.
 _MOST_ROUGH_SENSORS = 8  # Larger arrays have the evidence, and fail for other reasons.
 # With this many sources of like power none is buried, and a lower load only cancels the signal.
 _CROWD = 3.5
+# The data are known to hold more than the model, so the descent keeps further from the noise than a beam's.
+_CAUTION = 2.0
+# A drawn vector is still a little off. This share of the signal's power, as a load, protects the signal.
+_LEAST_LOAD = 0.15
+_WIDE = 1.5  # An array of less extent needs long weights to null at all, and gets less of that load.
 
 
 @allocating
-def fall_back(S: np.ndarray, n: float, extent: float, steering: np.ndarray) -> tuple[float, int]:
-    """From an S of trace 1: the most ρ to use, and how many sources it shows. May move `steering`."""
+def fall_back(S: np.ndarray, n: float, extent: float, steering: np.ndarray) -> tuple[float, float, int]:
+    """From an S of trace 1: the most ρ to use, the least load, and how many sources it shows.
+
+    The load is a share of the mean power. May move `steering`.
+    """
     (values, vectors), p = spectrum(S), len(S)
     parts, energies, squares = np.empty(p, np.complex128), np.empty(p), 0.0
     for k in range(p):
@@ -29,11 +37,21 @@ def fall_back(S: np.ndarray, n: float, extent: float, steering: np.ndarray) -> t
         energies[k], squares = abs(parts[k]) ** 2, squares + values[k] * values[k]
     count = count_sources(values, n, 2.0)
     # An array that is small beside the wavelength cannot tell its errors from another source.
-    rough = 0 < count <= max(1.0, 4 * extent) and p <= _MOST_ROUGH_SENSORS
-    drawn = rough and _draw_to_subspace(values, vectors, parts, energies, count, n, steering)
+    rough = 0 < count <= 4 * extent and p <= _MOST_ROUGH_SENSORS
     rho = _lowest_rho(values, energies, n) if squares * _CROWD > 1 else 1.0
-    # The load no longer has to protect the signal, so it may null the others more deeply.
-    return rho / 3 if drawn and rho < 0.5 else rho, count
+    if not rough or _sum(energies[:count]) < _LEAST_KEPT * _sum(energies):
+        return rho, 0.0, count
+    signal = _draw_to_subspace(values, vectors, parts, energies, count, n, steering)
+    # The load has less to protect now, so it may null the others more deeply.
+    return rho / 3 if rho < 0.5 else rho, _LEAST_LOAD * min(extent / _WIDE, 1.0) ** 2 * p * p * signal, count
+
+
+@allocating
+def _sum(values: np.ndarray) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
 
 
 @allocating
@@ -42,7 +60,7 @@ def _lowest_rho(values: np.ndarray, energies: np.ndarray, n: float) -> float:
     rho, probed = 1.0, False
     for _ in range(2 * MOST_ROUNDS):
         noise, spent, _ = _measure(values, energies, n, rho)
-        lower = lowered(rho, noise, spent)
+        lower = lowered(rho, _CAUTION * noise, spent)
         if not lower < rho and not probed and LOUDER * noise < 1:
             (noise, spent, noise_gain), probed = _measure(values, energies, n, PROBE * rho), True
             lower = PROBE * rho if relieves(rho, noise, spent, noise_gain) else rho
@@ -76,26 +94,25 @@ def _draw_to_subspace(
     count: int,
     n: float,
     steering: np.ndarray,
-) -> bool:
-    """Keep each part of the look vector as far as its eigenvalue leaves room for the signal there."""
-    p, total, kept, rest = len(values), 0.0, 0.0, 0.0
-    for k in range(p):
-        total += energies[k]
-        kept, rest = (kept + energies[k], rest) if k < count else (kept, rest + values[k])
-    if kept < _LEAST_KEPT * total:
-        return False
-    noise = rest / (p - count) * n / (n - count)
-    error = 0.5 * _SPREAD * max(_signal_power(values, energies, total) - noise / p, 0.0)
-    length = 0.0
+) -> float:
+    """Keep each part of the look vector as far as its eigenvalue leaves room for the signal there.
+
+    The signal then comes out at the level that delay-and-sum gives it. Returns its power at a sensor.
+    """
+    p, total = len(values), _sum(energies)
+    noise = _sum(values[count:]) / (p - count) * n / (n - count)
+    signal = max(_signal_power(values, energies, total) - noise / p, 0.0)
+    error = 0.25 * _SPREAD * signal
+    overlap = 0.0
     for k in range(p):
         room = 0.01 * noise * math.sqrt(p / n) + (max(values[k] - noise, 0.0) if k < count else 0.0)
         parts[k] *= room / (room + error)
-        length += abs(parts[k]) ** 2
+        overlap += energies[k] * room / (room + error)
     for i in range(p):
         steering[i] = 0
         for k in range(p):
-            steering[i] += parts[k] * vectors[k, i] * math.sqrt(total / length)
-    return True
+            steering[i] += parts[k] * vectors[k, i] * (total / overlap)
+    return signal
 
 
 @allocating

@@ -14,6 +14,10 @@ TOLERANCE, REFRESH, DEAD_BELOW, DDOF, TURNS = range(3, 8)
 # The columns of `counters`. DUE counts the estimates left until the next fit. A beam may search only
 # at every TURNS-th estimate, from its own TURN on, so that many beams do not all search at once.
 DUE, SEEN, FITTED_N, FITTED_POWER, LAST_POWER, INTERFERERS, SOURCES, UNMODELLED, TURN = COUNTERS = range(9)
+OUTDATED = -1e6  # DUE, once something has arrived that the model lacks.
+
+# With no model, the first two ridges hold the bounds on the load.
+_MOST_RHO, _LEAST_LOAD = range(2)
 
 # A young stream changes quickly, so a fit lasts at most this share of its age.
 _YOUTH = 8
@@ -50,9 +54,11 @@ def adapt(
             counter[SEEN] += tick
             counter[DUE] -= tick
             rho, out = rhos[step, beam], weights[step, beam]
-            if tick and (counter[SEEN] + counter[TURN]) % settings[TURNS]:
-                if not _follow(R, S, n, rho, counter, model, out):
-                    counter[DUE] = 0
+            outdated = counter[DUE] <= OUTDATED
+            if (counter[SEEN] + counter[TURN]) % settings[TURNS] if tick else outdated:
+                if outdated or not _follow(R, S, n, rho, counter, model, out):
+                    counter[DUE] = OUTDATED  # Until its turn comes, Capon nulls what has arrived.
+                    _capon(R, S, 1.0, 0.0, model.vectors[STEERING], out)
             elif counter[DUE] <= 0 or not (_follow(R, S, n, rho, counter, model, out) or not tick):
                 counter[FITTED_N] = n_effective[step, beam]
                 _refit(S, n, settings, axes, extents[beam], counter, fitted[beam], model)
@@ -75,13 +81,10 @@ def _follow(
     """Set the weights from the model and the present estimate. Returns whether the model still holds."""
     p, count = len(S), int(counter[INTERFERERS])
     if count == UNEXPLAINED:
-        _capon(
-            shrunk,
-            S,
-            model.ridges[0] / rho if rho > model.ridges[0] else 1.0,
-            model.vectors[STEERING],
-            weights,
-        )
+        most_rho, least_load = model.ridges[_MOST_RHO], model.ridges[_LEAST_LOAD] if p > 1 else 0.0
+        share = most_rho / rho if rho > most_rho else 1.0
+        more = max(least_load * (1 - share * rho) - share * rho, 0.0) if least_load else 0.0
+        _capon(shrunk, S, share, more, model.vectors[STEERING], weights)
         return True
     beams, present = np.empty((1 + count, p), np.complex128), np.empty((p, p), np.complex128)
     for j in range(p):
@@ -105,8 +108,13 @@ def _follow(
 
 
 @allocating
-def _capon(R: np.ndarray, S: np.ndarray, share: float, steering: np.ndarray, weights: np.ndarray) -> None:
-    """With this `share` of R's shrinkage, where `steering` is not zero; delay-and-sum if R is zero or NaN."""
+def _capon(
+    R: np.ndarray, S: np.ndarray, share: float, more: float, steering: np.ndarray, weights: np.ndarray
+) -> None:
+    """With this `share` of R's shrinkage and `more` load, where `steering` is not zero.
+
+    Delay-and-sum if R is zero or NaN.
+    """
     p, level = len(R), 0.0
     for i in range(p):
         level += R[i, i].real / p
@@ -120,7 +128,7 @@ def _capon(R: np.ndarray, S: np.ndarray, share: float, steering: np.ndarray, wei
         for j in range(i, p):
             coupled = level > _SILENT and steering[i] != 0 and steering[j] != 0
             loaded[i, j] = (share * R[i, j] + (1 - share) * S[i, j]) * (1 / level) if coupled else 0j
-        loaded[i, i] += SINGULAR
+        loaded[i, i] += SINGULAR + (more if level > _SILENT else 0.0)
     gain = inner(target, solve(loaded, solution)).real
     for i in range(p):
         weights[i] = solution[i] * (1 / gain)
@@ -144,7 +152,8 @@ def _refit(
         for j in range(p):
             fitted[i, j] = S[i, j]
     counter[DUE], counter[INTERFERERS], counter[SOURCES] = 0, UNEXPLAINED, 0
-    model.ridges[0], counter[UNMODELLED] = 1.0, 0
+    _set_loads(model, 1.0, 0.0)
+    counter[UNMODELLED] = 0
     live, trace = _live_channels(S, settings[DEAD_BELOW])
     if not trace > _SILENT:
         return
@@ -166,9 +175,9 @@ def _refit(
             scaled[i, j] = S[live[i], live[j]] * (1 / trace)
     if d > 0:
         counter[INTERFERERS], counter[SOURCES] = fit(scaled, n, spanned, aim, own)
-    most_rho = 1.0
+    most_rho, least_load = 1.0, 0.0
     if d > 0 and counter[INTERFERERS] == UNEXPLAINED:
-        most_rho, counter[UNMODELLED] = fall_back(scaled, n, extents[0], own.vectors[STEERING])
+        most_rho, least_load, counter[UNMODELLED] = fall_back(scaled, n, extents[0], own.vectors[STEERING])
     counter[FITTED_POWER] = counter[LAST_POWER] = trace * form(scaled, own.vectors[QUIESCENT])
 
     for row in range(STEERING, len(own.vectors)):
@@ -181,8 +190,15 @@ def _refit(
         own.sources[i, POWER] *= trace
         for column in range(own.sources.shape[1]):
             model.sources[i, column] = own.sources[i, column]
-    if counter[INTERFERERS] == UNEXPLAINED:  # With no model, the first ridge is the most ρ to use.
-        model.ridges[0] = most_rho
+    if counter[INTERFERERS] == UNEXPLAINED:
+        _set_loads(model, most_rho, least_load)
+
+
+@allocating
+def _set_loads(model: Model, most_rho: float, least_load: float) -> None:
+    model.ridges[_MOST_RHO] = most_rho
+    if len(model.ridges) > 1:
+        model.ridges[_LEAST_LOAD] = least_load
 
 
 @allocating
