@@ -20,3 +20,10 @@ def test_it_is_never_a_decibel_under_capon(name):
     for n, trials in ((10, 40), (100, 10)):
         robust, capon = losses(SETTINGS[name], n, trials).mean(axis=0)
         assert robust < capon + 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "n"), [("echo of the signal, 0.7", 60), ("two echoes of a jammer", 10)])
+def test_the_fallback_does_not_lower_its_load_into_the_signal(name, n):
+    robust, capon = losses(SETTINGS[name], n, trials=100).mean(axis=0)
+    assert robust < capon + 0.2

@@ -77,6 +77,17 @@ def test_a_resumed_stream_equals_an_unbroken_one(scene, tmp_path, stop, near):
     )
 
 
+@pytest.mark.slow
+def test_bins_that_wait_for_their_search_resume_alike(scene, rng, tmp_path):
+    X, unbroken = scene[1][:8000].copy(), wide(frame=512)
+    X[5000:] += 100 * X.std() * rng.standard_normal((3000, 1))
+    unbroken.process(X[:5400])
+    unbroken.save(tmp_path / "beam")
+    resumed = sc.load(tmp_path / "beam")
+    np.testing.assert_allclose(resumed.weights, unbroken.weights, atol=1e-9)
+    np.testing.assert_allclose(resumed.process(X[5400:]), unbroken.process(X[5400:]), atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -92,6 +103,6 @@ def test_contradictory_options_are_named(options, cause):
 
 
 @pytest.mark.slow
-def test_it_is_no_worse_than_capon_on_two_real_talkers(recordings):
+def test_it_beats_capon_on_two_real_talkers(recordings):
     for gains in scores(recordings / "mic_respeaker", azimuths=(175, 185), command=False).values():
-        assert gains["robust"] > max(gains["Capon"] - 0.1, 4.5)
+        assert gains["robust"] > max(gains["Capon"], 5.4)
