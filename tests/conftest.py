@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from streamcov._kernels import pieces
+
 settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -23,3 +25,10 @@ def recordings():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_kernel_needs_the_plain_compiler():
+    """The fallback would hide a kernel that our own way fails to compile."""
+    yield
+    assert not pieces._plain

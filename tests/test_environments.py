@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -36,6 +37,8 @@ X, array = np.random.rand(3000, 5), sc.Array.circular(5, 0.1)
 trackers = [sc.CovarianceTracker("lw", target="diagonal"), sc.CovarianceTracker(window=99)]
 beams = [
     sc.CaponBeamformer(np.eye(5)[:2], halflife=9, min_white_noise_gain=0.5),
+    sc.CaponBeamformer(np.ones(5), refresh=9),
+    sc.CaponBeamformer(np.ones(5)),
     sc.RobustBeamformer(array, 0, frequency=1000, speed=343),
 ]
 wides = [sc.WidebandBeamformer(array, 0, sample_rate=8000, speed=343, robust=on) for on in (False, True)]
@@ -49,6 +52,9 @@ with event.install_recorder("numba:compiler_lock") as recorder:
             tracker.update(rows[0], 2), tracker.update_many(rows), tracker.scan(rows), tracker.precision
         for beam in beams:
             beam.update(rows[0]), beam.update_many(rows), beam.update_many(rows[:3]), beam.power
+    beams[2].update_many(np.tile(X, (3, 1)), threads=2)
+    beams[2].nulls = np.eye(5)[0]
+    beams[2].update(X[0]), beams[2].update_many(X)
     for wide in wides:
         wide.process(X), wide.process(X, learn=False)
 print(len(recorder.buffer))
@@ -127,3 +133,23 @@ for x in X:
 print(np.allclose(tracker.covariance, sc.estimate(X).covariance, rtol=1e-9), pieces._plain)
 """
     assert python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["True", "True"]
+
+
+@pytest.mark.slow
+def test_a_terminal_hears_once_of_the_compiler(tmp_path):
+    def said(on_terminal, cache):
+        ours, theirs = pty.openpty() if on_terminal else os.pipe()
+        code = "import streamcov as sc; b = sc.CaponBeamformer([1, 1]); b.update([1, 2]); b.tracker.rho"
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache)}
+        subprocess.run([sys.executable, "-c", code], stderr=theirs, env=variables, check=True)
+        os.write(theirs, b"end")
+        heard = b""
+        while not heard.endswith(b"end"):
+            heard += os.read(ours, 1000)
+        return heard.decode()
+
+    assert said(True, "a").splitlines() == [
+        "streamcov: compiling for this machine; later runs will not wait",
+        "end",
+    ]
+    assert said(True, "a") == said(False, "b") == "end"

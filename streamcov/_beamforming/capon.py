@@ -9,26 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checkpoint import Saved, nest
-from .._base.inputs import COMPLEX, REAL, as_sample
+from .._base.inputs import COMPLEX, LARGEST_VALUE, as_sample
 from .._base.options import TrackerOptions
 from .._base.public import public
-from .._kernels import beamforming
-from .._tracking.block import Block, all_plain, repeated
-from .._tracking.states import States
+from .._kernels.lanes import WIDTH
+from .._tracking.block import Block
 from .._tracking.store import Store
-from .._tracking.stretches import LEAST_FOR_LANES, run_in_stretches
 from .._tracking.tracker import CovarianceTracker
-from . import many_channels
 from .base import DEFAULTS, Beamformer, restored_tracker, tracker_for
+from .compiled_beams import CompiledBeams
 from .constraints import SAFEGUARDS_HELP, check_load, check_nulls, check_safeguards, check_steering
 from .held import REFRESH_HELP, HeldWeights
 from .weights import constrained_weights, with_auto_load
-from .workspace import Workspace
 
 # Past this many channels LAPACK's blocked factorisation beats ours.
-_MOST_COMPILED_CHANNELS = 128
-_MOST_BYTES_KEPT = 1 << 16
-_ROWS_IN_RUNS = 1024
+_MOST_COMPILED_CHANNELS = 400
+_MOST_UNCHECKED = 1 << 17  # Entries of a block.
+_LEAST_FOR_RUNS = 104  # Channels. With fewer, the compiled kernels are quicker.
+_SHORTEST_PIECE = 32
 _WORK_IN_A_PIECE = 1 << 32  # Rows times p³: about a quarter of a second.
 
 
@@ -106,8 +104,9 @@ class CaponBeamformer(Beamformer):
 
     def _aim(self, steering: np.ndarray, nulls: ArrayLike | None) -> None:
         self._nulls, self._steering = check_nulls(nulls, steering), steering
+        self._count = len(np.atleast_2d(steering))
         self._shape, self._is_complex = steering.shape, COMPLEX in (steering.dtype, self._nulls.dtype)
-        self._workspaces: dict[int, Workspace] = {}
+        self._beams: CompiledBeams | None = None
         self._version: int | None = None  # The engine's, when the weights were last right.
         # `update` binds its kernel to the tracker's store on first use.
         self._bound: object = self
@@ -117,7 +116,7 @@ class CaponBeamformer(Beamformer):
         engine = self._engine
         with engine.lock:
             store = engine.store
-            if store is not self._bound and not self._bind(store):
+            if store is not self._bound and not self._bind(store or self._first_store(x, out)):
                 return super().update(x, out=out)
             if not (type(x) is np.ndarray and x.dtype is self._dtype and x.ndim == 1):
                 if not (type(x) is np.ndarray and x.dtype.kind in "iufc" and x.shape == self._sample.shape):
@@ -143,37 +142,51 @@ class CaponBeamformer(Beamformer):
         """The outputs of a loop over `update`, with new weights for every row."""
         engine = self._engine
         with engine.lock:
-            # A radio's short blocks go straight to the kernel,
-            # since the checks would cost more than the work.
+            # A radio's short blocks go straight to the kernel: the checks would cost more than the work.
             if (
                 type(X) is np.ndarray
-                and X.dtype is COMPLEX
                 and X.shape[1:] == (engine.channels,) == self._shape[-1:]
-                and 0 < len(X) < LEAST_FOR_LANES
+                and 0 < X.size <= _MOST_UNCHECKED
+                and X.shape[1] < _LEAST_FOR_RUNS
                 and out is None
                 and type(threads) is int
-                and threads == self._held.refresh == 1
-                and engine.is_complex
-                and (state := self._compiled(engine.store))
-                and all_plain((rows := np.ascontiguousarray(X).view(REAL)).ravel(), 1)
+                and threads == 1
+                and not engine.options.window
+                and (beams := self._compiled(engine.store))
+                and X.dtype is beams.state.dtype
             ):
-                work, steps = self._workspace(1), (1, len(X))
-                outputs = np.empty((*steps, work.beams), COMPLEX)
-                inputs = rows[None], repeated(1.0, *steps), repeated(engine.options.decay, *steps)
-                engine.version += 1
-                beamforming.update_rows(state.plan, state.memory, *inputs, work.plan, work.memory, outputs)
-                return outputs.reshape(len(X), *self._shape[:-1])
+                rows, outputs = np.ascontiguousarray(X), np.empty((len(X), self._count), COMPLEX)
+                if (
+                    beams.filter(rows, outputs)
+                    if self._held.refresh == 1
+                    else self._filter_held(beams, rows, outputs)
+                ):
+                    engine.version += 1
+                    outputs = outputs.reshape(len(X), *self._shape[:-1])
+                    return outputs if self._is_complex or engine.is_complex else outputs.real.copy()
         return super().update_many(X, threads, out=out)
 
+    def _filter_held(self, beams: CompiledBeams, rows: np.ndarray, outputs: np.ndarray) -> bool:
+        self._present_weights()
+        if learned := beams.filter_held(rows, self._held, outputs):
+            self._version = self._engine.version + 1
+        return learned
+
+    def _first_store(self, x: Any, out: Any) -> Store | None:
+        """Made for a first snapshot that is sure to be learned, so that a loop compiles one kernel only."""
+        sample, engine = as_sample(x, self._shape[-1]), self._engine
+        if out is not None or self._held.refresh > 1 or not (abs(sample) <= LARGEST_VALUE).all():
+            return None
+        self._check_tracker()
+        return engine.prepare(len(sample), sample.dtype == COMPLEX)
+
     def _bind(self, store: Store | None) -> bool:
-        if store is None or (state := self._compiled(store)) is None:
+        if store is None or (beams := self._compiled(store)) is None:
             return False
         self._check_tracker()
-        work = self._workspace(1)
-        outputs, self._sample = np.empty(work.beams, COMPLEX), np.empty(store.channels, store.dtype)
-        fixed = (state.plan, state.memory[0], work.plan, work.memory[0], outputs)
+        outputs, self._sample = np.empty(self._count, COMPLEX), np.empty(store.channels, store.dtype)
         if self._held.refresh == 1:
-            self._step = beamforming.update.prepared(*fixed, then=(self._sample,))
+            self._step = beams.stepper(outputs, self._sample)
         else:
             self._step = functools.partial(self._held_step, store.stepper(), outputs)
         visible = outputs if self._is_complex or store.dtype == COMPLEX else outputs.real
@@ -195,66 +208,62 @@ class CaponBeamformer(Beamformer):
         if self._held.refresh > 1 or self._a_priori:
             self._present_weights()
 
-    def _compiled(self, store: Store | None) -> States | None:
-        """The state, if the compiled kernels are the way to work on it."""
-        return (
-            store.states if store and store.steppable and store.channels <= _MOST_COMPILED_CHANNELS else None
-        )
-
-    def _workspace(self, count: int) -> Workspace:
-        if (work := self._workspaces.get(count)) is None:
-            rows = self._steering.reshape(1, -1, self._shape[-1])
-            work = Workspace(count, count > 1, rows, self._nulls[None], self._safeguards)
-            if count == 1 or (work.memory.nbytes < _MOST_BYTES_KEPT and not self._a_priori):
-                self._workspaces[count] = work
-        return work
+    def _compiled(self, store: Store | None) -> CompiledBeams | None:
+        """The compiled kernels, if they are the way to work on this store."""
+        if not (store and store.steppable and store.states and store.channels <= _MOST_COMPILED_CHANNELS):
+            return None
+        if self._beams is None or self._beams.state is not store.states:
+            self._beams = CompiledBeams(
+                store.states, np.atleast_2d(self._steering), self._nulls, self._safeguards
+            )
+        return self._beams
 
     def _filter(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
-        """In pieces, between which Ctrl-C is heard and the state is whole."""
-        length = max(many_channels.RUN, threads * _WORK_IN_A_PIECE // max(store.channels, 16) ** 3)
-        state = store.states if self._suits_runs(store) else None
-        done, patience = 0, 1
-        while done < block.length:
-            if state:
-                ahead, dead_below = block.part(done, done + _ROWS_IN_RUNS), self._safeguards.dead_below or 0.0
-                if count := many_channels.filter_runs(
-                    state, ahead, self._steering.ravel(), dead_below, outputs[done:, 0]
-                ):
-                    self._engine.learn(ahead.part(0, count))
-                    done, patience = done + count, 1
-                    continue
-            # Where runs are not safe, they are tried again ever more seldom.
-            stop = done + (
-                min(patience * many_channels.RUN, length) if state else length * self._held.refresh
-            )
-            self._filter_piece(store, block.part(done, stop), outputs[done:stop], threads)
-            done, patience = stop, 2 * patience
-            if self._held.refresh == 1:
-                self._engine.version += 1
+        in_pieces = functools.partial(self._filter_in_pieces, store, threads=threads)
+        if self._suits_runs(store):
+            from .many_channels import filter_rows  # It brings in scipy.
+
+            dead_below = self._safeguards.dead_below or 0.0
+            filter_rows(self._engine, block, self._steering.ravel(), dead_below, outputs, in_pieces)
+        else:
+            in_pieces(block, outputs)
 
     def _suits_runs(self, store: Store) -> bool:
-        guards = self._safeguards
+        guards, options = self._safeguards, store.options
         return (
-            store.channels > _MOST_COMPILED_CHANNELS
-            and self._steering.size == store.channels
-            and self._held.refresh == 1
+            store.channels >= _LEAST_FOR_RUNS
+            and store.states is not None
+            and self._count == self._held.refresh == 1
             and guards.load == "rule"
             and not (len(self._nulls) or guards.a_priori or guards.min_white_noise_gain)
-            and many_channels.suits(store.options)
+            and not (options.center or options.ddof or options.needs_m4 or options.diagonal or options.window)
+            and options.plain
+            and options.decay > 0.5
         )
 
-    def _filter_piece(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
-        def run(states: States, part: Block, span: slice) -> None:
-            own = outputs[span].reshape(states.count, -1, outputs.shape[1])
-            self._workspace(states.count).update(states, part.fold(states.count), own, threads)
+    def _filter_in_pieces(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
+        """Between them Ctrl-C is heard, and the state is whole."""
+        length = max(_SHORTEST_PIECE, threads * _WORK_IN_A_PIECE // max(store.channels, 16) ** 3)
+        length = length // WIDTH * WIDTH * self._held.refresh
+        for start in range(0, block.length, length):
+            stop = start + length
+            self._filter_piece(store, block.part(start, stop), outputs[start:stop], threads)
 
-        if self._held.refresh == 1 and (state := self._compiled(store)):
-            run_in_stretches(state, block, threads, run)
+    def _filter_piece(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
+        beams = self._compiled(store)
+        if beams and self._held.refresh == 1:
+            beams.filter_block(block, outputs, threads)
+            self._engine.version += 1
             return
+        if not (beams and not store.options.window and beams.filter_held(block.rows, self._held, outputs)):
+            self._filter_by_runs(block, outputs)
+        self._engine.version += 1
+        self._version = self._engine.version
+
+    def _filter_by_runs(self, block: Block, outputs: np.ndarray) -> None:
         for span, weights in self._held.runs(block, self._engine.learn, self._compute_weights):
             if span.stop > span.start:
                 outputs[span] = block.rows[span] @ np.atleast_2d(weights).conj().T
-        self._version = self._engine.version
 
     def _present_weights(self) -> np.ndarray:
         """Held weights, too, are renewed at once if the beam was turned or someone else fed the tracker."""
@@ -264,8 +273,8 @@ class CaponBeamformer(Beamformer):
 
     def _compute_weights(self) -> np.ndarray:
         is_complex = self._is_complex or self._engine.is_complex
-        if state := self._compiled(self._engine.store):
-            weights = self._workspace(1).weights(state).reshape(self._shape)
+        if beams := self._compiled(self._engine.store):
+            weights = beams.weights().reshape(self._shape)
         else:
             matrix = self._engine.matrix()
             weights = constrained_weights(matrix, self._steering, self._nulls, self._safeguards)

@@ -1,13 +1,15 @@
-"""Prepares a block of rows so that one BLAS product gives its sums."""
+"""A block of rows whose sums are one matrix product: BLAS's, or our own where a kernel cannot wait for it."""
 
 import numpy as np
 
-from .jit import block_kernel, inlined
-from .lanes import Cells, at, cells_of
-from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, SQUARES, SUMS, WEIGHT
+from .jit import block_kernel, inlined, piece
+from .lanes import WIDTH, Cells, as_lanes, at, cells_of, constant, lane_of
+from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, SQUARES, SUMS, WEIGHT, Plan
 from .memory import FORGOTTEN
 from .moments import group_lengths, row_of
 from .values import clear, copy
+
+TILE = 6  # Rows of the gram whose sums, a lane-full for each, fit in the registers.
 
 
 @block_kernel
@@ -20,11 +22,23 @@ def prepare(
     shares: np.ndarray,
     joined: np.ndarray,
 ) -> None:
-    """Make `state` that of `rows` alone, but for its gram, which is `joined`ᵀ·`joined`.
+    centre(plans[0], cells_of(state), rows, weights, decays, shares, joined)
+
+
+@inlined
+def centre(
+    plan: Plan,
+    cells: Cells,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    decays: np.ndarray,
+    shares: np.ndarray,
+    joined: np.ndarray,
+) -> None:
+    """Make `cells` the state of `rows` alone, but for its gram, which is `joined`ᵀ·`joined`.
 
     Each row must be contiguous. `shares` is scratch for the weights after decay.
     """
-    plan, cells = plans[0], cells_of(state)
     sums = at(cells, SUMS)
     clear(cells, SUMS + plan.gram)
     heaviest = _weigh(cells, weights, decays, shares, len(rows))
@@ -37,12 +51,15 @@ def prepare(
                 offset[j] += share * (row[j] - anchor[j])
     for step in range(len(rows)):
         row, out, scale = cells_of(rows[step]), cells_of(joined[step]), np.sqrt(shares[step])
-        for j in range(plan.size):
-            out[j] = (row[j] - anchor[j]) - offset[j]
-        group_lengths(plan, out, at(out, plan.size))
-        if scale != 1:
+        if plan.center or plan.groups:
+            for j in range(plan.size):
+                out[j] = (row[j] - anchor[j]) - offset[j]
+            group_lengths(plan, out, at(out, plan.size))
             for j in range(plan.order):
                 out[j] *= scale
+        else:
+            for j in range(plan.size):
+                out[j] = scale * row[j]
 
 
 @inlined
@@ -77,3 +94,23 @@ def pack(plans: np.ndarray, state: np.ndarray, square: np.ndarray) -> None:
     gram = at(cells_of(state), SUMS + plan.gram)
     for j in range(plan.order):
         copy(cells_of(square[j]), row_of(gram, j), j + 1)
+
+
+@piece
+def multiply(plan: Plan, cells: Cells, joined: Cells, count: int, stride: int) -> None:
+    """Store the product as the gram. The rows of `joined` are aligned for lanes, with TILE cells to spare."""
+    gram, zero = at(cells, SUMS + plan.gram), constant(as_lanes(joined), 0.0)
+    for top in range(0, plan.order, TILE):
+        bottom = min(top + TILE, plan.order)
+        for left in range(0, bottom, WIDTH):
+            a = b = c = d = e = f = zero
+            for step in range(count):
+                row = at(joined, step * stride)
+                z, factors = as_lanes(at(row, left))[0], at(row, top)
+                a, b, c = a + factors[0] * z, b + factors[1] * z, c + factors[2] * z
+                d, e, f = d + factors[3] * z, e + factors[4] * z, f + factors[5] * z
+            tile = (a, b, c, d, e, f)
+            for i in range(top, bottom):
+                out, sums = at(row_of(gram, i), left), tile[i - top]
+                for j in range(min(WIDTH, i + 1 - left)):
+                    out[j] = lane_of(sums, j)

@@ -4,18 +4,15 @@
 """
 
 import functools
-from typing import Any
 
 import numpy as np
-from numba.extending import overload
 
 from .jit import inlined, piece
 from .lanes import Cells, Mask, Value, any_lane, at, constant, negate, root, select
-from .layout import PAIRS, SQUARES, SUMS, WEIGHT, Plan, consecutive, record
+from .layout import PAIRS, SQUARES, SUMS, WEIGHT, Plan, consecutive, fixing, record
 from .ldl import SINGULAR, factorise, inner, inverse_diagonal, matrix_row, substitute_back, substitute_forward
 from .load import LEAST_LOAD, LOUDER, MOST_ROUNDS, PROBE, lowered, relieves
 from .moments import energy, scatter_entry
-from .pieces import OPTIONS
 from .rules import shrink
 from .values import copy, larger, positive_median, reciprocal, smaller, squared_length
 
@@ -59,9 +56,9 @@ def beam_plan(
         floor=floor or 0.0,
         dead_below=-1.0 if dead_below is None else dead_below,
         **offsets,
-        **({"auto_load": 1} if auto_load else {}),
+        auto_load=int(auto_load),
     )
-    return plan, offsets
+    return fixing(plan, "auto_load"), offsets
 
 
 @inlined
@@ -77,7 +74,8 @@ def renew(plan: Plan, cells: Cells, beam: Plan, work: Cells) -> None:
     _find_alive(plan, cells, beam, work, unit)
     # With nothing learned R is I, which gives delay-and-sum.
     recipe = (unit, rho, zero, select(unit > 0.0, 0.0, 1.0))
-    if _renew_with_own_loads(plan, cells, beam, work, recipe):
+    if beam.auto_load:
+        _lower_loads(plan, cells, beam, work, recipe)
         return
     singular = _solve(plan, cells, beam, work, recipe, 0, beam.beams)
     if any_lane(singular):
@@ -88,22 +86,8 @@ def renew(plan: Plan, cells: Cells, beam: Plan, work: Cells) -> None:
             _limit_norm(plan, cells, beam, work, recipe, index)
 
 
-def _renew_with_own_loads(
-    plan: Plan, cells: Cells, beam: Plan, work: Cells, recipe: tuple[Value, ...]
-) -> bool:
-    """Does nothing, and compiles nothing, unless the beam's plan asks for it."""
-    raise NotImplementedError
-
-
-@overload(_renew_with_own_loads, jit_options=OPTIONS, strict=False)  # type: ignore[arg-type]
-def _by_plan(plan: Any, cells: Any, beam: Any, work: Any, recipe: Any) -> Any:
-    if "auto_load" in beam.fields:
-        return lambda plan, cells, beam, work, recipe: _lower_loads(plan, cells, beam, work, recipe)
-    return lambda plan, cells, beam, work, recipe: False
-
-
 @piece
-def _lower_loads(plan: Plan, cells: Cells, beam: Plan, work: Cells, recipe: tuple[Value, ...]) -> bool:
+def _lower_loads(plan: Plan, cells: Cells, beam: Plan, work: Cells, recipe: tuple[Value, ...]) -> None:
     unit, start, rescue, load = recipe
     sums, kept = at(cells, SUMS), at(work, beam.quiescent)
     n = (sums[PAIRS] if plan.ddof else sums[WEIGHT] * sums[WEIGHT]) * reciprocal(sums[SQUARES])
@@ -123,7 +107,6 @@ def _lower_loads(plan: Plan, cells: Cells, beam: Plan, work: Cells, recipe: tupl
                 copy(kept, weights, 2 * beam.channels)
         if beam.floor > 0:
             _limit_norm(plan, cells, beam, work, (unit, rho, rescue, load), index)
-    return True
 
 
 @piece
@@ -222,9 +205,10 @@ def _solve(
         for j in range(p):
             row[2 * j], row[2 * j + 1] = alive[j] * constraint[2 * j], alive[j] * constraint[2 * j + 1]
     singular = factorise(beam, work, p + nulls + count)
-    for index in range(nulls):
-        row = matrix_row(beam, work, p + index)
-        work[beam.inverse_energies + index] = reciprocal(_project(beam, work, row, index))
+    if nulls:
+        for index in range(nulls):
+            row = matrix_row(beam, work, p + index)
+            work[beam.inverse_energies + index] = reciprocal(_project(beam, work, row, index))
     for index in range(count):
         row, weights = matrix_row(beam, work, p + nulls + index), weights_of(beam, work, first + index)
         gain = _project(beam, work, row, nulls) if nulls else inner(beam, work, row, row)[0]

@@ -1,9 +1,10 @@
 """Compiles a kernel with numba's cache where that works, and without it where it does not."""
 
 import functools
+import gc
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
@@ -13,12 +14,24 @@ from .pieces import OPTIONS, go_plain
 
 
 def compile_kernel(function: Callable[..., Any], nogil: bool, kinds: tuple[Any, ...]) -> Callable[..., Any]:
-    with event.install_listener("numba:compile", _Notice()):
+    with event.install_listener("numba:compile", _Notice()), _without_collection():
         try:
             return _with_any_cache(function, nogil, kinds)
         except Exception:
             go_plain()
-            return _dispatcher(function, nogil, False).compile(kinds)
+            return numba.jit(nogil=nogil, **OPTIONS)(function).compile(kinds)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler makes millions of objects and keeps them, so looking for garbage only takes time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _with_any_cache(function: Callable[..., Any], nogil: bool, kinds: tuple[Any, ...]) -> Callable[..., Any]:
@@ -53,7 +66,9 @@ def _from_cache(dispatcher: Any, kinds: tuple[Any, ...]) -> Callable[..., Any]:
 
 @functools.cache
 def _dispatcher(function: Callable[..., Any], nogil: bool, cache: bool) -> Any:
-    return numba.jit(cache=cache, nogil=nogil, **OPTIONS)(function)
+    from .pipeline import Pipeline
+
+    return numba.jit(cache=cache, nogil=nogil, pipeline_class=Pipeline, **OPTIONS)(function)
 
 
 class _Notice(event.Listener):

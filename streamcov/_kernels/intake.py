@@ -50,8 +50,13 @@ def learn_or_skip(plan: Plan, cells: Cells, weights: np.ndarray, decays: np.ndar
 @block_kernel
 def all_within(values: np.ndarray, limit: float) -> bool:
     """Whether a contiguous vector has no NaN and nothing larger than `limit`."""
-    cells, faults = cells_of(values), 0
-    for index in range(len(values)):
+    return within(cells_of(values), len(values), limit)
+
+
+@inlined
+def within(cells: Cells, count: int, limit: float) -> bool:
+    faults = 0
+    for index in range(count):
         faults += not abs(cells[index]) <= limit
     return faults == 0
 

@@ -12,9 +12,9 @@ import numpy as np
 from .._base import branchless, rules
 from .._base.errors import CannotCompile
 from .compiling import compile_kernel
-from .pieces import inlined, piece
+from .pieces import inlined, piece, rare
 
-__all__ = ["Kernel", "atomic_kernel", "block_kernel", "inlined", "piece"]
+__all__ = ["Kernel", "atomic_kernel", "block_kernel", "inlined", "piece", "rare"]
 
 
 class Kernel:

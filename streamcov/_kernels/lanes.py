@@ -119,14 +119,20 @@ def at(_: Any, cells: Any, offset: Any) -> Any:
     return cells(cells, types.intp), lambda context, builder, _, values: builder.gep(values[0], [values[1]])
 
 
-@intrinsic
-def accumulate(_: Any, total: Any, term: Any) -> Any:
-    """total + term, in a sum whose order does not matter, so that LLVM may vectorise its loop."""
+def _in_any_order(name: str) -> Callable[..., Any]:
+    """For a sum whose order does not matter, so that LLVM may vectorise its loop."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fadd(*values, flags=("contract", "reassoc", "nsz"))
+    def step(_: Any, total: Any, term: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            flags = ("contract",) if total == _lanes else ("contract", "reassoc", "nsz")
+            return getattr(builder, name)(*values, flags=flags)
 
-    return total(total, total), generate
+        return total(total, total), generate
+
+    return intrinsic(step)
+
+
+accumulate, diminish = _in_any_order("fadd"), _in_any_order("fsub")
 
 
 @intrinsic

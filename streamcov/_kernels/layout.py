@@ -8,6 +8,7 @@ each channel for the diagonal. With q the squared length of a deviation d within
 are then the lower triangle of Σ w·z·zᵀ for z = (d, q). That triangle is the `gram`.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,24 @@ def record(**fields: float) -> np.ndarray:
     """A one-record array of the integer and float `fields`."""
     kinds = [(name, "f8" if isinstance(value, float) else "i8") for name, value in fields.items()]
     return np.array([tuple(fields.values())], dtype=np.dtype(kinds, align=True))
+
+
+def fixing(plan: np.ndarray, *names: str) -> np.ndarray:
+    """The same plan, with a type that tells the compiler the whole numbers in these fields.
+
+    Kernels then compile and run sooner, but compile again for each such type.
+    """
+    fields = dict(zip(plan.dtype.names or (), plan[0].item(), strict=True))
+    return record(**fields | {f"{name}={fields[name]:.0f}": 0 for name in names})
+
+
+def bare(plan: np.ndarray, *options: str) -> np.ndarray | None:
+    """The plan with these options fixed, if all of them are off."""
+    return None if any(plan[name][0] for name in options) else fixing(plan, *options)
+
+
+def fixed_fields(names: Iterable[str]) -> dict[str, int]:
+    return {name: int(value) for name, _, value in (name.partition("=") for name in names) if value}
 
 
 def consecutive(start: int, end: str, **sizes: int) -> dict[str, int]:

@@ -7,7 +7,7 @@ This is Capon's solver. Its sums stay in registers, which makes it quicker in la
 """
 
 from .jit import inlined, piece
-from .lanes import Cells, Mask, Value, at, constant, negate
+from .lanes import Cells, Mask, Value, accumulate, at, constant, diminish, negate
 from .layout import Plan
 from .values import TINY, larger
 
@@ -61,7 +61,7 @@ def inverse_diagonal(beam: Plan, work: Cells, i: int) -> Value:
     for j in range(i + 1, beam.channels):
         row, entry = matrix_row(beam, work, j), (constant(work, 0.0), constant(work, 0.0))
         for k in range(i, j):
-            entry = _less_product(entry, at(vector, 2 * k), at(row, 2 * k))
+            entry = less_product(entry, at(vector, 2 * k), at(row, 2 * k))
         vector[2 * j], vector[2 * j + 1] = entry
         total += (entry[0] * entry[0] + entry[1] * entry[1]) / work[beam.pivots + j]
     return total
@@ -101,14 +101,15 @@ def _eliminate(beam: Plan, work: Cells, j: int, start: int, stop: int) -> None:
         lower = at(upper, stride if left > 1 else 0)
         first, second = (upper[2 * j], upper[2 * j + 1]), (lower[2 * j], lower[2 * j + 1])
         for k in range(j):
-            first = _less_product(first, at(upper, 2 * k), at(scaled, 2 * k))
-            second = _less_product(second, at(lower, 2 * k), at(scaled, 2 * k))
+            first = less_product(first, at(upper, 2 * k), at(scaled, 2 * k))
+            second = less_product(second, at(lower, 2 * k), at(scaled, 2 * k))
         upper[2 * j], upper[2 * j + 1] = first[0] * inverse, first[1] * inverse
         lower[2 * j], lower[2 * j + 1] = second[0] * inverse, second[1] * inverse
         upper = at(lower, stride)
 
 
 @inlined
-def _less_product(total: tuple[Value, Value], a: Cells, b: Cells) -> tuple[Value, Value]:
+def less_product(total: tuple[Value, Value], a: Cells, b: Cells) -> tuple[Value, Value]:
     """total − a·conj(b)."""
-    return total[0] - a[0] * b[0] - a[1] * b[1], total[1] - a[1] * b[0] + a[0] * b[1]
+    real = diminish(diminish(total[0], a[0] * b[0]), a[1] * b[1])
+    return real, accumulate(diminish(total[1], a[1] * b[0]), a[0] * b[1])

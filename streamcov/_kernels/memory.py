@@ -1,6 +1,6 @@
 """One step of a stream under each kind of memory, and joining or undoing steps."""
 
-from .jit import inlined, piece
+from .jit import inlined, piece, rare
 from .lanes import Cells, Value, any_lane, at, constant, select
 from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, REVERTED, SQUARES, SUMS, WEIGHT, Plan
 from .moments import add, divisor, energy, merge, silence, total_energy
@@ -96,7 +96,7 @@ def _is_fading(plan: Plan, cells: Cells) -> bool:
     return any_lane(fading)
 
 
-@piece
+@rare
 def _flush(plan: Plan, cells: Cells, latest: Cells, weight: Value) -> None:
     """Make channels that have faded, or hold only rounding, exactly constant at the `latest` value."""
     sums, floors = at(cells, SUMS), at(cells, plan.floors)

@@ -3,7 +3,7 @@
 These know nothing of windows or rules. `sums` is one set; `cells` is a state, used for its scratch.
 """
 
-from .jit import inlined, piece
+from .jit import inlined, piece, rare
 from .lanes import Cells, Mask, Value, accumulate, at, constant, select
 from .layout import ANCHOR, PAIRS, SQUARES, WEIGHT, Plan
 from .values import clear, dot, larger, reciprocal, smaller
@@ -193,7 +193,7 @@ def _pull(plan: Plan, cells: Cells, gram: Cells) -> None:
         cells[plan.traces + g] = trace
 
 
-@piece
+@rare
 def silence(plan: Plan, gram: Cells, channel: int, where: Mask) -> None:
     """Zero every sum that a channel has a part in, as if it had always been constant."""
     for j in range(channel * plan.parts, (channel + 1) * plan.parts):
@@ -204,7 +204,7 @@ def silence(plan: Plan, gram: Cells, channel: int, where: Mask) -> None:
         _zero_line(plan, gram, plan.size, where & (total_energy(plan, gram) <= 0.0))
 
 
-@piece
+@rare
 def _zero_line(plan: Plan, gram: Cells, line: int, where: Mask) -> None:
     for other in range(plan.order):
         cell = at(row_of(gram, max(line, other)), min(line, other))

@@ -3,7 +3,7 @@
 import math
 
 from .._base.branchless import larger, smaller
-from .jit import inlined, piece
+from .jit import inlined, rare
 from .lanes import Cells, Value, accumulate, constant, select
 
 # The smallest sum whose reciprocal is safely finite.
@@ -45,7 +45,7 @@ def squared_length(cells: Cells, count: int) -> Value:
     return dot(cells, cells, 0, count)
 
 
-@piece
+@rare
 def positive_median(values: Cells, count: int) -> Value:
     """The median of those that are positive, found by rank because lanes cannot sort."""
     lower = upper = select(values[0] > 0.0, math.inf, math.inf)

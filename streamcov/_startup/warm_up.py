@@ -22,7 +22,9 @@ from .._tracking.tracker import CovarianceTracker
 
 # Enough rows to reach the kernels for long blocks, with some left over for those of short ones.
 _LONG_BLOCK = 301
+_BLOCKS_FOR_THREADS = 28
 _MANY_CHANNELS = 512
+_SMALL, _LARGE = 32, 128  # Channels.
 
 
 @public()
@@ -33,7 +35,7 @@ def warm_up(*objects: Any, blocks: bool = True) -> None:
     a Capon beamformer. `blocks=False` leaves out `update_many` and `scan`, which take longest.
     """
     blocks = as_flag(blocks, "blocks")
-    subjects = objects or (CaponBeamformer(np.ones(2)),)
+    subjects = objects or (CaponBeamformer(np.ones(2)), CovarianceTracker())
     for warm, subject in [(_way_for(subject), subject) for subject in subjects]:
         warm(copy.deepcopy(subject), blocks)
 
@@ -42,6 +44,7 @@ def _way_for(subject: Any) -> Any:
     ways: dict[Any, Any] = {
         CovarianceTracker: _warm_tracker,
         TrackerBank: _warm_bank,
+        CaponBeamformer: _warm_capon,
         Beamformer: _warm_beam,
         FramedBeamformer: _warm_wideband,
     }
@@ -109,15 +112,38 @@ def _warm_bank(bank: TrackerBank, blocks: bool) -> None:
 def _warm_beam(beam: Beamformer, blocks: bool) -> None:
     _warm_tracker(beam.tracker, blocks)
     beam.tracker.reset()
+    _update_beam(beam, blocks)
+
+
+def _update_beam(beam: Beamformer, blocks: bool) -> None:
     channels = beam.weights.shape[-1]
     for rows in _samples(channels):
         for x in rows[:3]:
             beam.update(x)
         beam.apply(rows[0])
         if blocks:
-            beam.update_many(rows if channels <= 128 else rows[:2])
-    if (engine_of(beam.tracker).options.window or 0) > _LONG_BLOCK:  # Too long for those rows to reach lanes.
-        _warm_beam(CaponBeamformer(np.ones(2), window=4), blocks)
+            beam.update_many(
+                rows[: _LONG_BLOCK if channels <= _LARGE else 33 if channels < _MANY_CHANNELS else 2]
+            )
+        beam.weights  # noqa: B018
+    if blocks and channels <= _SMALL and isinstance(beam, CaponBeamformer):
+        beam.update_many(np.tile(rows, (_BLOCKS_FOR_THREADS, 1)), threads=2)
+
+
+def _warm_capon(beam: CaponBeamformer, blocks: bool) -> None:
+    """A default beam has kernels of its own, which a null set later would leave."""
+    _warm_beam(beam, blocks)
+    channels = beam.steering.shape[-1]
+    if beam.nulls is None and channels > 1:
+        with suppress(ValueError):
+            beam.nulls = _samples(channels)[0][0]
+            _update_beam(beam, blocks)
+    # Small twins reach the kernels that would take a large beam, or a long window, many rows to reach.
+    if blocks and (channels > _SMALL or engine_of(beam.tracker).options.window):
+        for center in (False, True):
+            _update_beam(CaponBeamformer(np.ones(2), center=center), blocks)
+    if blocks and channels > _LARGE // 2:
+        CaponBeamformer(np.ones(_LARGE)).update_many(_samples(_LARGE)[1])
 
 
 def _warm_wideband(wide: Any, blocks: bool) -> None:

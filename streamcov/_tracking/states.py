@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from .._base.options import Options
 from .._base.rules import RULES
 from .._base.threads import share
 from .._kernels import layout, tracking
-from .._kernels.jit import Kernel
 from .._kernels.lanes import WIDTH, allocate
 from .readings import Outputs, empty_outputs
 
@@ -40,6 +38,12 @@ def make_plan(options: Options, channels: int, is_complex: bool) -> tuple[np.nda
         **offsets,
     )
     return plan, SimpleNamespace(**offsets)
+
+
+@functools.lru_cache(maxsize=256)
+def _bare_plan(options: Options, channels: int, is_complex: bool) -> np.ndarray | None:
+    plan = make_plan(options, channels, is_complex)[0]
+    return layout.bare(plan, "center", "groups", "window", "diagonal", "ddof")
 
 
 class Pool:
@@ -83,6 +87,11 @@ class States(Pool):
         self._slots = np.arange(count)
         self.memory[:, layout.PENDING : layout.FADE + 1] = 1
 
+    @functools.cached_property
+    def bare_plan(self) -> np.ndarray | None:
+        """For options such as a beam's defaults, a plan whose kernels hold nothing else."""
+        return _bare_plan(self.options, self.channels, self.is_complex)
+
     def sibling(self, count: int) -> "States":
         """Empty states of the same kind."""
         return States(self.options, self.channels, self.is_complex, count)
@@ -99,23 +108,17 @@ class States(Pool):
     def reader(self, matrices: bool) -> tuple[Callable[[], None], Outputs]:
         """A function that writes the present estimates, and the buffers that it writes them to."""
         outputs = empty_outputs(self.count, self.channels, self.dtype, matrices)
-        return tracking.read.prepared(self.plan, self.memory, self._slots, *outputs), outputs
-
-    def run(self, kernel: Kernel, arguments: Callable[[slice, slice], tuple[Any, ...]], threads: int) -> None:
-        """Call a block kernel, sharing the groups among threads.
-
-        `arguments` gives those after the plan and the states, for a slice of groups and its slice of lanes.
-        """
-
-        def work(groups: slice) -> None:
-            lanes = slice(groups.start * self.width, groups.stop * self.width)
-            kernel(self.plan, self.memory[groups], *arguments(groups, lanes))
-
-        share(work, len(self.memory), threads)
+        plan = self.plan if self.wide or self.bare_plan is None else self.bare_plan
+        return tracking.read.prepared(plan, self.memory, self._slots, *outputs), outputs
 
     def learn(self, arrays: tuple[np.ndarray, ...], threads: int = 1) -> None:
         """Learn rows, weights and decays that have an entry for each state."""
         if threads == 1:
             tracking.learn_rows(self.plan, self.memory, *arrays)
             return
-        self.run(tracking.learn_rows, lambda _, lanes: tuple(array[lanes] for array in arrays), threads)
+
+        def work(groups: slice) -> None:
+            lanes = slice(groups.start * self.width, groups.stop * self.width)
+            tracking.learn_rows(self.plan, self.memory[groups], *(array[lanes] for array in arrays))
+
+        share(work, len(self.memory), threads)

@@ -18,8 +18,8 @@ from .block import Block, repeated
 from .states import States
 
 # Under these counts of rows, setting up lanes, or a thread, costs more than it saves.
-LEAST_FOR_LANES = 256
-_LEAST_FOR_THREAD = 4096
+_LEAST_FOR_LANES = 256
+LEAST_FOR_THREAD = 4096
 _MOST_BYTES = 1 << 28
 
 
@@ -30,9 +30,9 @@ def run_in_stretches(
 
     `run(states, part, span)` must learn `part.fold(states.count)`, which is the rows `span` of the block.
     """
-    threads = max(1, min(threads, block.length // _LEAST_FOR_THREAD))
+    threads = max(1, min(threads, block.length // LEAST_FOR_THREAD))
     lanes, done = threads * _groups_for_thread(state, block.length, threads) * WIDTH, 0
-    long_enough = block.length >= max(LEAST_FOR_LANES, threads * (state.options.window or 0))
+    long_enough = block.length >= max(_LEAST_FOR_LANES, threads * (state.options.window or 0))
     if long_enough and lanes * state.memory.nbytes <= _MOST_BYTES:
         # An odd length keeps the lanes' rows from competing for the same cache sets.
         done = lanes * ((block.length // lanes - 1) | 1)
@@ -51,7 +51,7 @@ def _groups_for_thread(state: States, length: int, threads: int) -> int:
     """Several, if there are threads to even out and each group's start costs little beside its rows."""
     if threads == 1:
         return 1
-    by_length = length // (threads * max(2 * _LEAST_FOR_THREAD, 8 * WIDTH * (state.options.window or 0)))
+    by_length = length // (threads * max(2 * LEAST_FOR_THREAD, 8 * WIDTH * (state.options.window or 0)))
     by_memory = _MOST_BYTES // (threads * WIDTH * state.memory.nbytes)
     return max(1, min(PIECES_FOR_THREAD, by_length, by_memory))
 
