@@ -168,7 +168,7 @@ class CaponBeamformer(Beamformer):
 
     def _filter_held(self, beams: CompiledBeams, rows: np.ndarray, outputs: np.ndarray) -> bool:
         self._present_weights()
-        if learned := beams.filter_held(rows, self._held, outputs):
+        if learned := beams.filter_held(rows, self._held, outputs, checked=False):
             self._version = self._engine.version + 1
         return learned
 
@@ -255,7 +255,9 @@ class CaponBeamformer(Beamformer):
             beams.filter_block(block, outputs, threads)
             self._engine.version += 1
             return
-        if not (beams and not store.options.window and beams.filter_held(block.rows, self._held, outputs)):
+        if beams and not store.options.window:
+            beams.filter_held(block.rows, self._held, outputs, checked=True)
+        else:
             self._filter_by_runs(block, outputs)
         self._engine.version += 1
         self._version = self._engine.version

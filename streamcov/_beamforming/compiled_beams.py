@@ -71,10 +71,16 @@ class CompiledBeams:
             self._in_lanes = run
         return run
 
-    def filter_held(self, rows: np.ndarray, held: HeldWeights, outputs: np.ndarray) -> bool:
+    def filter_held(self, rows: np.ndarray, held: HeldWeights, outputs: np.ndarray, checked: bool) -> bool:
         """The same with weights that are held, and up to date."""
         weights = held.weights.astype(COMPLEX)
-        arguments = held.refresh, held.refresh - held.since, weights.reshape(-1).view(REAL), rows.view(REAL)
+        arguments = (
+            checked,
+            held.refresh,
+            held.refresh - held.since,
+            weights.reshape(-1).view(REAL),
+            rows.view(REAL),
+        )
         if self._with_held is None:
             self._with_held = self._bind_held(*arguments, outputs)
         if not self._with_held(*arguments, outputs):
@@ -90,7 +96,7 @@ class CompiledBeams:
         # An odd count of lane-fulls keeps the rows from competing for the same cache sets.
         stride = WIDTH * (-(-(self.state.offsets.order + TILE) // WIDTH) | 1)
         steps = np.repeat([[1.0], [self.state.options.decay], [0.0]], _CHUNK, axis=1)
-        scratch = self.state.sibling(1).memory[0], steps, allocate(_CHUNK, stride, False)
+        scratch = self.state.sibling(1).memory[0], steps, allocate(_CHUNK + TILE, stride, False)
         return beamforming.update_held.prepared(
             self._plan, self.state.memory[0], *scratch, self._beam, self._work.memory[0], then=examples
         )

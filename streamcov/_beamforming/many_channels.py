@@ -117,7 +117,7 @@ class _Sums:
         z, steps = _parts(scaled), 0.0
         for turned in (z, _parts(1j * scaled)) if self._circular else (z,):
             products = np.tril(z.T @ turned) ** 2
-            past = np.vecdot(turned, blas.dsymm(1.0, self._gram, turned, lower=1), axis=0)
+            past = np.vecdot(turned.T, blas.dsymm(1.0, self._gram, turned, lower=1).T)
             steps = steps + 2 * (past + products.sum(axis=1)) - products.diagonal()
         return self._norm + np.cumsum(steps)
 
@@ -187,7 +187,8 @@ def _outputs(
     factor, failure = factorise(matrix, lower=1, overwrite_a=1, clean=0)
     if failure:
         return None
-    inverse, grams = invert(factor, lower=1, overwrite_c=1)[0], []
+    inverse = invert(factor, lower=1, overwrite_c=1)[0]
+    grams: list[np.ndarray] = []
 
     def next_gram() -> np.ndarray:
         vectors[:] = multiply(root, inverse, vectors, lower=1, trans_a=2 * (len(grams) % 2), overwrite_b=1)

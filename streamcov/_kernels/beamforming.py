@@ -113,6 +113,7 @@ def update_held(
     joined: np.ndarray,
     beams: np.ndarray,
     memory: np.ndarray,
+    checked: bool,
     refresh: int,
     due: int,
     held: np.ndarray,
@@ -125,11 +126,11 @@ def update_held(
     """
     plan, beam = plans[0], beams[0]
     cells, work, later, weights = cells_of(state), cells_of(memory), cells_of(spare), cells_of(held)
-    if not within(as_doubles(cells_of(rows)), rows.size, plan.largest_value):
+    if not (checked or within(as_doubles(cells_of(rows)), rows.size, plan.largest_value)):
         return False
     learned = filtered = 0
     while learned < len(rows):
-        count = min(due, len(joined), len(rows) - learned)
+        count = min(due, steps.shape[1], len(rows) - learned)
         centre(plan, later, rows[learned : learned + count], steps[0], steps[1], steps[2], joined)
         multiply(plan, later, cells_of(joined[0]), count, joined.shape[1])
         append(plan, cells, later)

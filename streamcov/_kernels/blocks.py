@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import block_kernel, inlined, piece
-from .lanes import WIDTH, Cells, as_lanes, at, cells_of, constant, lane_of
+from .lanes import WIDTH, Cells, as_doubles, as_lanes, at, cells_of, constant
 from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, SQUARES, SUMS, WEIGHT, Plan
 from .memory import FORGOTTEN
 from .moments import group_lengths, row_of
@@ -98,7 +98,10 @@ def pack(plans: np.ndarray, state: np.ndarray, square: np.ndarray) -> None:
 
 @piece
 def multiply(plan: Plan, cells: Cells, joined: Cells, count: int, stride: int) -> None:
-    """Store the product as the gram. The rows of `joined` are aligned for lanes, with TILE cells to spare."""
+    """Store the product as the gram.
+
+    The rows of `joined` are aligned for lanes and have TILE cells to spare. TILE more rows are scratch.
+    """
     gram, zero = at(cells, SUMS + plan.gram), constant(as_lanes(joined), 0.0)
     for top in range(0, plan.order, TILE):
         bottom = min(top + TILE, plan.order)
@@ -109,8 +112,11 @@ def multiply(plan: Plan, cells: Cells, joined: Cells, count: int, stride: int) -
                 z, factors = as_lanes(at(row, left))[0], at(row, top)
                 a, b, c = a + factors[0] * z, b + factors[1] * z, c + factors[2] * z
                 d, e, f = d + factors[3] * z, e + factors[4] * z, f + factors[5] * z
-            tile = (a, b, c, d, e, f)
+            tile = as_lanes(at(joined, count * stride))
+            tile[0], tile[1], tile[2], tile[3], tile[4], tile[5] = a, b, c, d, e, f
             for i in range(top, bottom):
-                out, sums = at(row_of(gram, i), left), tile[i - top]
-                for j in range(min(WIDTH, i + 1 - left)):
-                    out[j] = lane_of(sums, j)
+                out, sums = at(row_of(gram, i), left), as_doubles(at(tile, i - top))
+                if i + 1 - left >= WIDTH:
+                    copy(sums, out, WIDTH)
+                else:
+                    copy(sums, out, i + 1 - left)

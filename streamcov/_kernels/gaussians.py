@@ -12,9 +12,10 @@ from .jit import atomic_kernel, piece
 from .lanes import Cells, accumulate, cells_of
 from .layout import FIXED, PAIRS, SQUARES, Plan
 from .rules import intensity
-from .values import clear, smaller
+from .values import clear, larger, smaller
 
 _LARGEST = sys.float_info.max
+_LEAST_PRIOR = 1e-30
 
 
 @atomic_kernel
@@ -32,7 +33,21 @@ def fit(
 
     `shrunk` has one for each class, or one for all. `scales` has a second and a third row for scratch.
     """
-    plan, classes = plans[0], len(priors)
+    _fit(plans[0], ddof, priors, means, n, moments, scales, shrunk)
+
+
+@piece
+def _fit(
+    plan: Plan,
+    ddof: int,
+    priors: np.ndarray,
+    means: np.ndarray,
+    n: np.ndarray,
+    moments: np.ndarray,
+    scales: np.ndarray,
+    shrunk: np.ndarray,
+) -> None:
+    classes = len(priors)
     _pool(ddof, priors, n, moments)
     _set_scales(plan, priors, means, n[classes], moments[classes, 0], scales)
     for index in range(len(shrunk)):
@@ -141,6 +156,11 @@ def _fourth_moment(fourth: np.ndarray, scales: np.ndarray, level: float) -> floa
 @atomic_kernel
 def posteriors(priors: np.ndarray, costs: np.ndarray, out: np.ndarray) -> None:
     """Bayes' rule for each row of `out`. A cost that overflowed, even to NaN, counts as the largest."""
+    _posteriors(priors, costs, out)
+
+
+@piece
+def _posteriors(priors: np.ndarray, costs: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(out)):
         least, total = _LARGEST, 0.0
         for c in range(len(priors)):
@@ -154,14 +174,21 @@ def posteriors(priors: np.ndarray, costs: np.ndarray, out: np.ndarray) -> None:
 
 @atomic_kernel
 def judge(
+    plans: np.ndarray,
+    ddof: int,
     priors: np.ndarray,
     means: np.ndarray,
+    n: np.ndarray,
+    moments: np.ndarray,
     scales: np.ndarray,
     shrunk: np.ndarray,
-    costs: np.ndarray,
+    table: np.ndarray,
     row: np.ndarray,
 ) -> bool:
-    """Write one row's `costs` after `fit`, spoiling `shrunk`. False if a matrix is close to singular."""
+    """`fit`, and one row's probabilities in `table[0]`. False if a matrix is close to singular."""
+    for c in range(len(priors)):
+        priors[c] = larger(priors[c], _LEAST_PRIOR)
+    _fit(plans[0], ddof, priors, means, n, moments, scales, shrunk)
     p, whitened = len(row), scales[2]
     for c in range(len(priors)):
         factor, total = shrunk[c if len(shrunk) > 1 else 0], 0.0
@@ -173,7 +200,8 @@ def judge(
                 value -= factor[i, k] * whitened[k]
             whitened[i] = value / factor[i, i]
             total += whitened[i] * whitened[i] + (2 * np.log(factor[i, i]) if len(shrunk) > 1 else 0.0)
-        costs[c, 0] = total
+        table[1, c] = total
+    _posteriors(priors, table[1:].T, table[:1])
     return True
 
 

@@ -44,13 +44,27 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
 
+def holds_lanes(kind: Any) -> bool:
+    """Whether this numba type is that of cells in lanes."""
+    return bool(kind == types.CPointer(_lanes))
+
+
 def allocate(groups: int, cells: int, wide: bool) -> np.ndarray:
     """Zeroed memory of shape (groups, cells), or with `wide` (groups, cells, WIDTH), aligned for lanes."""
     count = groups * cells * (WIDTH if wide else 1)
     raw = np.zeros(count + WIDTH)
     raw[:_TOUCHED] = 0  # Written now, so that no real-time update meets a page fault.
+    return _aligned(raw).reshape((groups, cells, WIDTH) if wide else (groups, cells))
+
+
+def empty_aligned(count: int) -> np.ndarray:
+    return _aligned(np.empty(count + WIDTH))
+
+
+def _aligned(raw: np.ndarray) -> np.ndarray:
+    """All but WIDTH of these doubles."""
     start = -raw.ctypes.data // 8 % WIDTH
-    return raw[start : start + count].reshape((groups, cells, WIDTH) if wide else (groups, cells))
+    return raw[start : start + len(raw) - WIDTH]
 
 
 def _convert(context: Any, builder: Any, value: Any, kind: Any, target: Any) -> Any:

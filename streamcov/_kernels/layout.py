@@ -8,6 +8,7 @@ each channel for the diagonal. With q the squared length of a deviation d within
 are then the lower triangle of Σ w·z·zᵀ for z = (d, q). That triangle is the `gram`.
 """
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -46,6 +47,12 @@ def fixing(plan: np.ndarray, *names: str) -> np.ndarray:
 
 def bare(plan: np.ndarray, *options: str) -> np.ndarray | None:
     """The plan with these options fixed, if all of them are off."""
+    return _bare(plan.dtype, plan.tobytes(), options)
+
+
+@functools.lru_cache(maxsize=256)
+def _bare(dtype: np.dtype, content: bytes, options: tuple[str, ...]) -> np.ndarray | None:
+    plan = np.frombuffer(content, dtype)
     return None if any(plan[name][0] for name in options) else fixing(plan, *options)
 
 
@@ -84,6 +91,7 @@ def lay_out(channels: int, parts: int, needs_m4: bool, diagonal: bool, window: i
         pulls=groups * size,
         traces=groups,
         lengths=groups,
+        summary=4,
     )
     shape = {"channels": channels, "parts": parts, "size": size, "groups": groups, "order": order}
     return {**shape, "group_size": parts if diagonal else size, **sums, **state}

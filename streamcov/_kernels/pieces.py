@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import lower_builtin, register_jitable, type_callable
 
+from .lanes import holds_lanes
+
 # Kernels never allocate, so they need no reference counts. Of fast-math only fused multiply-add is
 # allowed: reordering would undo the compensated mean, and the other flags let NaN through checks.
 OPTIONS: dict[str, Any] = {
@@ -79,13 +81,16 @@ def _as_text(function: Callable[..., Any], manner: _Manner, kinds: tuple[Any, ..
 
     from .pipeline import Pipeline
 
+    # A loop over lanes is in vectors already, and mostly too short for unrolling to pay.
+    attributes = manner.attributes or (("optsize",) if any(map(holds_lanes, kinds)) else ())
+
     class TextLibrary(codegen.JITCodeLibrary):
         def add_ir_module(self, module: Any) -> None:
             for defined in (function for function in module.functions if function.blocks):
                 for argument in defined.args:
                     if str(argument.type).endswith("x i8]*"):  # A plan, which no store changes.
                         argument.add_attribute("noalias")
-                for attribute in manner.attributes:
+                for attribute in attributes:
                     defined.attributes.add(attribute)
             super().add_ir_module(module)
 

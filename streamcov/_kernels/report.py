@@ -3,15 +3,16 @@
 import numpy as np
 
 from .jit import inlined, piece
-from .lanes import Cells, Value, at, cells_of, lane_of, select, view_as, width
+from .lanes import Cells, Value, at, cells_of, select, view_as, width
 from .layout import ANCHOR, COUNT, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, scatter_entry
 from .rules import shrink
-from .uncached import write_lane
+from .uncached import prefetch, write_lane
 from .values import reciprocal
 
 # The columns of `summaries`.
 RHO, N, N_EFFECTIVE, LEVEL = range(4)
+_AHEAD = 4  # Slots.
 
 
 @piece
@@ -30,7 +31,13 @@ def report(
     blank = select(sums[WEIGHT] > 0.0, 0.0, np.nan)
     scale = reciprocal(divisor(plan, sums)) + blank
     n_effective = sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES])
-    numbers = (rho + blank, cells[COUNT], n_effective, level * scale)
+    numbers = at(cells, plan.summary)
+    numbers[RHO], numbers[N], numbers[N_EFFECTIVE], numbers[LEVEL] = (
+        rho + blank,
+        cells[COUNT],
+        n_effective,
+        level * scale,
+    )
     mean, entries = at(cells, plan.move), plan.channels * plan.size
     for j in range(plan.size):
         mean[j] = sums[ANCHOR + j] + sums[plan.offset + j] + blank
@@ -47,10 +54,13 @@ def report(
         if slot < 0:
             continue
         summary = cells_of(summaries[slot])
+        mean_out = cells_of(means[slot])
+        prefetch(at(summary, _AHEAD * 4))
+        prefetch(at(mean_out, _AHEAD * plan.size))
         for column in range(4):
-            summary[column] = lane_of(numbers[column], lane)
+            summary[column] = view_as(summary, numbers)[column * width(cells) + lane]
         for j in range(plan.size):
-            means[slot, j] = view_as(summary, mean)[j * width(cells) + lane]
+            mean_out[j] = view_as(summary, mean)[j * width(cells) + lane]
         if len(matrices) and width(cells) > 1:
             write_lane(shrunk, lane, cells_of(matrices[0, slot]), entries)
             write_lane(sample, lane, cells_of(matrices[1, slot]), entries)

@@ -82,10 +82,10 @@ def scan_rows(
         for step in range(rows.shape[1]):
             take_row(plan, cells, own_rows, step)
             learn_or_skip(plan, cells, own_weights, own_decays, step)
-            wanted = False
-            for lane in range(len(own_slots)):
-                wanted |= own_slots[lane, step] >= 0
-            if wanted:
+            lane = 0
+            while lane < len(own_slots) and own_slots[lane, step] < 0:
+                lane += 1
+            if lane < len(own_slots):
                 report(plan, cells, own_slots[:, step], matrices, means, summaries)
 
 

@@ -24,7 +24,7 @@ def write_lane(cells: Cells, lane: int, out: Cells, count: int) -> None:
     first = min(count, _distance_to_line(out))
     last = count - (count - first) % _LINE
     # The line that the next result shares with the one after it takes ordinary stores.
-    _prefetch(at(out, 2 * count - 1))
+    prefetch(at(out, 2 * count - 1))
     for index in range(first):
         out[index] = source[index * WIDTH]
     for index in range(first, last, _LINE):
@@ -62,7 +62,7 @@ def _stream_line(_: Any, source: Any, out: Any) -> Any:
 
 
 @intrinsic
-def _prefetch(_: Any, out: Any) -> Any:
+def prefetch(_: Any, out: Any) -> Any:
     """Ask for a line that will be written soon. Any address is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

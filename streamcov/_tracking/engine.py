@@ -131,9 +131,11 @@ class Engine:
         if len(distinct) and distinct[0] == 0:
             self._write_present(outputs, dtype)
         if store:
-            slots = np.full((block.length + 1, *self.members), -1)
-            slots[distinct] = np.arange(len(distinct) * count).reshape(-1, *self.members)
-            store.scan(block.as_type(dtype), slots[1:], outputs)
+            slots = places = np.arange(len(distinct) * count).reshape(-1, *self.members)
+            if every > 1 or kept is not None:
+                slots = np.full((block.length + 1, *self.members), -1)
+                slots[distinct], slots = places, slots[1:]
+            store.scan(block.as_type(dtype), slots, outputs)
         if order is not None:
             outputs = (outputs[0].take(order, axis=1), outputs[1][order], outputs[2][order])
         return as_estimates(outputs, dtype, len(due), *self.members)

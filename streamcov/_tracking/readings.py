@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.errors import require_memory
+from .._kernels.lanes import empty_aligned
 from .._kernels.report import N_EFFECTIVE, RHO, N
 from .estimate import Estimate
 
@@ -26,7 +27,9 @@ def empty_outputs(count: int, channels: int, dtype: np.dtype, matrices: bool = T
     size = channels * dtype.itemsize // 8
     if matrices:
         require_memory(16 * count * channels * size, "the covariance matrices")
-    return np.empty((2 * matrices, count, channels * size)), np.empty((count, size)), np.empty((count, 4))
+    # Whole cache lines are the quickest to write.
+    both = empty_aligned(2 * matrices * count * channels * size).reshape(2 * matrices, count, channels * size)
+    return both, np.empty((count, size)), np.empty((count, 4))
 
 
 def both_matrices(outputs: Outputs, dtype: np.dtype, members: tuple[int, ...]) -> np.ndarray:

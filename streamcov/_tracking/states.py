@@ -40,12 +40,6 @@ def make_plan(options: Options, channels: int, is_complex: bool) -> tuple[np.nda
     return plan, SimpleNamespace(**offsets)
 
 
-@functools.lru_cache(maxsize=256)
-def _bare_plan(options: Options, channels: int, is_complex: bool) -> np.ndarray | None:
-    plan = make_plan(options, channels, is_complex)[0]
-    return layout.bare(plan, "center", "groups", "window", "diagonal", "ddof")
-
-
 class Pool:
     """`count` runs of cells: one after another or, if `wide`, side by side in lanes."""
 
@@ -90,7 +84,7 @@ class States(Pool):
     @functools.cached_property
     def bare_plan(self) -> np.ndarray | None:
         """For options such as a beam's defaults, a plan whose kernels hold nothing else."""
-        return _bare_plan(self.options, self.channels, self.is_complex)
+        return layout.bare(self.plan, "center", "groups", "window", "diagonal", "ddof")
 
     def sibling(self, count: int) -> "States":
         """Empty states of the same kind."""

@@ -27,15 +27,15 @@ class QuickGaussians:
             return
         self._engines = [engine_of(own) for own in classes.trackers.values()]
         self._versions, self._ddof = [0] * count, options.ddof
-        self._priors, self._means, self._n = np.empty(count), np.empty((count, p)), np.empty(count + 1)
-        self._moments, self._table = np.empty((count + 1, 1, p, p)), np.empty((1, count))
+        self._means, self._n = np.empty((count, p)), np.empty(count + 1)
+        self._moments, table = np.empty((count + 1, 1, p, p)), np.empty((2, count))
         scales, shrunk = np.empty((3, max(p, ANCHOR)))[:, :p], np.empty((1 if shared else count, p, p))
-        costs, first = np.empty((count, 1)), (self._priors, self._means)
-        self._fit = gaussians.fit.prepared(
-            plan_for(options), options.ddof, *first, self._n, self._moments, scales, shrunk
+        self._read_shares, (_, shares, _) = self._readers[0]
+        model = shares[0], self._means, self._n, self._moments, scales, shrunk
+        self._judge = gaussians.judge.prepared(
+            plan_for(options), options.ddof, *model, table, then=(np.empty(p),)
         )
-        self._judge = gaussians.judge.prepared(*first, scales, shrunk, costs, then=(np.empty(p),))
-        self._posteriors = gaussians.posteriors.prepared(self._priors, costs, self._table)
+        self._answer, self._samples = table[0], self._moments.reshape(count + 1, -1)
 
     def probabilities(self, row: np.ndarray) -> list[float] | None:
         """None where the general way is needed."""
@@ -47,16 +47,10 @@ class QuickGaussians:
                 read()
                 if engine.options.pairwise or not (count := summaries.item(0, N_EFFECTIVE)):
                     return None
-                self._moments[index].flat, self._means[index] = matrices[1], means
+                self._samples[index], self._means[index] = matrices[1], means
                 self._n[index], self._versions[index] = max(count - self._ddof, 0.0), engine.version
-        read, (_, shares, _) = self._readers[0]
-        read()
-        np.maximum(shares[0], 1e-30, out=self._priors)
-        self._fit()
-        if not self._judge(row):
-            return None
-        self._posteriors()
-        return self._table[0].tolist()
+        self._read_shares()
+        return self._answer.tolist() if self._judge(row) else None
 
 
 def key_of(classes: Classes) -> list:
