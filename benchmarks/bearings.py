@@ -1,10 +1,13 @@
 """How honest `azimuth_error` is, and how far ahead of real time `DirectionFinder` runs."""
 
+import itertools
 import time
 
 import numpy as np
 
 import streamcov as sc
+
+from .recordings import folder
 
 LIGHT = 299_792_458.0
 # The array, the sample rate, the waves' speed and the search.
@@ -56,9 +59,24 @@ def margin(array, rate, block, seconds, **search):
     return seconds / (time.process_time() - began)
 
 
+def sources_in_rooms(speech, rounds, seed):
+    """How many sources are listed for two talkers, with rings of 4 to 8 and an RT60 of 0.2 to 0.4 s."""
+    from . import rooms
+
+    rng, counts = np.random.default_rng(seed), []
+    for _, array, rt60 in itertools.product(range(rounds), rooms.ARRAYS[:3], (0.2, 0.3, 0.4)):
+        room = rooms.make_room(speech, rng, array, rt60, True)
+        recording = sc.open_recording(room.talker + room.rest, geometry=array, sample_rate=rooms.RATE)
+        counts.append(len(sc.replay(recording).sources))
+    return counts
+
+
 def main(seed=2026):
     for kind in SCENES:
         print(f"{kind}: true error / azimuth_error = {error_ratio(kind, 200, seed):.2f} rms", flush=True)
+    if speech := folder("speech"):
+        counts = sources_in_rooms(speech, 12, seed)
+        print(f"two talkers in {len(counts)} rooms: 0, 1, 2 or more sources in", *np.bincount(counts))
     radio = margin(sc.Array.circular(5, 0.12), 2.4e6, 16_384, 10, frequency=868e6)
     print(f"five channels at 2.4 MS/s: {radio:.1f} times real time")
     print(

@@ -68,7 +68,7 @@ def open_uncalibrated(
     source = replace(source, sample_rate=rate or source.sample_rate)
     array, signs = place_channels(geometry, source, columns)
     options = repr(hints) + " by channel" * by_channel
-    return Recording(Tape(source, list(columns), label, options, signs), array)
+    return Recording(Tape(source, list(columns), label, options, signs, by_channel), array)
 
 
 def _for_each_file(hints: Hints, choice: Choice, files: int, geometry: Any) -> tuple[Hints, Choice]:

@@ -79,6 +79,7 @@ class Tape:
     label: str
     options: str  # How the files were read, as far as that changes their samples.
     gains: np.ndarray | None = None  # Of the chosen columns, to be divided out.
+    by_channel: bool = False  # Whether files were joined side by side.
 
     @property
     def names(self) -> tuple[str, ...] | None:

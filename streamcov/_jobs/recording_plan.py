@@ -31,4 +31,7 @@ class RecordingPlan(Plan):
             recording.frequency,
             recording.names,
         )
-        super().__init__(request, Sampling(*facts, *span_of(recording, request.start, request.end)))
+        own_phases = recording.is_complex and self.tape.by_channel and self.tape.gains is None
+        super().__init__(
+            request, Sampling(*facts, *span_of(recording, request.start, request.end), own_phases)
+        )

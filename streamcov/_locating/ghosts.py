@@ -7,16 +7,18 @@ from .detection import Residual
 from .detections import Detection
 from .field import Field
 from .plan import Plan
-from .searches import Search
+from .searches import Azimuth, Search
 from .talkers import apart, steps_won
 
 _SAME_WAVE = 0.125  # Cycles across the array.
 _SAME_TALKER = 18.0  # Degrees, on an array a decimetre across.
 _FEWEST_STEPS, _LEAST_SHARE_OF_STEPS = 2, 0.06
 _OFTEN = 0.2
-# Echoes in rooms seldom win a step, and their contrast is under a fifth of their source's, and under 7.
-_TALKER_CONTRAST, _STEADY_CONTRAST, _BESIDE_HIGHEST = 2.0, (3.5, 7.0), 0.185
-_OVERHEAD_CONTRAST = 14.0  # All the echoes from floor and ceiling meet there.
+_FEWEST_UNSEEN_STEPS = 3  # For a talker that has no peak in the whole.
+# In rooms an echo seldom wins a step, and its contrast stays under the second of these.
+_LEAST_CONTRAST, _PLAIN_CONTRAST = 2.0, 14.0
+_RESIDUE_CONTRAST = 3.5
+_STEEP = 55.0  # Degrees. The echoes from floor and ceiling meet above this, at any azimuth.
 _PLANE = 0.985
 
 
@@ -27,44 +29,57 @@ def talkers_first(plan: Plan, whole: Field, found: list[Detection], rows: np.nda
         return found
     search, least = plan.search, max(_FEWEST_STEPS, _LEAST_SHARE_OF_STEPS * len(sudden))
     same = _SAME_TALKER * min(0.12 / plan.aperture, 1)
-    kept: list[Detection] = []
-    for source in found:  # An echo from the floor or the ceiling has its source's azimuth.
-        azimuths = search.azimuths(np.array([other.point for other in [source, *kept]]))
-        if (
-            plan.request.sky
-            or plan.request.plane is not None
-            or (apart(azimuths[0], azimuths[1:]) > same).all()
-        ):
-            kept.append(source)
-    points = np.reshape([source.point for source in kept], (-1, 2))
-    won = steps_won(rows, plan, points)
-    if won.sum() < len(sudden) / 2:  # A steady noise hides the talker in the whole.
-        azimuths = search.azimuths(sudden[:, track.POINT])
-        company = (apart(azimuths[:, None], azimuths[:: 1 + len(sudden) // 512]) < same / 2).mean(axis=1)
-        talker = Detection.from_row(sudden[company.argmax()])
-        if (apart(azimuths[company.argmax()], search.azimuths(points)) > same).all():
-            kept.append(talker)
-            won = steps_won(rows, plan, np.vstack([points, talker.point]))
+    kept = _one_for_each_azimuth(plan, found, same)
+    azimuths = search.azimuths(sudden[:, track.POINT])
+    while (
+        len(kept) < len(found) + plan.request.max_sources
+    ):  # A louder source may hide a talker in the whole.
+        known = search.azimuths(_points(kept))
+        free = np.flatnonzero((apart(azimuths[:, None], known) > same).all(axis=1))
+        sample = azimuths[free[:: 1 + len(free) // 512]]
+        company = (
+            (apart(azimuths[free, None], sample) < same / 2).sum(axis=1) * len(free) / max(len(sample), 1)
+        )
+        if company.max(initial=0) < max(least, _FEWEST_UNSEEN_STEPS * (2 * len(free) < len(sudden))):
+            break
+        kept.append(Detection.from_row(sudden[free[company.argmax()]]))
+    won, in_pauses = steps_won(rows, plan, _points(kept)), steps_won(rows, plan, _points(kept), sudden=False)
     if not (won >= least).any():
         return found
     talkers: list[Detection] = []
     steady: list[Detection] = []
-    highest = 0.0
-    for index in np.argsort(-won, kind="stable").tolist():
+    for index in np.lexsort((-in_pauses, -won)).tolist():
+        source = kept[index]
         before = Residual(whole, [search.leads(other.point) for other in talkers + steady])
-        contrast = before.contrast(search.leads(kept[index].point)[None]).item()
-        highest = max(highest, contrast)
-        if won[index] >= least and (
-            not talkers or won[index] > _OFTEN * len(sudden) or contrast > _TALKER_CONTRAST
-        ):
-            talkers.append(kept[index])
-        elif contrast > (
-            _OVERHEAD_CONTRAST
-            if kept[index].overhead
-            else np.clip(_BESIDE_HIGHEST * highest, *_STEADY_CONTRAST)
-        ):
-            steady.append(kept[index])
+        contrast = before.contrast(search.leads(source.point)[None]).item()
+        distinct = contrast > _LEAST_CONTRAST and (
+            won[index] > _FEWEST_UNSEEN_STEPS or not _is_steep(plan, source)
+        )
+        if won[index] >= least and (not talkers or won[index] > _OFTEN * len(sudden) or distinct):
+            talkers.append(source)
+        elif contrast > (_LEAST_CONTRAST if in_pauses[index] >= least else _PLAIN_CONTRAST):
+            steady.append(source)
     return sorted(talkers, key=lambda source: -source.power_db) + steady
+
+
+def _points(sources: list[Detection]) -> np.ndarray:
+    return np.reshape([source.point for source in sources], (-1, 2))
+
+
+def _is_steep(plan: Plan, source: Detection) -> bool:
+    return source.overhead or (isinstance(plan.search, Azimuth) and source.point[1] > _STEEP)
+
+
+def _one_for_each_azimuth(plan: Plan, found: list[Detection], same: float) -> list[Detection]:
+    """An echo from the floor or the ceiling has its source's azimuth."""
+    if plan.request.sky or plan.request.plane is not None:
+        return list(found)
+    kept: list[Detection] = []
+    for source in sorted(found, key=lambda source: _is_steep(plan, source)):
+        azimuths = plan.search.azimuths(_points([source, *kept]))
+        if (apart(azimuths[0], azimuths[1:]) > same).all():
+            kept.append(source)
+    return kept
 
 
 def without_residues(
@@ -87,7 +102,7 @@ def without_residues(
         return (
             source.power_db < found[0].power_db - 10
             and not seen
-            and first.contrast(leads[None]).item() < _STEADY_CONTRAST[0]
+            and first.contrast(leads[None]).item() < _RESIDUE_CONTRAST
         )
 
     return [source for source in found if not is_residue(source)]

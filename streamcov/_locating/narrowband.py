@@ -8,10 +8,11 @@ from . import subspace
 from .detections import Place, SpanSources
 from .field import Field
 from .plan import Plan
-from .searches import Search
+from .searches import Azimuth, Search
 
 _LEAST_ECHO, _MOST_CANCELLING = 0.015, 8.0
 _MOST_TO_REORDER = 6
+_STEEP, _CLOSE_FIT = 35.0, 0.008  # Degrees, and a share of the wave.
 
 
 def checked_against_subspace(
@@ -37,7 +38,7 @@ def checked_against_subspace(
 
     if len(places) >= count and subspace.explains(levelled, waves := steering(places[:count])):
         misfit = subspace.misfits(levelled, waves)[0]
-        findings.unexplained = int(count == 1 and _fits_in_another_order(whole, search, levelled, misfit))
+        findings.unexplained = int(count == 1 and _fits_by_chance(plan, whole, levelled, places[0], misfit))
         return places[:count] if by_music else places
     if (
         places
@@ -62,16 +63,27 @@ def checked_against_subspace(
         left = subspace.misfits(levelled, steering(places[:count])) if places else np.ones(count)
         if (strong & (left > allowed))[: max(len(places), 1)].any():
             findings.unexplained = count
-        elif count == 1 and _fits_in_another_order(whole, search, levelled, left[0]):
+        elif count == 1 and places and _fits_by_chance(plan, whole, levelled, places[0], left[0]):
             findings.unexplained = 1
     return places
 
 
-def _fits_in_another_order(whole: Field, search: Search, data: subspace.Subspace, misfit: float) -> bool:
-    """A few channels in the wrong order can nearly fit a wrong direction,
-    but in the right one they fit fully.
-    """
-    channels, noise = len(data.vectors), 3 * data.scatter[0] + 2e-4
+def _fits_by_chance(plan: Plan, whole: Field, data: subspace.Subspace, place: Place, misfit: float) -> bool:
+    """A few wrong phases often come near some wave's, and most easily if its elevation is free too."""
+    noise = 3 * data.scatter[0] + 2e-4
+    steep = isinstance(plan.search, Azimuth) and place.point[1] > plan.search.elevation + _STEEP
+    if len(data.vectors) <= _MOST_TO_REORDER and (
+        (plan.sampling.own_phases and misfit > noise) or (steep and misfit > _CLOSE_FIT + noise)
+    ):
+        return True
+    return _fits_in_another_order(whole, plan.search, data, misfit, noise)
+
+
+def _fits_in_another_order(
+    whole: Field, search: Search, data: subspace.Subspace, misfit: float, noise: float
+) -> bool:
+    """A few channels in the wrong order can nearly fit a wrong direction, and in the right one fit fully."""
+    channels = len(data.vectors)
     if not (
         3 < channels <= _MOST_TO_REORDER and len(search.axes) == 1 and whole.live.all() and misfit > 2 * noise
     ):

@@ -36,6 +36,7 @@ class Sampling(NamedTuple):
     names: tuple[str, ...] | None = None
     first: int = 0
     last: int | None = None
+    own_phases: bool = False  # Each channel has its own receiver, and nobody has calibrated them.
 
 
 class Plan:

@@ -60,10 +60,10 @@ def last_talker(rows: np.ndarray) -> np.ndarray:
     return rows[track.detected(rows) & (rows[:, track.SUDDEN] > 0)][-1:]
 
 
-def steps_won(rows: np.ndarray, plan: Plan, points: np.ndarray) -> np.ndarray:
-    """For each point, the number of steps in which something sudden came from there."""
-    sudden = rows[track.detected(rows) & (rows[:, track.SUDDEN] > 0)]
-    gaps = apart(plan.search.azimuths(sudden[:, track.POINT])[:, None], plan.search.azimuths(points))
+def steps_won(rows: np.ndarray, plan: Plan, points: np.ndarray, sudden: bool = True) -> np.ndarray:
+    """For each point, the number of steps in which something sudden came from there; or else steady."""
+    chosen = rows[track.detected(rows) & ((rows[:, track.SUDDEN] > 0) == sudden)]
+    gaps = apart(plan.search.azimuths(chosen[:, track.POINT])[:, None], plan.search.azimuths(points))
     return ((gaps <= _SAME_DIRECTION) & (gaps == gaps.min(axis=1, keepdims=True, initial=np.inf))).sum(axis=0)
 
 

@@ -75,7 +75,7 @@ def test_a_miswired_or_uncalibrated_radio_is_right_or_says_so(rng, fault):
         )
         result = replayed(samples, FIVE, frequency=LIGHT)
         silent += not (result.warnings or apart(result.sources[0].azimuth, azimuth) < 10)
-    assert silent <= binom.ppf(0.99, 60, 0.05)  # The manual's one time in twenty.
+    assert silent <= binom.ppf(0.99, 60, 1 / 30)  # The manual's figure.
 
 
 @pytest.fixture
@@ -120,6 +120,17 @@ def test_a_file_for_each_channel_with_a_calibration(command, five_files, tmp_pat
     assert [source["azimuth"] for source in found["sources"]] == pytest.approx([70], abs=0.5)
     assert found["warnings"] == found["faulty"] == []
     assert {"semblance", "azimuth_error", "start", "end"} <= set(found["events"][0])
+
+
+def test_files_with_no_calibration_must_fit_closely(rng, tmp_path):
+    samples, names = radio(rng, {(70, 0): 15}, FIVE, 20_000), [tmp_path / f"{k}.cf32" for k in range(5)]
+    for errors, doubted in ((np.zeros(5), False), (np.radians([5, -5, 5, -5, 0]), True)):
+        for name, channel in zip(names, (samples * np.exp(1j * errors)).T, strict=True):
+            channel.astype("c8").tofile(name)
+        result = sc.replay(
+            sc.open_recording(names, join="channels", geometry=sc.Array(FIVE)), frequency=LIGHT
+        )
+        assert ("`calibration`" in "".join(result.warnings)) == doubted
 
 
 def test_without_join_there_is_a_hint(five_files):
@@ -190,13 +201,4 @@ def test_a_wrong_speed_is_pointed_out(rng):
 
 @pytest.mark.slow
 def test_echoes_in_rooms_are_no_sources(recordings):
-    from benchmarks import rooms
-
-    rng = np.random.default_rng(0)
-    made = [
-        rooms.make_room(recordings / "speech", rng, array, rt60, True)
-        for array in rooms.ARRAYS[:3]
-        for rt60 in (0.2, 0.3, 0.4)
-    ]
-    counts = [len(replayed(room.talker + room.rest, room.array.positions).sources) for room in made]
-    assert counts == [2] * 9
+    assert bearings.sources_in_rooms(recordings / "speech", rounds=1, seed=0) == [2] * 9
