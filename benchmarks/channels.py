@@ -12,7 +12,7 @@ from .loops import by_rls
 from .race import seconds
 from .speed import samples, steering
 
-SIZES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 129, 192, 256, 384, 512)
+SIZES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 103, 104, 128, 129, 192, 256, 384, 512)
 FORGETTING = 0.999
 
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 
 from .._base.errors import require_memory
 from .._base.options import MEMORIES, check_options
@@ -13,7 +12,7 @@ from .._signal.arrays import Array, MeasuredArray
 from .._signal.stft import AUDIO_FRAME_SECONDS, frame_length
 from .field import Covariances, Field
 from .request import Request
-from .searches import Azimuth, Measured, Plane, Search, Sky, Slowness, aperture
+from .searches import Azimuth, Measured, Plane, Search, Sky, Slowness, aperture, distances
 from .snapshots import Narrowband, Wideband
 
 SOUND, LIGHT = 343.0, 299_792_458.0
@@ -73,8 +72,8 @@ class Plan:
         require_memory(400 * self.channels**2, f"the covariances of {self.channels:,} channels")
         positions = self.array.positions
         self.aperture = aperture(positions)
-        distances = squareform(pdist(positions))
-        self.spacing = float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))
+        apart = distances(positions)
+        self.spacing = float(np.median(np.where(apart > 0, apart, np.inf).min(axis=1)))
         self.slowness = request.slowness or (_SEISMIC_SLOWNESS if self._is_seismic() else None)
         self.speed = (
             1000 / self.slowness if self.slowness else request.speed or (LIGHT if self.carrier else SOUND)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from .._signal.arrays import Array, MeasuredArray, unit_vector
 from .._signal.steering import plane_advances, ranges_to
@@ -25,8 +24,13 @@ _UP = np.array([0.0, 0.0, 1.0])
 Place = dict[str, float | tuple[float, ...] | None]
 
 
+def distances(positions: np.ndarray) -> np.ndarray:
+    """Between all pairs. scipy's function would take a fifth of a second to import."""
+    return np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in positions.T))
+
+
 def aperture(positions: np.ndarray) -> float:
-    return float(pdist(positions).max())
+    return float(distances(positions).max())
 
 
 def spanned_axes(positions: np.ndarray, wavelength: float) -> np.ndarray:
