@@ -1,7 +1,9 @@
 """Time from a new interpreter to the import, and to the first result with a warm and a cold cache."""
 
 import statistics
+import subprocess
 import tempfile
+from pathlib import Path
 
 from . import fresh
 
@@ -16,6 +18,31 @@ JOBS = {
 }
 
 
+ROOT, FIRST_RELEASE = Path(__file__).parents[1], "1ab9923"
+FIRST_OUTPUT = START + "b = sc.CaponBeamformer(X[0]); b.update(X[1]); b.tracker.covariance"
+
+
+def against_first_release(cold_rounds=3, warm_rounds=9):
+    """How many times as long that commit takes to a first beam output and covariance: cold, then warm."""
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "streamcov"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        return None
+    with tempfile.TemporaryDirectory() as old:
+        subprocess.run(["tar", "-x", "-C", old], input=archive.stdout, check=True)
+
+        def ratio(cache):
+            theirs, ours = (
+                fresh.run(
+                    FIRST_OUTPUT, PYTHONPATH=str(root), PYTHONSAFEPATH="1", NUMBA_CACHE_DIR=f"{old}/{cache}"
+                )[0]
+                for root in (old, ROOT)
+            )
+            return theirs / ours
+
+        cold = statistics.median(map(ratio, range(cold_rounds)))
+        return cold, statistics.median(ratio(0) for _ in range(warm_rounds))
+
+
 def main():
     print(f"| job | warm s | times `{BASELINE}` | cold s |\n|---|---|---|---|")
     for name, code in JOBS.items():
@@ -28,3 +55,5 @@ def main():
 
 if __name__ == "__main__":
     main()
+    if ratios := against_first_release():
+        print("\nagainst {}: {:.2f}× cold, {:.2f}× warm".format(FIRST_RELEASE, *ratios))

@@ -132,7 +132,8 @@ def update_held(
     while learned < len(rows):
         count = min(due, steps.shape[1], len(rows) - learned)
         centre(plan, later, rows[learned : learned + count], steps[0], steps[1], steps[2], joined)
-        multiply(plan, later, cells_of(joined[0]), count, joined.shape[1])
+        coming = at(cells_of(rows[learned]), count * plan.size)
+        multiply(plan, later, cells_of(joined[0]), count, joined.shape[1], coming)
         append(plan, cells, later)
         learned, due = learned + count, due - count
         stop = learned - (due == 0 and not beam.a_priori)

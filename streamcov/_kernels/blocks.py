@@ -7,6 +7,7 @@ from .lanes import WIDTH, Cells, as_doubles, as_lanes, at, cells_of, constant
 from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, SQUARES, SUMS, WEIGHT, Plan
 from .memory import FORGOTTEN
 from .moments import group_lengths, row_of
+from .uncached import prefetch
 from .values import clear, copy
 
 TILE = 6  # Rows of the gram whose sums, a lane-full for each, fit in the registers.
@@ -97,10 +98,11 @@ def pack(plans: np.ndarray, state: np.ndarray, square: np.ndarray) -> None:
 
 
 @piece
-def multiply(plan: Plan, cells: Cells, joined: Cells, count: int, stride: int) -> None:
+def multiply(plan: Plan, cells: Cells, joined: Cells, count: int, stride: int, coming: Cells) -> None:
     """Store the product as the gram.
 
     The rows of `joined` are aligned for lanes and have TILE cells to spare. TILE more rows are scratch.
+    Meanwhile the `coming` rows are fetched.
     """
     gram, zero = at(cells, SUMS + plan.gram), constant(as_lanes(joined), 0.0)
     for top in range(0, plan.order, TILE):
@@ -109,6 +111,7 @@ def multiply(plan: Plan, cells: Cells, joined: Cells, count: int, stride: int) -
             a = b = c = d = e = f = zero
             for step in range(count):
                 row = at(joined, step * stride)
+                prefetch(at(coming, top * count + step * TILE))
                 z, factors = as_lanes(at(row, left))[0], at(row, top)
                 a, b, c = a + factors[0] * z, b + factors[1] * z, c + factors[2] * z
                 d, e, f = d + factors[3] * z, e + factors[4] * z, f + factors[5] * z

@@ -63,7 +63,7 @@ def _stream_line(_: Any, source: Any, out: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, out: Any) -> Any:
-    """Ask for a line that will be written soon. Any address is safe."""
+    """Ask for a line that will be needed soon. Any address is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
