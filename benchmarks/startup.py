@@ -51,9 +51,9 @@ def main():
             pairs = [(fresh.run(code, NUMBA_CACHE_DIR=cache)[0], fresh.run(BASELINE)[0]) for _ in range(7)]
         warm, ratio = statistics.median(a for a, _ in pairs), statistics.median(a / b for a, b in pairs)
         print(f"| {name} | {warm:.2f} | {ratio:.1f} | {cold:.1f} |", flush=True)
+    if ratios := against_first_release():
+        print("\nagainst {}: {:.2f}× cold, {:.2f}× warm".format(FIRST_RELEASE, *ratios))
 
 
 if __name__ == "__main__":
     main()
-    if ratios := against_first_release():
-        print("\nagainst {}: {:.2f}× cold, {:.2f}× warm".format(FIRST_RELEASE, *ratios))

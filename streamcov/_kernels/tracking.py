@@ -13,6 +13,7 @@ from .layout import SUMS
 from .memory import append, learn, unlearn
 from .report import report
 from .rules import heavy_tails, intensity
+from .uncached import prefetch
 from .window import rebuild
 
 
@@ -82,6 +83,8 @@ def scan_rows(
         for step in range(rows.shape[1]):
             take_row(plan, cells, own_rows, step)
             learn_or_skip(plan, cells, own_weights, own_decays, step)
+            for member in range(len(own_rows)):  # The outputs crowd out the processor's own guesses.
+                prefetch(at(cells_of(own_rows[member, step]), 3 * plan.size))
             lane = 0
             while lane < len(own_slots) and own_slots[lane, step] < 0:
                 lane += 1
