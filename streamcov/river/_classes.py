@@ -9,7 +9,7 @@ from .._base.options import Options
 from .._tracking.tracker import CovarianceTracker
 from ._learner import Change, Learner
 from ._trackers import (
-    add_zero_channel,
+    add_constant_channels,
     for_holes,
     for_shares,
     learn_block,
@@ -78,7 +78,7 @@ class Classes(Learner):
 
     def _add_class(self, label: Any) -> None:
         if label not in self.trackers:
-            add_zero_channel(self.labels)
+            add_constant_channels(self.labels, np.zeros(1))
             self.trackers[label] = new_tracker(_for_class(self.options))
 
 

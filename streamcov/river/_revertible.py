@@ -9,13 +9,16 @@ from .._base.inputs import as_real
 from .._base.options import Options
 from .._tracking.clock import ONE_STEP
 from ._features import Features
+from ._filled import FilledSums
 from ._stream import NamedStream
-from ._trackers import new_tracker, with_channels
+from ._trackers import learn_block, learn_row, new_tracker, whole_copy, with_channels, with_options
 from ._values import Sample, Values, check_values
 
 
 class RevertibleStream(NamedStream):
     """Counts the held samples that lack each feature, and forgets a feature that all of them lack."""
+
+    _spare: FilledSums | None = None  # From the first gap until no held sample has one.
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
@@ -27,7 +30,35 @@ class RevertibleStream(NamedStream):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"_filled": state["_gaps"].copy()} | state)
 
+    def _set_options(self, options: Options) -> None:
+        super()._set_options(options)
+        if options.forgets:
+            self._spare = None
+        elif self._spare:
+            self._spare.tracker = with_options(self._spare.tracker, options)
+
+    def _start_spare(self) -> None:
+        reverts = not (self.options.forgets or self.options.outliers)
+        if reverts and self.tracker.n and not (self._spare or self._gaps):
+            tracker = whole_copy(self.tracker)
+            self._spare = tracker and FilledSums(tracker)
+
+    def _expect_holes(self, label: Any) -> None:
+        self._start_spare()
+        super()._expect_holes(label)
+
+    def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Any) -> None:
+        learn_row(self.tracker, row, w, step)
+        if self._spare:
+            self._spare.learn(row, w, self.options.center)
+
+    def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, steps: np.ndarray) -> None:
+        super()._learn_block(rows, labels, w, steps)
+        if self._spare:
+            learn_block(self._spare.tracker, rows, w, steps)
+
     def _add_features(self, new: list[Any]) -> None:
+        self._start_spare()
         super()._add_features(new)
         if held := self.tracker.n:
             self._gaps.update(dict.fromkeys(new, held))
@@ -67,6 +98,8 @@ class RevertibleStream(NamedStream):
 
     def _revert_row(self, row: np.ndarray, absent: list[Any], w: float) -> None:
         self.tracker.revert(row, w)
+        if self._spare:
+            self._spare.revert(row, w)
         self.n -= 1
         held = self.tracker.n
         if self._gaps or not held:
@@ -77,12 +110,13 @@ class RevertibleStream(NamedStream):
     def _drop_unused(self, held: int) -> None:
         kept = [name for name in self.features.names if self._gaps[name] < held]
         if not kept:
-            self.tracker = new_tracker(self.options)
+            self.tracker, self._spare, self.features = new_tracker(self.options), None, Features([])
         elif len(kept) < len(self.features.names):
-            self.tracker = with_channels(
-                self.tracker, np.array([self.features.channels[name] for name in kept])
-            )
-        if len(kept) < len(self.features.names):
-            self.features = Features(kept)
+            channels = np.array([self.features.channels[name] for name in kept])
+            self.tracker, self.features = with_channels(self.tracker, channels), Features(kept)
+            if self._spare:
+                self._spare.keep(channels)
         for name in [name for name, count in self._gaps.items() if not 0 < count < held]:
             del self._gaps[name], self._filled[name]
+        if self._spare and not self._gaps:
+            self.tracker, self._spare = whole_copy(self.tracker) or self._spare.tracker, None

@@ -68,11 +68,22 @@ def seen_of(tracker: CovarianceTracker) -> np.ndarray | bool:
     return store.all_sums().seen if store else True
 
 
-def add_zero_channel(tracker: CovarianceTracker) -> None:
+def add_constant_channels(tracker: CovarianceTracker, levels: np.ndarray) -> np.ndarray:
+    """As if they had always stood at `levels`. Returns those as the tracker holds them: real, if it is."""
     engine = engine_of(tracker)
+    levels = levels.astype(complex) if engine.is_complex else levels.real.astype(float)
     if engine.channels:
-        held = contents.with_channels(engine.export()[1], np.zeros(1), engine.options.diagonal)
-        engine.replace(engine.channels + 1, False, held)
+        held = contents.with_channels(engine.export()[1], levels, engine.options.diagonal)
+        engine.replace(engine.channels + len(levels), engine.is_complex, held)
+    return levels
+
+
+def whole_copy(tracker: CovarianceTracker) -> CovarianceTracker | None:
+    """With no pairwise sums, or None if the memory needs those."""
+    engine = engine_of(tracker)
+    if holed_store(engine.store):
+        return None
+    return _copy(tracker, dataclasses.replace(engine.options, on_invalid="raise"))
 
 
 def for_holes(tracker: CovarianceTracker) -> CovarianceTracker:
@@ -83,8 +94,15 @@ def for_holes(tracker: CovarianceTracker) -> CovarianceTracker:
 
 
 def with_channels(tracker: CovarianceTracker, order: np.ndarray) -> CovarianceTracker:
-    """With only the channels `order`, of which −1 is a new one that has had no value yet."""
-    if engine_of(tracker).store:
+    """With only the channels `order`, of which −1 is a new one that has had no value yet.
+
+    A tracker that has met no hole can only drop channels that are constant.
+    """
+    engine = engine_of(tracker)
+    if engine.store and not engine.options.pairwise and (order >= 0).all():
+        held = contents.reordered(engine.export()[1], order, engine.options.diagonal)
+        engine.replace(len(order), engine.is_complex, held)
+    elif engine.store:
         engine = engine_of(tracker := for_holes(tracker))
         engine.replace(len(order), engine.is_complex, engine.required_store().with_channels(order))
     return tracker

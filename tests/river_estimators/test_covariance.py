@@ -1,4 +1,5 @@
 import datetime
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -132,10 +133,28 @@ def test_revert_undoes_update_in_any_order_whatever_the_features(first, later, t
 
 def test_a_feature_that_has_left_a_rolling_window_is_gone(rng):
     X = table(rng, 30)
-    rolling = utils.Rolling(Covariance, 10, shrinkage="oas")
+    rolling = utils.Rolling(Covariance, 10)
     for x in dicts(X[:15]) + dicts(X[15:][["a", "c", "d"]]):
         rolling.update(x)
-    assert_close(rolling.to_frame(), sc.estimate(X[20:][["a", "c", "d"]], "oas").covariance)
+    assert_close(rolling.to_frame(), sc.estimate(X[20:][["a", "c", "d"]]).covariance)
+
+
+@pytest.mark.parametrize("options", [{}, {"target": "diagonal"}, {"center": False}, {"shrinkage": "lw"}])
+@pytest.mark.parametrize("phase", [1, np.exp(0.7j)])
+def test_a_rolling_window_of_whole_samples_is_exact_whatever_came_before(options, phase, rng):
+    rows = (rng.standard_t(4, (400, 5)) * [1, 2, 3, 4, 5] + 100).astype(type(phase))
+    rows[37:] *= phase
+    present = np.repeat(rng.random((16, 5)) < [1, 1, 0.6, 0.6, 0.6], 25, axis=0)
+    present[:, 2:] &= rng.random((400, 3)) < 0.98
+    rolling, checked = utils.Rolling(Covariance, 12, **options), 0
+    for stop, (row, has) in enumerate(zip(rows, present, strict=True), 1):
+        rolling.update({name: row[name].item() for name in np.flatnonzero(has).tolist()})
+        if stop % 50 == 0:
+            rolling = pickle.loads(pickle.dumps(rolling))
+        if stop >= 12 and (present[stop - 12 : stop] == has).all():
+            assert_close(rolling.to_frame(), sc.estimate(rows[stop - 12 : stop, has], **options).covariance)
+            checked += 1
+    assert checked > 100
 
 
 def test_revert_undoes_weights_and_skips(rng):
