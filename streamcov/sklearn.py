@@ -77,9 +77,10 @@ class StreamingCovariance(BaseEstimator):
 
     def _rows(self, X: Any, fresh: bool = False) -> np.ndarray:
         table = unwrap(X, "X")
-        values = X if table.times is None else table.values
+        if table.times is not None:  # Still a table, so that scikit-learn checks the columns' names.
+            X = table.values if hasattr(X, "iloc") else X.select(list(table.names or ()))
         return validate_data(
-            self, values, reset=fresh, dtype=np.float64, ensure_all_finite=self.on_invalid == "raise"
+            self, X, reset=fresh, dtype=np.float64, ensure_all_finite=self.on_invalid == "raise"
         )
 
     def get_precision(self) -> np.ndarray:

@@ -26,8 +26,7 @@ def anchors(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_example_runs(example, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_example_runs(example, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", [str(example)])
     runpy.run_path(str(example), run_name="__main__")
     output = capsys.readouterr().out
@@ -37,9 +36,8 @@ def test_example_runs(example, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda path: path.name)
-def test_code_in_the_manual_runs(page, tmp_path, monkeypatch):
+def test_code_in_the_manual_runs(page):
     """The blocks of a page run in order, and carry their own assertions."""
-    monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for block in python_blocks(page):
         exec(compile(block, str(page), "exec"), names)

@@ -41,7 +41,7 @@ class RevertibleStream(NamedStream):
         reverts = not (self.options.forgets or self.options.outliers)
         if reverts and self.tracker.n and not (self._spare or self._gaps):
             tracker = whole_copy(self.tracker)
-            self._spare = tracker and FilledSums(tracker)
+            self._spare = FilledSums(tracker) if tracker else None
 
     def _expect_holes(self, label: Any) -> None:
         self._start_spare()

@@ -116,6 +116,12 @@ def test_late_columns_and_holes_in_a_long_file(packer, arrow, monkeypatch):
     assert_array_equal(read("data.csv.z")[0], table)
 
 
+@pytest.mark.parametrize("level", [1, 6, 9])
+def test_every_level_of_bzip2(level):
+    Path("data.csv.bz2").write_bytes(bz2.compress(b"a,b\n1,2\n4,3\n", level))
+    assert_array_equal(read("data.csv.bz2")[0], [[1, 2], [4, 3]])
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -8,7 +8,6 @@ import sigmf
 from numpy.testing import assert_array_equal
 
 import streamcov as sc
-from streamcov._base.atomic import atomic_path
 from streamcov._io.writers import open_writer
 
 from .files import read_all
@@ -74,14 +73,3 @@ def test_what_cannot_work_fails_on_entry(name, options, cause):
     with pytest.raises((ValueError, OSError), match=cause):
         open_writer(name, **{"sample_rate": 100, "is_complex": False} | options).__enter__()
     assert not os.listdir()
-
-
-def test_replacing_keeps_links_and_permissions():
-    Path("real").write_text("old")
-    Path("real").chmod(0o640)
-    Path("link").symlink_to("real")
-    with atomic_path("link") as temporary:
-        temporary.write_text("new")
-        assert Path("real").read_text() == "old"
-    assert Path("link").is_symlink() and Path("real").read_text() == "new"
-    assert Path("real").stat().st_mode & 0o777 == 0o640

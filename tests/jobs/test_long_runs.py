@@ -32,24 +32,23 @@ sys.exit(_cli.main())
 
 
 @pytest.fixture
-def scene(save, rng, tmp_path, monkeypatch):
+def scene(save, rng, monkeypatch):
     """The command's arguments, for a recording with a gap."""
     monkeypatch.setattr(plan, "_VALUES_PER_STRETCH", 1 << 15)
     monkeypatch.setattr(beam, "_LONGEST_STRETCH", 1 << 13)
-    monkeypatch.chdir(tmp_path)
     samples = sound(rng, {40: 1, 250: 0.5}, seconds=8)
     samples[30_000:45_000] = np.nan
     return [*save(samples), "--start", "0.1", "--band", "500", "3000", "--output", "beam.npy"]
 
 
 @pytest.fixture
-def check(scene, command, tmp_path):
+def check(scene, replay_json, tmp_path):
     """Checks that the command, with more flags, gives what one unbroken pass does."""
-    unbroken, unbroken_beam = command(*scene), np.load("beam.npy")
+    unbroken, unbroken_beam = replay_json(*scene), np.load("beam.npy")
     (tmp_path / "beam.npy").unlink()
 
     def same(*flags):
-        found = command(*scene, *flags)
+        found = replay_json(*scene, *flags)
         assert (found["warnings"], found["settings"]) == (unbroken["warnings"], unbroken["settings"])
         for name in ("sources", "track"):
             assert found[name] == [pytest.approx(entry, abs=1e-9) for entry in unbroken[name]]
@@ -123,8 +122,8 @@ def test_a_spool_drops_what_came_after_its_mark(tmp_path):
     assert np.concatenate(list(resumed.blocks())).tolist() == [1, 2, 3]
 
 
-def test_a_checkpoint_of_other_work_is_refused(scene, command, tmp_path, capsys):
-    command(*scene, "--checkpoint", "state")
+def test_a_checkpoint_of_other_work_is_refused(scene, replay_json, tmp_path, capsys):
+    replay_json(*scene, "--checkpoint", "state")
     saved = (tmp_path / "state").read_bytes()
     assert main(["replay", *scene, "--checkpoint", "state", "--speed", "340"]) == 2
     assert "other options: speed" in capsys.readouterr().err

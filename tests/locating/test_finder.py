@@ -67,7 +67,7 @@ def test_it_holds_a_talker_beside_a_fan(talker_and_fan):
 
 
 @pytest.mark.slow
-def test_a_live_beam_stays_on_the_talker(talker_and_fan, command, tmp_path, monkeypatch):
+def test_a_live_beam_stays_on_the_talker(talker_and_fan, replay_json, tmp_path, monkeypatch):
     def error(*aim):
         monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(talker_and_fan[1].tobytes())))
         reading = (
@@ -81,7 +81,7 @@ def test_a_live_beam_stays_on_the_talker(talker_and_fan, command, tmp_path, monk
             "--geometry",
             "circular:6:0.05",
         )
-        assert command(*reading, "--output", tmp_path / "y.npy", *aim)["settings"]["beam"] == "speech"
+        assert replay_json(*reading, "--output", tmp_path / "y.npy", *aim)["settings"]["beam"] == "speech"
         return error_db(np.load(tmp_path / "y.npy")[2 * RATE :], talker_and_fan[0][2 * RATE :])
 
     assert error() < error("--azimuth", 40) + 1.5 < -8

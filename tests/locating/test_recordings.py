@@ -9,9 +9,9 @@ from .scenes import apart, error_db, towards
 
 @pytest.mark.parametrize("band", [[], ["--band", 500, 3500]])
 @pytest.mark.parametrize("distance", [50, 150, 250])
-def test_one_talker(command, recordings, distance, band):
+def test_one_talker(replay_json, recordings, distance, band):
     folder = recordings / "mic_respeaker"
-    found = command(folder / f"one_source_{distance}cm.wav", "--geometry", folder / "geometry.csv", *band)
+    found = replay_json(folder / f"one_source_{distance}cm.wav", "--geometry", folder / "geometry.csv", *band)
     (source,) = found["sources"]
     assert apart(source["azimuth"], 180) < 5
     assert np.median(apart([step["azimuth"] for step in found["track"]], 180)) < 5
@@ -27,14 +27,14 @@ def mix(recordings, tmp_path):
     return tmp_path / "mix.wav", "--geometry", folder / "geometry.csv"
 
 
-def test_two_talkers(command, mix):
-    assert [source["azimuth"] for source in command(*mix)["sources"]] == pytest.approx([270, 180], abs=5)
+def test_two_talkers(replay_json, mix):
+    assert [source["azimuth"] for source in replay_json(*mix)["sources"]] == pytest.approx([270, 180], abs=5)
 
 
 @pytest.mark.slow
-def test_the_beam_picks_the_quieter_talker(command, mix, recordings, tmp_path):
+def test_the_beam_picks_the_quieter_talker(replay_json, mix, recordings, tmp_path):
     def beam(*arguments):
-        command(*arguments, "--output", tmp_path / "beam.npy")
+        replay_json(*arguments, "--output", tmp_path / "beam.npy")
         return np.load(tmp_path / "beam.npy")
 
     summing = "--azimuth", 180, "--shrinkage", 1
@@ -53,18 +53,18 @@ def test_the_beam_picks_the_quieter_talker(command, mix, recordings, tmp_path):
 @pytest.mark.parametrize(
     ("start", "end", "published"), [(415, 435, -41.8), (662, 727, -112.5), (745, 770, -114), (810, 850, -39)]
 )
-def test_infrasound(command, recordings, start, end, published, options):
+def test_infrasound(replay_json, recordings, start, end, published, options):
     files = sorted((recordings / "infrasound_brp").glob("*.SAC"))
-    found = command(*files, "--start", start, "--end", end, *options)
+    found = replay_json(*files, "--start", start, "--end", end, *options)
     assert apart(found["sources"][0]["back_azimuth"], published) < 5
 
 
 @pytest.mark.parametrize("limit", [0.11, 0.2, 0.5])
-def test_earthquakes(command, recordings, limit):
+def test_earthquakes(replay_json, recordings, limit):
     def strongest(name, *options):
         folder = recordings / f"seismic_{name}"
         files = folder / f"{name}.mseed", "--geometry", folder / "stations.xml"
-        return command(*files, "--slowness", limit, *options)["sources"][0]
+        return replay_json(*files, "--slowness", limit, *options)["sources"][0]
 
     yka = strongest("yka", "--band", 0.5, 2, "--start", 2268, "--end", 2298)
     assert apart(yka["back_azimuth"], 305.6) < 3
@@ -75,21 +75,21 @@ def test_earthquakes(command, recordings, limit):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("band", [(1782, 2245), (3564, 4490), (7127, 8980)])
-def test_airfoil(command, recordings, band):
+def test_airfoil(replay_json, recordings, band):
     folder = recordings / "mic_acoular_airfoil"
     files = folder / "example_data.h5", "--geometry", folder / "array_56.xml"
-    found = command(*files, "--speed", 346.04, "--band", *band, "--plane", -0.68)
+    found = replay_json(*files, "--speed", 346.04, "--band", *band, "--plane", -0.68)
     assert -0.30 < found["sources"][0]["point"][0] < -0.20
 
 
-def test_satellites(command, recordings):
+def test_satellites(replay_json, recordings):
     folder = recordings / "rf_tart_gps"
     truth, errors = np.load(folder / "despread_snapshots.npz"), []
     files = folder / "despread_snapshots.npz", "--geometry", folder / "geometry.csv"
     for index, (bearing, elevation) in enumerate(
         zip(truth["azimuth_deg"], truth["elevation_deg"], strict=True)
     ):
-        found = command(*files, "--variable", f"snapshots[{index}]", "--frequency", 1575.42e6, "--sky")
+        found = replay_json(*files, "--variable", f"snapshots[{index}]", "--frequency", 1575.42e6, "--sky")
         (source,) = found["sources"]
         assert apart(source["back_azimuth"], bearing) < 1
         assert elevation < 20 or abs(source["elevation"] - elevation) < 1

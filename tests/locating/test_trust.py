@@ -104,9 +104,9 @@ def test_calibrate(five_files, tmp_path, rng):
 
 @pytest.mark.parametrize("calibration", ["gains.npy", "gains.txt", "capture.npy", "cal?.cf32"])
 @pytest.mark.parametrize("count", [[], ["--channels", 5]])
-def test_a_file_for_each_channel_with_a_calibration(command, five_files, tmp_path, calibration, count):
+def test_a_file_for_each_channel_with_a_calibration(replay_json, five_files, tmp_path, calibration, count):
     given = [word for path in sorted(tmp_path.glob(calibration)) for word in ("--calibration", path)]
-    found = command(
+    found = replay_json(
         *five_files[1],
         "--join",
         "channels",

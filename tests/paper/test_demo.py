@@ -6,11 +6,6 @@ from matplotlib.image import imread
 from streamcov._cli import main
 
 
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.mark.slow
 def test_it_needs_no_files_and_draws_a_picture(capsys):
     assert main(["demo"]) == 0

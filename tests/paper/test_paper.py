@@ -87,8 +87,7 @@ def test_the_command_runs_without_the_peers(tmp_path, capsys, monkeypatch):
 @pytest.mark.parametrize(
     ("flags", "cause"), [(["--trials", "1"], "--trials"), (["--out", "taken"], "is a file")]
 )
-def test_bad_flags_exit_2_and_write_nothing(tmp_path, monkeypatch, capsys, flags, cause):
-    monkeypatch.chdir(tmp_path)
+def test_bad_flags_exit_2_and_write_nothing(tmp_path, capsys, flags, cause):
     (tmp_path / "taken").write_text("mine")
     assert main(["paper", *flags]) == 2
     assert cause in capsys.readouterr().err

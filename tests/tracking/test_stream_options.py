@@ -6,12 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.utils.estimator_checks import check_estimator
 
 import streamcov as sc
 from benchmarks import streams
-from streamcov.sklearn import StreamingCovariance
 
 from ..support import (
     assert_close,
@@ -250,43 +247,3 @@ def test_the_errors_in_simulations(rng):
     assert max(streams.portfolio(rng, 2000, n) for n in (20, 41, 80)) < 1.35
     for kind, most in {"steady": 1.15, "drifting": 1.25, "restless": 1.1, "each in turn": 0.8}.items():
         assert streams.memory(rng, 4, kind) < most, kind
-
-
-@pytest.mark.parametrize("options", [{}, {"on_invalid": "pairwise"}])
-def test_scikit_learns_checks(options):
-    check_estimator(StreamingCovariance(**options), on_skip=None)
-
-
-def test_as_scikit_learns_covariance_estimator(rng):
-    X, y = draw(rng, 60, 5), np.arange(60) % 2
-    ours = LinearDiscriminantAnalysis(
-        solver="lsqr", covariance_estimator=StreamingCovariance("lw", ddof=0, target="diagonal")
-    )
-    assert_close(
-        ours.fit(X, y).coef_, LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(X, y).coef_
-    )
-    model = StreamingCovariance().fit(X[:20]).partial_fit(X[20:])
-    assert model.score(X) == pytest.approx(
-        stats.multivariate_normal(X.mean(axis=0), sc.estimate(X).covariance).logpdf(X).mean()
-    )
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"window": "2s"},
-        {"halflife": "2s"},
-        {"halflife": "auto"},
-        {"outliers": "huber"},
-        {"on_invalid": "pairwise"},
-        {"shrinkage": "nonlinear"},
-    ],
-    ids=str,
-)
-def test_warm_up_takes_every_option_and_leaves_no_trace(options):
-    from streamcov.river import LinearDiscriminant, MahalanobisDetector
-
-    tracker, bank = sc.CovarianceTracker(**options), sc.TrackerBank(3, **options)
-    sc.warm_up(tracker, bank, MahalanobisDetector(lag=1, **options), LinearDiscriminant(**options))
-    assert tracker.n == 0 and not np.any(bank.n)

@@ -19,7 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"\xfd7zXZ": lzma}
+_PACKERS |= {b"BZh%d1AY&" % level: bz2 for level in range(1, 10)}
 PACKED = tuple(_PACKERS)
 
 

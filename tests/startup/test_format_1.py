@@ -87,8 +87,7 @@ def assert_holds(found, expected):
 
 
 @pytest.mark.parametrize("job", JOBS)
-def test_interrupted_jobs(job, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_interrupted_jobs(job, capsys):
     long_recording().tofile("long.raw")
     shutil.copy(FOLDER / f"{job}.checkpoint", "saved")
     assert 0 < np.load("saved")["tracker/n" if job == "track" else "samples"][0] < 1_200_000

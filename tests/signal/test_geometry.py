@@ -7,7 +7,7 @@ from obspy.geodetics import gps2dist_azimuth
 
 import streamcov as sc
 
-from .files import START, mseed_file, text_file, trace
+from ..io.files import START, mseed_file, text_file, trace
 
 POSITIONS = [[0.5, -1, 0], [2, 0.25, 0]]
 SAME = {

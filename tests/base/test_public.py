@@ -12,7 +12,7 @@ import pytest
 import streamcov as sc
 import streamcov.river
 
-from .stored.subjects import STREAMS, advance
+from ..startup.subjects import STREAMS, advance
 
 MODULES = [sc, *(import_module(f"streamcov.{name}") for name in ("river", "shrinkage", "simulate", "dask"))]
 PUBLIC = {f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__}

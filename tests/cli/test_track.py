@@ -12,9 +12,8 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import streamcov as sc
-from streamcov._plot.track import track_figure
 
-from .files import mseed_file, text_file, trace
+from ..io.files import mseed_file, text_file, trace
 
 
 @pytest.fixture
@@ -90,14 +89,6 @@ def test_names_in_a_csv_cannot_run_as_formulas(command):
 def test_plot(command, content):
     command("track", text_file(content), "--plot", "out.png")
     assert imread("out.png").std() > 0
-
-
-def test_the_picture_shows_the_estimate(x):
-    estimate = sc.estimate(x)
-    rho, spectrum, correlation, _ = track_figure(estimate, np.array([[10, 0.5], [20, 0.1]]), 10, None).axes
-    assert rho.lines[0].get_xydata().tolist() == [[1, 0.5], [2, 0.1]]
-    assert_allclose(spectrum.lines[1].get_ydata(), np.linalg.eigvalsh(estimate.covariance)[::-1])
-    assert_allclose(correlation.images[0].get_array(), np.corrcoef(x.T), atol=estimate.rho)
 
 
 @pytest.mark.parametrize(

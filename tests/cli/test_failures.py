@@ -20,8 +20,7 @@ LIVE = "replay - --dtype float64 --channels 4 --sample-rate 8000 --geometry circ
 
 
 @pytest.fixture(autouse=True)
-def data(tmp_path, monkeypatch, rng):
-    monkeypatch.chdir(tmp_path)
+def data(rng):
     np.save("a.npy", rng.standard_normal((300, 100)))
 
 

@@ -1,4 +1,4 @@
-from .files import mseed_file, text_file, trace
+from ..io.files import mseed_file, text_file, trace
 
 
 def test_info(command):

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 import streamcov as sc
 from streamcov._base.text import Table, inert
 
-from .files import read_all, text_file
+from ..io.files import read_all, text_file
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,6 @@ import sys
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 import streamcov as sc
 from streamcov._cli import main
@@ -21,17 +20,17 @@ LIVE += ["--sample-rate", str(RATE), "--geometry", "circular:6:0.05"]
 
 
 @pytest.mark.slow
-def test_json_is_the_functions_result(command, save, record, rng):
+def test_json_is_the_functions_result(replay_json, save, record, rng):
     samples = sound(rng, {40: 1})
-    printed = command(*save(samples), "--sky")
+    printed = replay_json(*save(samples), "--sky")
     assert printed == sc.replay(record(samples), sky=True).to_dict()
     assert list(printed) == ["sources", "track", "events", "faulty", "warnings", "settings"]
     assert list(printed["sources"][0])[:4] == ["azimuth", "back_azimuth", "elevation", "power_db"]
     assert list(printed["track"][0])[:5] == ["time", "azimuth", "back_azimuth", "elevation", "power_db"]
 
 
-def test_no_bearing_is_null(command, save, rng):
-    (source,) = command(*save(np.tile(rng.normal(size=(4000, 1)), 6)), "--slowness", 3)["sources"]
+def test_no_bearing_is_null(replay_json, save, rng):
+    (source,) = replay_json(*save(np.tile(rng.normal(size=(4000, 1)), 6)), "--slowness", 3)["sources"]
     assert (source["azimuth"], source["back_azimuth"], source["slowness"]) == (None, None, 0)
 
 
@@ -42,32 +41,6 @@ def test_words(save, rng, capsys):
     assert err.startswith("streamcov: warning: spatial aliasing")
     assert main(["replay", *save(np.zeros((4000, 6)))]) == 0
     assert "no source" in capsys.readouterr().out
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("search", "title"),
-    [
-        ({}, "Capon spectrum"),
-        ({"sky": True}, "Sky map"),
-        ({"slowness": 4}, "Slowness map"),
-        ({"plane": 1}, "Source map"),
-    ],
-)
-@pytest.mark.parametrize("level", [0, 1])
-def test_pictures(record, rng, tmp_path, search, title, level):
-    result = sc.replay(record(level * sound(rng, {40: 1}, seconds=0.5)), band=(500, 3000), **search)
-    figure = result.plot(tmp_path / "picture.png")
-    assert figure.axes[0].get_title() == title
-    assert figure.get_suptitle().endswith("no source") == (level == 0)
-    assert imread(tmp_path / "picture.png").std() > 0.05
-
-
-def test_the_drawn_pattern_passes_the_source_and_nulls_the_jammer(record, rng):
-    pattern = sc.replay(record(sound(rng, {40: 1, 130: 0.7})), band=(1500, 3000)).plot().axes[1]
-    summed, capon = (line.get_ydata() for line in pattern.lines[-2:])
-    assert (summed[40], capon[40]) == pytest.approx((0, 0), abs=0.2)
-    assert capon[130] < summed[130] - 10
 
 
 @pytest.mark.parametrize(
@@ -101,8 +74,7 @@ def test_the_drawn_pattern_passes_the_source_and_nulls_the_jammer(record, rng):
         ("--point 0 0 0", "centroid"),
     ],
 )
-def test_bad_input_exits_2_and_changes_no_file(save, rng, tmp_path, monkeypatch, capsys, flags, cause):
-    monkeypatch.chdir(tmp_path)
+def test_bad_input_exits_2_and_changes_no_file(save, rng, tmp_path, capsys, flags, cause):
     square = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0], [2, 2, 0], [-2, -2, 0]]) / 32
     arguments = save(sound(rng, {}, seconds=0.2), square)
     (tmp_path / "old.wav").write_text("old")

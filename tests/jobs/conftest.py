@@ -1,1 +1,0 @@
-from ..locating.conftest import command, record, save  # noqa: F401
