@@ -1,6 +1,4 @@
-"""The error of the options for streams as they come, in simulations,
-and their false alarms on a real pump.
-"""
+"""The error of the options for streams as they come in simulations, and their alarms on a real pump."""
 
 import numpy as np
 import pandas as pd
@@ -27,9 +25,7 @@ def error(X, truth, *rule, **options):
 
 
 def holes(rng, trials):
-    """A quarter of the cells missing, and a channel that starts halfway:
-    the error over that of complete data.
-    """
+    """With a quarter of the cells missing and a late channel: the error over that of complete data."""
     errors = []
     for _ in range(trials):
         X = gaussian(rng, truth := factor_model(rng, 20), 200)
@@ -40,9 +36,7 @@ def holes(rng, trials):
 
 
 def outliers(rng, trials, p=10):
-    """Huber's error over the plain one on clean data: with 3% of the rows 15 times too large,
-    and with none.
-    """
+    """Huber's error over that on clean data: with 3% of the rows 15 times too large, and with none."""
     errors = []
     for _ in range(trials):
         X = gaussian(rng, truth := factor_model(rng, p), 500)
@@ -54,9 +48,7 @@ def outliers(rng, trials, p=10):
 
 
 def portfolio(rng, trials, n, rule="nonlinear", **options):
-    """The variance of minimum-variance weights over the optimum's,
-    for three strong factors in 40 channels.
-    """
+    """The variance of minimum-variance weights over the optimum's, for three factors in 40 channels."""
     ratios = []
     for _ in range(trials):
         tracker, truth = sc.CovarianceTracker(rule, **options), factor_model(rng, 40)

@@ -99,9 +99,7 @@ class StreamingCovariance(BaseEstimator):
 
     def _each(self, measure: Any, X: Any) -> np.ndarray:
         rows = self._rows(X)
-        usable, answers = (
-            np.isfinite(rows).all(axis=1) | (self.on_invalid == "pairwise"),
-            np.full(len(rows), np.nan),
-        )
+        usable = np.isfinite(rows).all(axis=1) | (self.on_invalid == "pairwise")
+        answers = np.full(len(rows), np.nan)
         answers[usable] = measure(rows[usable])
         return answers

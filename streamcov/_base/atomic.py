@@ -37,10 +37,7 @@ def atomic_path(path: str | os.PathLike[str], divert: Callable[[Path], Path] = P
 
 
 def why_no_more_fits(temporary: Path) -> str | None:
-    """Libraries report a failed write in their own words, mostly without its cause.
-
-    One more write tells it.
-    """
+    """Libraries mostly report a failed write without its cause. One more write tells it."""
     if not temporary.exists():
         return None
     size = temporary.stat().st_size

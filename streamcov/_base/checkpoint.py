@@ -47,9 +47,7 @@ class Saveable:
 
     def __getstate__(self) -> Any:
         held: Any = object.__getstate__(self)
-        attributes = (
-            held[0] | held[1] if isinstance(held, tuple) else held
-        )  # The second has a subclass's slots.
+        attributes = held[0] | held[1] if isinstance(held, tuple) else held  # With a subclass's slots.
         kind: type = type(self)
         added = {name: value for name, value in attributes.items() if name not in _own_names(kind)}
         return {"state": self._pickled(), "added": added} if added else self._pickled()

@@ -139,9 +139,7 @@ class Options:
         return self.forgetting or 0.5**self.rate
 
     def under_huber(self) -> "Options":
-        """For the weighted rows. Huber's weights have cut the tails,
-        which a fourth moment would still see.
-        """
+        """For the weighted rows, whose tails Huber's weights have cut but a fourth moment would see."""
         rule = {"auto": "oas", "lw": "rblw"}.get(str(self.shrinkage), self.shrinkage)
         return dataclasses.replace(self, outliers=None, shrinkage=rule)
 

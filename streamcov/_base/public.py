@@ -18,10 +18,8 @@ def public(
     def decorate(subject: Any) -> Any:
         subject.__module__ = module
         function = subject.__init__ if not inspect.isfunction(subject) else subject
-        names, texts = (
-            _spell_out(function, defaults) if inspect.isfunction(function) else [],
-            OPTIONS_HELP | dict(explained),
-        )
+        names = _spell_out(function, defaults) if inspect.isfunction(function) else []
+        texts = OPTIONS_HELP | dict(explained)
         if subject.__doc__:
             lines = [f"{name}: {texts[name]}" for name in names if name in texts]
             wrapped = (textwrap.fill(line, 104, subsequent_indent="    ") for line in lines)

@@ -10,10 +10,7 @@ ENDING_SIGNALS = tuple(getattr(signal, name) for name in ("SIGTERM", "SIGHUP") i
 
 
 class Stopped(KeyboardInterrupt, SystemExit):
-    """Whatever handles Ctrl-C handles this.
-
-    Left alone, it ends Python with the shell's code for the signal.
-    """
+    """Handled as Ctrl-C is. Left alone, it ends Python with the shell's code for the signal."""
 
 
 def stop(number: int, frame: object = None) -> NoReturn:
@@ -26,10 +23,7 @@ def stop(number: int, frame: object = None) -> NoReturn:
 
 @contextmanager
 def handling_signals(handler: Any, *numbers: int) -> Iterator[None]:
-    """Set a handler for a while, where Python allows it: in the main thread.
-
-    Under nohup, SIGHUP stays ignored.
-    """
+    """Set a handler for a while, if this is the main thread. Under nohup, SIGHUP stays ignored."""
     allowed = threading.current_thread() is threading.main_thread()
     heard = [n for n in numbers if allowed and (n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN)]
     before = {number: signal.signal(number, handler) for number in heard}

@@ -86,10 +86,8 @@ class CompiledBeams:
         if not self._with_held(*arguments, outputs):
             return False
         is_complex = COMPLEX in (held.weights.dtype, rows.dtype)
-        held.weights, held.since = (
-            weights if is_complex else weights.real,
-            (held.since + len(rows)) % held.refresh,
-        )
+        held.weights = weights if is_complex else weights.real
+        held.since = (held.since + len(rows)) % held.refresh
         return True
 
     def _bind_held(self, *examples: Any) -> Callable[..., bool]:

@@ -174,9 +174,8 @@ class RobustBeamformer(Beamformer):
             tracker, held = self._engine.export()
             settings = self._wave | dataclasses.asdict(self._search)
             arrays = {"positions": self._array.positions, **nest("fit", self._models.export())}
-            return {"settings": settings, "direction": self._look, "tracker": tracker}, arrays | nest(
-                "tracker", held
-            )
+            arrays |= nest("tracker", held)
+            return {"settings": settings, "direction": self._look, "tracker": tracker}, arrays
 
     def _restore(self, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         tracker = restored_tracker(meta, arrays)

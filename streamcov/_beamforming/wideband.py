@@ -74,14 +74,11 @@ class WidebandBeamformer(FramedBeamformer):
             raise ValueError("frequency, the carrier, must be at least half of sample_rate")
         self._band, self._null_directions = check_band(band, self._carrier), check_directions(nulls)
         given = _DEFAULTS | dict(tracker_options)
-        if (
-            given.get("on_invalid") == "pairwise"
-        ):  # The bins get stand-ins here, so it goes with every option.
-            self._options = dataclasses.replace(
-                check_options(**given | {"on_invalid": "raise"}), on_invalid="pairwise"
-            )
-        else:
-            self._options = check_options(**given)
+        # The bins get stand-ins for holes, so "pairwise" goes with every other option here.
+        self._carries_on = given.get("on_invalid") == "pairwise"
+        self._options = check_options(**given | {"on_invalid": "raise"} if self._carries_on else given)
+        if self._carries_on:
+            self._options = dataclasses.replace(self._options, on_invalid="pairwise")
         if self._options.timed:
             raise ValueError("the memory is counted in frames here, which overlap by half, and not in time")
         for_bins = dataclasses.replace(self._options, on_invalid="raise")
@@ -91,7 +88,6 @@ class WidebandBeamformer(FramedBeamformer):
         check_load(self._safeguards, for_bins)
         frame = check_frame(frame, self._array, self._sample_rate, self._speed, self._band, self._carrier)
         self._start(frame, self._options.on_invalid != "raise", self._carrier)
-        self._carries_on = self._options.on_invalid == "pairwise"
         self._adaptive = self._transform.bins_in(self._band or (-np.inf, np.inf))
         self._bins, self._heard = self._make_bins(for_bins, tolerance, refresh), np.zeros(len(array), bool)
         self.steer(azimuth, elevation)

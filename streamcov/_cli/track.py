@@ -67,10 +67,8 @@ def run(args: argparse.Namespace) -> None:
     recording = open_from(args)
     check_outputs(args, recording, "output", "plot", "checkpoint")
 
-    state, options = (
-        Pass(tracker, clock_of(recording) if engine_of(tracker).options.timed else None),
-        {"command": "track", **engine_of(tracker).options.arguments()},
-    )
+    state = Pass(tracker, clock_of(recording) if engine_of(tracker).options.timed else None)
+    options = {"command": "track", **engine_of(tracker).options.arguments()}
     if wants_cluster(args):
         tape_of(recording).require_files()
         check_mergeable(*[engine_of(tracker).options] * 2)

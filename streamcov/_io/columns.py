@@ -14,20 +14,8 @@ _CLOCKS = {"time", "date", "datetime", "timestamp", "times", "zeit", "datum", "u
 # These may also name a signal (T, an index of shares), so the values must run steadily.
 _COUNTERS = {"", "t", "index", "idx", "sample", "samples", "row", "no", "nr", "n", "id", "frame", "unnamed0"}
 _COUNTERS |= {"s", "sec", "seconds", "ms", "epoch", "step", "sampleindex", "samplenumber"}
-_WEAK_WORDS = _COUNTERS | {
-    "i",
-    "k",
-    "us",
-    "ns",
-    "count",
-    "counter",
-    "number",
-    "num",
-    "scan",
-    "packet",
-    "day",
-    "year",
-}
+_WEAK_WORDS = _COUNTERS | {"i", "k", "us", "ns", "count", "counter", "number", "num"}
+_WEAK_WORDS |= {"scan", "packet", "day", "year"}
 # With one of these in its heading, a column need only never fall.
 _STRONG_WORDS = re.compile(
     r"\b(\w*(time|stamp|zeit)s?|time\w+|date|millis|micros|nanos|(milli|micro|nano)?sec(ond)?s?|msec|usec|ticks?|clock"
@@ -78,10 +66,7 @@ def warn_of_words(headings: Sequence[str]) -> None:
 
 
 def unit_of_clock(heading: str) -> float:
-    """In seconds, which a clock counts unless its heading says otherwise.
-
-    0 for a heading that names no time.
-    """
+    """In seconds, which is the unit unless the heading names another; 0 if it names no time."""
     name, unit = _bare(heading), split_unit(heading)[1]
     for words, seconds in (
         ("ms|msec|milli.*", 1e-3),

@@ -1,6 +1,4 @@
-"""A FLAC file that was written to a pipe says that it has 0 samples,
-and libsndfile then cannot seek in it.
-"""
+"""A FLAC file that was written to a pipe claims 0 samples, and libsndfile then cannot seek in it."""
 
 import io
 import re
@@ -30,9 +28,7 @@ class WithTotal(io.FileIO):
 
 
 def likely_totals(path: Path) -> Iterator[int] | None:
-    """None if the header has a total. Else what each seeming frame header implies,
-    from the last backwards.
-    """
+    """None if the header has a total. Else what each seeming frame header implies, last first."""
     with path.open("rb") as file:
         start = file.read(_TOTAL.stop)
         if not start.startswith(b"fLaC") or int.from_bytes(start[_TOTAL]) % (1 << 36):

@@ -72,9 +72,7 @@ def open_uncalibrated(
 
 
 def _for_each_file(hints: Hints, choice: Choice, files: int, geometry: Any) -> tuple[Hints, Choice]:
-    """A count is each raw file's. One that is the number of files is the total,
-    unless the geometry says not.
-    """
+    """A count is each raw file's, unless it is the number of files or of sensors: then it is the total."""
     count, sensors = hints.count or 1, sensor_count(geometry)
     if count % files == 0 and (sensors == count or (count == files and sensors != count * files)):
         count //= files

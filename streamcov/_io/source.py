@@ -60,9 +60,8 @@ class Hints:
     dtype: str | None = None
     variable: str | None = None
     transpose: bool = False
-    keep: tuple[str, ...] = field(
-        default=(), repr=False
-    )  # Columns asked for by name, though they may be clocks.
+    # Columns asked for by name, though they may be clocks.
+    keep: tuple[str, ...] = field(default=(), repr=False)
 
 
 def rows_per_read(channels: int) -> int:

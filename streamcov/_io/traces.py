@@ -146,11 +146,9 @@ def index_sac(path: Path) -> list[Piece]:
         start_ns = (header.reftime.ns if header.nzyear is not None else 0) + round((fields["b"] or 0) * 1e9)
     codes = (header.knetwk, header.kstnm or path.stem.replace(".", "_"), header.khole, header.kcmpnm)
     name = ".".join((code or "").strip() for code in codes)
-    site, dtype, rate = (
-        sac_site(fields.get),
-        order + "f4",
-        _sac_rate(fields["delta"], 1e-13 if exact else 2e-7),
-    )
+    site = sac_site(fields.get)
+    dtype = order + "f4"
+    rate = _sac_rate(fields["delta"], 1e-13 if exact else 2e-7)
     return [
         Piece(
             name,

@@ -108,10 +108,7 @@ class Beam:
             self._former.steer_to(look - plan.search.centroid)
 
     def process(self, block: np.ndarray, trims: np.ndarray | None = None) -> np.ndarray:
-        """`trims` are those of a live stream, which change.
-
-        A narrowband beam takes silence for a dead channel.
-        """
+        """`trims` are a live stream's, which change. To a narrowband beam, silence is a dead channel."""
         if trims is not None and (trims != 1).any():
             block = block * np.where(trims == 0, np.nan if self._framed else 0, trims)
         block = block if self._trims is None else block[:, self._used] * self._trims

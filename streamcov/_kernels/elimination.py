@@ -25,11 +25,10 @@ from .lanes import (
     width,
 )
 from .layout import Plan, consecutive, record
-from .ldl import SINGULAR
+from .ldl import RESCUES, SINGULAR
 from .values import clear, reciprocal
 
 MOST_CHANNELS = 96
-_RESCUES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)  # As in `_tracking.matrices`.
 
 
 @functools.lru_cache(maxsize=256)
@@ -92,7 +91,7 @@ def subtract(shape: Plan, target: Cells, source: Cells, a: Value, b: Value, sign
 def factorise(shape: Plan, work: Cells) -> None:
     """Factorise `source` over the `active` channels, with the least load that it needs. Sets `sound`."""
     load = constant(work, 0.0)
-    for rescue in _RESCUES[1:]:
+    for rescue in RESCUES[1:]:
         failed = _eliminate(shape, work, load)
         if not any_lane(failed):
             work[shape.sound] = constant(work, 1.0)

@@ -207,6 +207,7 @@ def judge(
 
 @piece
 def _cholesky(matrix: np.ndarray) -> bool:
+    """Beside `elimination`, since this works where the matrix lies, and need not rescue a singular one."""
     for i in range(len(matrix)):
         for j in range(i + 1):
             value = matrix[i, j]

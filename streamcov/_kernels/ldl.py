@@ -11,7 +11,10 @@ from .lanes import Cells, Mask, Value, accumulate, at, constant, diminish, negat
 from .layout import Plan
 from .values import TINY, larger
 
+# A pivot under this share of its diagonal entry shows a singular matrix. The first load that mends it,
+# as a share of the target, is used; only rounding in the input, as from float32, needs the later ones.
 SINGULAR = 1e-12
+RESCUES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
 _SMALLEST_PIVOT = 1e-15
 
 

@@ -106,13 +106,11 @@ def take_blend(
     lane_shapes: np.ndarray, lanes: np.ndarray, blend: np.ndarray, shapes: np.ndarray, memory: np.ndarray
 ) -> None:
     """As `take_state`, for the shares' mean of the estimates in `lanes`."""
-    wide, source, shape, work, shares = (
-        lane_shapes[0],
-        cells_of(lanes),
-        shapes[0],
-        cells_of(memory),
-        cells_of(blend)[SHARES],
-    )
+    wide = lane_shapes[0]
+    source = cells_of(lanes)
+    shape = shapes[0]
+    work = cells_of(memory)
+    shares = cells_of(blend)[SHARES]
     for i in range(shape.channels):
         for part in range(shape.parts):
             for j in range(i + 1):

@@ -32,12 +32,10 @@ def report(
     scale = reciprocal(divisor(plan, sums)) + blank
     n_effective = sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES])
     numbers = at(cells, plan.summary)
-    numbers[RHO], numbers[N], numbers[N_EFFECTIVE], numbers[LEVEL] = (
-        rho + blank,
-        cells[COUNT],
-        n_effective,
-        level * scale,
-    )
+    numbers[RHO] = rho + blank
+    numbers[N] = cells[COUNT]
+    numbers[N_EFFECTIVE] = n_effective
+    numbers[LEVEL] = level * scale
     mean, entries = at(cells, plan.move), plan.channels * plan.size
     for j in range(plan.size):
         mean[j] = sums[ANCHOR + j] + sums[plan.offset + j] + blank

@@ -246,10 +246,7 @@ def factorise_one(shapes: np.ndarray, memory: np.ndarray) -> tuple[int, float]:
 def solve_one(
     shapes: np.ndarray, memory: np.ndarray, x: np.ndarray, centred: bool, solution: np.ndarray
 ) -> float:
-    """vᴴ·R⁻¹·v, where v is `x`, less the mean if `centred`.
-
-    R⁻¹·v goes to a contiguous `solution`, if not empty.
-    """
+    """vᴴ·R⁻¹·v for v = `x`, less the mean if `centred`. A contiguous `solution` gets R⁻¹·v, if not empty."""
     shape, work = shapes[0], cells_of(memory)
     for j in range(shape.channels):
         real, imaginary = entry(shape, at(work, shape.mean), j) if centred else (0.0, 0.0)

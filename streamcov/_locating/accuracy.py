@@ -20,9 +20,7 @@ _NO_BEARING = 180 / np.sqrt(3)  # The deviation of a guess.
 def azimuth_errors(
     field: Field, search: Search, points: np.ndarray, others: Sequence[np.ndarray] = ()
 ) -> np.ndarray:
-    """One standard deviation in degrees, for each run at its own point,
-    beside sources at the `others` leads.
-    """
+    """One deviation in degrees, for each run at its own point. `others` are other sources' leads."""
     nudges = _NUDGE * np.diag(np.resize(search.spacing, 2))
     trials = points[:, None] + np.vstack([[0, 0], nudges, -nudges])
     vectors = field.steering(search.leads(trials)) * field.live[..., None]

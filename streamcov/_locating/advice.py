@@ -118,7 +118,5 @@ def _may_be_faster(plan: Plan, findings: SpanSources) -> bool:
 
 def _fits_poorly(whole: Field, semblance: float) -> bool:
     """Whether the best steering vector collects far less than the principal eigenvector does."""
-    weights, p = whole.weights[0], whole.live.shape[2]
-    largest = weights @ np.linalg.eigvalsh(whole.coherence[0])[:, -1]
-    noise_edge = weights @ (1 + np.sqrt(p / np.maximum(whole.independent[0], 1))) ** 2
-    return bool(largest > 1.5 * noise_edge and p * semblance < _POOR_FIT * largest)
+    largest, p = whole.largest_eigenvalue(), whole.live.shape[2]
+    return bool(largest > 1.5 * whole.noise_edge(p) and p * semblance < _POOR_FIT * largest)

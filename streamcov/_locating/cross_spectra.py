@@ -91,9 +91,8 @@ class CrossSpectra:
         """Those whose gaps missed little. If too few are, the next best fill up their number."""
         missed = self.by_channel[POWER_MISSED]
         whole = missed <= _MOST_POWER_MISSED * self.by_channel[POWER]
-        whole[np.argsort(missed, kind="stable")[: max(_fewest_channels(len(whole)), len(whole) // 2 + 1)]] = (
-            True
-        )
+        fewest = max(_fewest_channels(len(whole)), len(whole) // 2 + 1)
+        whole[np.argsort(missed, kind="stable")[:fewest]] = True
         return whole
 
     def export(self) -> dict[str, np.ndarray]:

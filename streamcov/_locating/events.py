@@ -33,11 +33,8 @@ def find_events(plan: Plan, rows: np.ndarray, stride: int, span: tuple[float, fl
     going: list[_Arrival] = []
     azimuths, errors = search.azimuths(rows[:, track.POINT]), rows[:, track.ERROR]
     for index, (row, leads) in enumerate(zip(rows, search.leads(rows[:, track.POINT]), strict=True)):
-        going = [
-            a
-            for a in going
-            if row[track.STEP] - rows[a.rows[-1], track.STEP] <= (_LONGEST_PAUSE + 1) * stride
-        ]
+        earliest = row[track.STEP] - (_LONGEST_PAUSE + 1) * stride
+        going = [arrival for arrival in going if rows[arrival.rows[-1], track.STEP] >= earliest]
         gaps: Any = [search.cycles_apart(leads, arrival.leads, middle) for arrival in going]
         for place, arrival in enumerate(going):  # A small array's main lobe is far wider than its errors.
             recent = arrival.rows[-3:]
@@ -76,10 +73,8 @@ def _event(plan: Plan, rows: np.ndarray, stride: int, span: tuple[float, float])
     azimuths = plan.search.azimuths(rows[:, track.POINT])
     turns = (azimuths - plan.search.azimuths(source.point[None]) + 180) % 360 - 180
     # Errors of the array itself repeat in every step, so the best step's own error is not averaged away.
-    formal, scattered = (
-        np.fmin.reduce(rows[:, track.ERROR]),
-        np.sqrt(shares**2 @ (turns - shares @ turns) ** 2),
-    )
+    formal = np.fmin.reduce(rows[:, track.ERROR])
+    scattered = np.sqrt(shares**2 @ (turns - shares @ turns) ** 2)
     mean = replace(
         source,
         point=source.point + shares @ offsets,

@@ -80,6 +80,14 @@ class Field:
         vars(chosen).update({name: x[runs] for name, x in vars(self).items() if name != "frequencies"})
         return chosen
 
+    def largest_eigenvalue(self, channels: np.ndarray | slice = slice(None)) -> float:
+        """Of the first run's coherence among these channels, as a mean over bins."""
+        return self.weights[0] @ np.linalg.eigvalsh(self.coherence[0][:, channels][:, :, channels])[:, -1]
+
+    def noise_edge(self, channels: int) -> float:
+        """What noise alone gives for that, by Marchenko and Pastur's law."""
+        return self.weights[0] @ (1 + np.sqrt(channels / np.maximum(self.independent[0], 1))) ** 2
+
     def with_whitener(self, whitener: np.ndarray) -> "Field":
         """The same data with another spectrum, 1 / ‖W·a‖²."""
         other = copy.copy(self)
@@ -130,9 +138,8 @@ class Field:
         for k in np.flatnonzero(self.weights[0]):
             C = self.weights[0, k] * (self.coherence[0, k] * (1 - np.eye(p)))
             vectors = _planar_phasors(self.frequencies[k] * leads.T)
-            products = vectors * (
-                np.block([[C.real, -C.imag], [C.imag, C.real]]).astype(np.float32) @ vectors
-            )
+            planar = np.block([[C.real, -C.imag], [C.imag, C.real]]).astype(np.float32)
+            products = vectors * (planar @ vectors)
             total += products[:p] + products[p:]
         return total
 

@@ -31,15 +31,13 @@ def talkers_first(plan: Plan, whole: Field, found: list[Detection], rows: np.nda
     same = _SAME_TALKER * min(0.12 / plan.aperture, 1)
     kept = _one_for_each_azimuth(plan, found, same)
     azimuths = search.azimuths(sudden[:, track.POINT])
-    while (
-        len(kept) < len(found) + plan.request.max_sources
-    ):  # A louder source may hide a talker in the whole.
+    # A louder source may hide a talker in the whole.
+    while len(kept) < len(found) + plan.request.max_sources:
         known = search.azimuths(_points(kept))
         free = np.flatnonzero((apart(azimuths[:, None], known) > same).all(axis=1))
         sample = azimuths[free[:: 1 + len(free) // 512]]
-        company = (
-            (apart(azimuths[free, None], sample) < same / 2).sum(axis=1) * len(free) / max(len(sample), 1)
-        )
+        near = apart(azimuths[free, None], sample) < same / 2
+        company = near.sum(axis=1) * len(free) / max(len(sample), 1)
         if company.max(initial=0) < max(least, _FEWEST_UNSEEN_STEPS * (2 * len(free) < len(sudden))):
             break
         kept.append(Detection.from_row(sudden[free[company.argmax()]]))
@@ -86,15 +84,11 @@ def without_residues(
     whole: Field, search: Search, found: list[Detection], rows: np.ndarray
 ) -> list[Detection]:
     """A strong wave that is not quite plane leaves a residue, like a faint source that no step shows."""
-    principal = (
-        whole.weights[0] @ np.linalg.eigvalsh(whole.coherence[0])[:, -1] / whole.live[0].sum(axis=1).max()
-    )
+    principal = whole.largest_eigenvalue() / whole.live[0].sum(axis=1).max()
     if found[0].semblance > _PLANE * principal:
         return found
-    first, steps = (
-        Residual(whole, [search.leads(found[0].point)]),
-        search.leads(rows[track.detected(rows), track.POINT]),
-    )
+    first = Residual(whole, [search.leads(found[0].point)])
+    steps = search.leads(rows[track.detected(rows), track.POINT])
 
     def is_residue(source: Detection) -> bool:
         leads = search.leads(source.point)

@@ -26,10 +26,8 @@ def checked_against_subspace(
         return places
 
     def steering(chosen: list[Place]) -> np.ndarray:
-        return (
-            whole.steering(np.array([place.leads for place in chosen])[None])[0, 0]
-            * whole.live[0, 0, :, None]
-        )
+        leads = np.array([place.leads for place in chosen])
+        return whole.steering(leads[None])[0, 0] * whole.live[0, 0, :, None]
 
     def fitted(data: subspace.Subspace, waves: int) -> list[Place]:
         points = subspace.WaveFit(whole, search, data).best(waves)
@@ -40,19 +38,14 @@ def checked_against_subspace(
         misfit = subspace.misfits(levelled, waves)[0]
         findings.unexplained = int(count == 1 and _fits_by_chance(plan, whole, levelled, places[0], misfit))
         return places[:count] if by_music else places
-    if (
-        places
-        and by_music
-        and count < channels - 1
-        and subspace.explains(levelled, steering(refined := fitted(levelled, count)))
-    ):
-        return refined
-    if (places and len(raw.strengths) == 1) or (places and by_music and len(raw.strengths)):
-        own = len(raw.strengths)
-        for more in range(
-            own + 1,
-            min(own + 2, (channels + own) // 2 - (len(search.axes) - 1), plan.request.max_sources) + 1,
-        ):
+    if places and by_music and count < channels - 1:
+        refined = fitted(levelled, count)
+        if subspace.explains(levelled, steering(refined)):
+            return refined
+    own = len(raw.strengths)
+    if places and (own == 1 or (own and by_music)):
+        identifiable = (channels + own) // 2 - (len(search.axes) - 1)
+        for more in range(own + 1, min(own + 2, identifiable, plan.request.max_sources) + 1):
             if _is_echo(raw, steering(refined := fitted(raw, more)), steering(places[:own])):
                 findings.echo, findings.rival = True, None
                 return refined
@@ -88,9 +81,8 @@ def _fits_in_another_order(
         3 < channels <= _MOST_TO_REORDER and len(search.axes) == 1 and whole.live.all() and misfit > 2 * noise
     ):
         return False
-    candidates = whole.steering(
-        search.leads(np.linspace(search.axes[0][0], search.axes[0][-1], 1440)[:, None])[None]
-    )[0, 0]
+    azimuths = np.linspace(search.axes[0][0], search.axes[0][-1], 1440)
+    candidates = whole.steering(search.leads(azimuths[:, None])[None])[0, 0]
     orders = data.vectors[np.array(list(itertools.permutations(range(channels)))), 0]
     return bool(1 - abs(orders.conj() @ candidates).max() ** 2 / channels < noise)
 
@@ -100,8 +92,7 @@ def _is_echo(data: subspace.Subspace, waves: np.ndarray, fewer: np.ndarray) -> b
     amplitudes = np.linalg.lstsq(waves, data.vectors)[0]
     modest = (abs(amplitudes) ** 2).sum(axis=0).max() * len(waves) < _MOST_CANCELLING
     before = subspace.misfits(data, fewer).sum()
-    # A rough array leaves a small misfit too, so the smaller it is,
-    # the more of it a second wave must explain.
+    # A rough array leaves a small misfit too, so the smaller it is, the more a second wave must explain.
     better = subspace.misfits(data, waves).sum() < before * min(before / 2, 0.1) + 3 * data.scatter.sum()
     return bool(
         modest and better and before > _LEAST_ECHO + 5 * data.scatter.sum() and subspace.explains(data, waves)

@@ -38,12 +38,9 @@ def find_sources(plan: Plan, whole: Field, maps: np.ndarray, rows: np.ndarray) -
         found = without_residues(whole, search, found, rows)
     if steps_remembered(plan):
         found = talkers_first(plan, whole, found, rows)
-    if (
-        not found
-        and len(rows)
-        and len(brief := rows[rows[:, track.CHANCE] * (rows[-1, track.STEP] + 1) < FALSE_ALARMS])
-    ):
-        found = [Detection.from_row(brief[brief[:, track.POWER].argmax()])]
+    if not found and len(rows):
+        brief = rows[rows[:, track.CHANCE] * (rows[-1, track.STEP] + 1) < FALSE_ALARMS]
+        found = [Detection.from_row(brief[brief[:, track.POWER].argmax()])] if len(brief) else []
     findings.sources = found[:most]
     return findings
 

@@ -118,9 +118,8 @@ class Survey:
         self.total, self._present = (
             CrossSpectra.restored(self.plan, unnest(part, arrays)) for part in ("total", "present")
         )
-        if not 0 <= self._fresh < self.plan.block or self._present.samples not in range(
-            0, self.plan.step, self.plan.block
-        ):
+        whole_blocks = range(0, self.plan.step, self.plan.block)
+        if not 0 <= self._fresh < self.plan.block or self._present.samples not in whole_blocks:
             raise ValueError("the waiting samples do not fit the step")
         self.signs[:] = arrays["signs"]
         self.background.powers.extend(arrays["background"])

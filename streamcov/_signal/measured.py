@@ -14,13 +14,9 @@ _WIDEST_STEP = 30.0
 def ordered_table(
     azimuths: ArrayLike, steering: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, tuple[float, float] | None]:
-    """Rising azimuths, their vectors ready to interpolate,
-    and the range that they cover if not the circle.
-    """
-    angles, vectors = (
-        as_finite(azimuths, "azimuths", real=True),
-        as_finite(steering, "steering").astype(complex),
-    )
+    """Rising azimuths, their vectors ready to interpolate, and their range if it is not the circle."""
+    angles = as_finite(azimuths, "azimuths", real=True)
+    vectors = as_finite(steering, "steering").astype(complex)
     if angles.ndim != 1 or vectors.ndim != 2 or len(vectors) != len(angles) or not vectors.any(axis=1).all():
         raise ValueError("steering must have one row, not all zeros, for each of the azimuths")
     angles, rows = np.unique(angles % 360, return_index=True)
@@ -28,10 +24,8 @@ def ordered_table(
     if len(angles) < 4 or np.sort(steps)[-2] > _WIDEST_STEP:
         raise ValueError(f"a table of steering vectors needs azimuths at most {_WIDEST_STEP:g}° apart")
     start = 0 if steps.max() <= _WIDEST_STEP else (steps.argmax() + 1) % len(steps)
-    angles, vectors = (
-        angles[start] + (np.roll(angles, -start) - angles[start]) % 360,
-        vectors[np.roll(rows, -start)],
-    )
+    angles = angles[start] + (np.roll(angles, -start) - angles[start]) % 360
+    vectors = vectors[np.roll(rows, -start)]
     span = None if steps.max() <= _WIDEST_STEP else (float(angles[0]), float(angles[-1]))
     if span is None:
         angles, vectors = np.append(angles, angles[0] + 360), np.vstack([vectors, vectors[0]])
@@ -49,10 +43,7 @@ def _in_step(vectors: np.ndarray, angles: np.ndarray, closed: bool) -> np.ndarra
 
 
 def read_measured(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray] | None:
-    """NPZ with `azimuth` and `steering`, or a table of an azimuth and complex numbers.
-
-    None for other files.
-    """
+    """From NPZ with `azimuth` and `steering`, or a table of an azimuth and complex numbers; else None."""
     from .._base.text import Table, read_text, split_unit  # Here, so that `import streamcov` stays light.
 
     file = Path(path)

@@ -11,9 +11,8 @@ def plane_advances(directions: np.ndarray, positions: np.ndarray) -> np.ndarray:
 def ranges_to(points: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From (..., 3) points to their distances from the centroid, (..., 1), and from each sensor, (..., p)."""
     points = points[..., None, :]
-    return np.linalg.norm(points - positions.mean(axis=0), axis=-1), np.linalg.norm(
-        points - positions, axis=-1
-    )
+    reference = np.linalg.norm(points - positions.mean(axis=0), axis=-1)
+    return reference, np.linalg.norm(points - positions, axis=-1)
 
 
 def phasors(cycles: np.ndarray) -> np.ndarray:

@@ -92,9 +92,7 @@ def _estimate(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
 
 
 def _huber(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
-    """Each row is weighed by a batch estimate of all before it,
-    so this takes time as the square of their count.
-    """
+    """Each row is weighed by a batch estimate of all before it, so the time is quadratic in the rows."""
     w, is_complex = w.copy(), np.iscomplexobj(rows)
     w[:FIRST_ROWS] *= first_weights(rows[:FIRST_ROWS], options.diagonal, options.center)
     for index in range(FIRST_ROWS, len(rows)):

@@ -103,9 +103,13 @@ def _sifted(rows: np.ndarray, options: Options, name: str) -> tuple[np.ndarray, 
         return rows, finite_rows(rows, options.on_invalid == "skip", name)
     finite = np.isfinite(rows)
     finite_rows(np.where(finite, rows, 0), False, name)
-    return np.where(finite, rows, complex("nan+nanj") if rows.dtype.kind == "c" else np.nan), finite.any(
-        axis=-1
-    )
+    return with_holes(rows), finite.any(axis=-1)
+
+
+def with_holes(rows: np.ndarray) -> np.ndarray:
+    """With NaN in both parts of whatever is not finite."""
+    hole = complex("nan+nanj") if rows.dtype.kind == "c" else np.nan
+    return np.ascontiguousarray(np.where(np.isfinite(rows), rows, hole))
 
 
 def _with_steps(block: Block, dt: Any, options: Options) -> Block:
@@ -124,10 +128,8 @@ def check_member_block(
     if all_plain(rows.reshape(-1).view(REAL), 1):
         return block, None
     rows, kept = _sifted(rows, options, name)
-    weights, decays = (
-        np.where(kept, block.weights, SKIPPED),
-        np.where(kept | options.timed, block.decays, 1.0),
-    )
+    weights = np.where(kept, block.weights, SKIPPED)
+    decays = np.where(kept | options.timed, block.decays, 1.0)
     return Block(np.where(kept[..., None], rows, 0), weights, decays, block.times), kept
 
 

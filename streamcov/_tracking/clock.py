@@ -7,8 +7,7 @@ import numpy as np
 from .._base.options import Options
 from .._base.times import SECOND, as_nanoseconds, is_duration
 
-# The default of `dt`. It is its own object,
-# so that a memory in time can tell it from a second that was given.
+# The default of `dt`: its own object, so that a memory in time can tell it from a second that was given.
 ONE_STEP = float("1")
 
 

@@ -1,6 +1,4 @@
-"""One small covariance on the compiled solver,
-with the face of the LAPACK solvers and few calls from Python.
-"""
+"""One small covariance on the compiled solver, with the face of the LAPACK solvers."""
 
 import math
 from collections.abc import Callable

@@ -23,10 +23,8 @@ def learn_one(engine: Engine, x: Any, weight: Any, dt: Any, t: Any) -> None:
     if (stamps := engine.clock.stamps(engine.options, 1, t, dt, table.times)) is None:
         engine.update(values, weight, dt)
     else:
-        sample, weights = (
-            as_sample(values, engine.channels),
-            as_weights(as_real(weight, "weight"), 1, "weight"),
-        )
+        sample = as_sample(values, engine.channels)
+        weights = as_weights(as_real(weight, "weight"), 1, "weight")
         checked, clock = _timed(
             engine, check_block(sample[None], weights, 1.0, engine.options, None, "x"), stamps
         )

@@ -11,11 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import require_memory
-
-# A pivot under this share of its diagonal entry shows a singular matrix. The first load that mends it,
-# as a share of the target, is used; only rounding in the input, as from float32, needs the later ones.
-_SINGULAR = 1e-12
-_RESCUES = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
+from .._kernels.ldl import RESCUES, SINGULAR
 
 
 class Solver(ABC):
@@ -74,7 +70,7 @@ class ShrunkMatrix(ABC):
     def solver(self, active: np.ndarray | None = None, load: float = 0.0) -> Solver:
         """Factorise R + load·I over the `active` channels: by default, all that have a target."""
         active = self.target > 0 if active is None else active
-        for rescue in _RESCUES:
+        for rescue in RESCUES:
             if solver := self._factorise(active, rescue, load):
                 return solver
         raise ValueError("the covariance is not positive semi-definite")
@@ -124,7 +120,7 @@ class DenseMatrix(ShrunkMatrix):
         factor = _cholesky(matrix)
         if factor is None:
             return None
-        if not rescue and (factor.diagonal().real ** 2 <= _SINGULAR * matrix.diagonal().real).any():
+        if not rescue and (factor.diagonal().real ** 2 <= SINGULAR * matrix.diagonal().real).any():
             return None
         return _Cholesky(active, factor)
 
@@ -168,7 +164,7 @@ class LowRankMatrix(ShrunkMatrix):
 
     def _factorise(self, active: np.ndarray, rescue: float, load: float) -> Solver | None:
         floor = (self.rho + rescue) * self.target[active] + load
-        if not rescue and (floor <= _SINGULAR * self.target[active]).any():
+        if not rescue and (floor <= SINGULAR * self.target[active]).any():
             return None
         roots = np.sqrt(floor)
         scaled = (self._basis if active.all() else self._basis[:, active]) * (np.sqrt(1 - self.rho) / roots)

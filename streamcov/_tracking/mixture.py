@@ -22,10 +22,8 @@ class MixtureStore(Store):
     def __init__(self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...]) -> None:
         super().__init__(options, channels, is_complex, members)
         self._lane_options = dataclasses.replace(options, mixture=False, halflife=mixture.HALFLIVES[0])
-        self._lanes, self._work = (
-            States(self._lane_options, channels, is_complex, WIDTH),
-            Factors(WIDTH, channels, self.dtype, True),
-        )
+        self._lanes = States(self._lane_options, channels, is_complex, WIDTH)
+        self._work = Factors(WIDTH, channels, self.dtype, True)
         self._blend = allocate(1, len(mixture.BLEND), wide=True)[0]
         rates = 1 / np.array(mixture.HALFLIVES)
         self._blend[[mixture.SHARES, mixture.RATES, mixture.DECAYS]] = (
@@ -46,9 +44,7 @@ class MixtureStore(Store):
         return self._lanes.n
 
     def halflife(self) -> float:
-        """The shares' geometric mean. The memory that forgets nothing counts as four times the next,
-        or the age.
-        """
+        """The shares' geometric mean. The endless memory counts as four times the next, or the age."""
         halflives = np.minimum(mixture.HALFLIVES, max(4 * mixture.HALFLIVES[-2], self.n))
         return float(np.exp(self._blend[mixture.SHARES] @ np.log(halflives)))
 

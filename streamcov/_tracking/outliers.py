@@ -35,9 +35,7 @@ def huber(channels: int, is_complex: bool) -> Huber:
 
 
 def first_weights(rows: np.ndarray, diagonal: bool, center: bool) -> np.ndarray:
-    """For a stream's first rows, by their distance from their median:
-    an early outlier would hide later ones.
-    """
+    """For a stream's first rows, by their distance from their median, which no outlier can move."""
     holes = np.repeat(~np.isfinite(rows), 1 + np.iscomplexobj(rows), axis=1)
     parts = np.ma.array(np.where(holes, 0, np.ascontiguousarray(rows).view(float)), mask=holes)
     squares = (parts - np.ma.median(parts, axis=0) if center else parts) ** 2

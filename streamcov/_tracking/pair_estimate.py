@@ -58,9 +58,7 @@ def pair_estimate(
         back = np.sqrt(np.maximum(estimate.diagonal().real, _LEAST_EIGENVALUE) / raised.diagonal().real)
         estimate = raised * back[:, None] * back
     # A channel that has no spread yet, for want of samples, is all target.
-    shrunk, roots = (
-        np.diag(np.where(targets > 0, 0, targets.max() * (not options.diagonal))).astype(S.dtype),
-        np.sqrt(targets[targets > 0]),
-    )
+    shrunk = np.diag(np.where(targets > 0, 0, targets.max() * (not options.diagonal))).astype(S.dtype)
+    roots = np.sqrt(targets[targets > 0])
     shrunk[active] = estimate * roots[:, None] * roots
     return (shrunk + shrunk.conj().T) / 2, S, rho

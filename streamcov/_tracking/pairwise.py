@@ -17,7 +17,7 @@ from .._kernels import tracking
 from .._kernels.layout import COUNT, FADE, PENDING, SUMS, WEIGHT
 from .._kernels.pairs import ROWS
 from . import contents
-from .block import Block
+from .block import Block, with_holes
 from .pair_estimate import pair_estimate
 from .pair_sums import PairSums
 from .readings import Outputs, Summary
@@ -40,13 +40,7 @@ class PairwiseStore(Wrapper):
         self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...], make: Maker
     ) -> None:
         # Never the store of samples for many channels, which has no sums to add pairs to.
-        super().__init__(
-            options,
-            channels,
-            is_complex,
-            members,
-            lambda *shape: (SpanStore if options.span else SumStore)(*shape),
-        )
+        super().__init__(options, channels, is_complex, members, SpanStore if options.span else SumStore)
         assert self.inner.states
         self._whole: States = self.inner.states
         self._sums: PairSums | None = None
@@ -62,11 +56,9 @@ class PairwiseStore(Wrapper):
     def _note_holes(self) -> None:
         assert self.inner.states
         self._whole = self.inner.states
-        if (
-            self._sums
-            and self._sums.weight * self._pending
-            <= _NEGLIGIBLE * self._whole.memory[0, SUMS + WEIGHT] * self._whole.memory[0, PENDING]
-        ):
+        cells = self._whole.memory[0]
+        negligible = _NEGLIGIBLE * cells[SUMS + WEIGHT] * cells[PENDING]
+        if self._sums and self._sums.weight * self._pending <= negligible:
             self._sums, self._stranded = None, False
         self.states = None if self._sums or self._holey.length else self._whole
 
@@ -89,7 +81,7 @@ class PairwiseStore(Wrapper):
                 return False
             self._pending *= self.options.decay if dt == 1 else 2 ** (-self.options.rate * dt)
             if not whole:
-                self._learn_holey(self._sums, Block.of(_with_holes(x[None]), weight, self._pending))
+                self._learn_holey(self._sums, Block.of(with_holes(x[None]), weight, self._pending))
                 self._pending = 1.0
             return True
 
@@ -117,7 +109,7 @@ class PairwiseStore(Wrapper):
             if taught.any():
                 self._sums = self._sums or PairSums.empty(self._whole.offsets.size)
                 self._learn_holey(
-                    self._sums, Block.of(_with_holes(block.rows[taught]), block.weights[taught], decays[:-1])
+                    self._sums, Block.of(with_holes(block.rows[taught]), block.weights[taught], decays[:-1])
                 )
         self._note_holes()
 
@@ -130,7 +122,7 @@ class PairwiseStore(Wrapper):
             return self._sums.aged(self._pending)
         sums = PairSums.empty(self._whole.offsets.size)
         if self._holey.length:
-            self._learn_holey(sums, Block.of(_with_holes(self._holey.rows), self._holey.weights))
+            self._learn_holey(sums, Block.of(with_holes(self._holey.rows), self._holey.weights))
         return sums
 
     def all_sums(self) -> PairSums:
@@ -161,11 +153,9 @@ class PairwiseStore(Wrapper):
         if not self.options.needs_m4:
             return 0.0
         excess = tracking.tails(self._whole.plan, self._whole.memory[0])
-        return (
-            (max(excess, 0.0) if self.options.shrinkage == "auto" else excess)
-            if math.isfinite(excess)
-            else 0.0
-        )
+        if not math.isfinite(excess):
+            return 0.0
+        return max(excess, 0.0) if self.options.shrinkage == "auto" else excess
 
     def age(self, decay: float) -> None:
         self.inner.age(decay)
@@ -193,13 +183,11 @@ class PairwiseStore(Wrapper):
             return False
         if not weight or (present.all() and not self._stranded):
             return self.inner.revert(np.where(present, sample, 0), weight)
-        sums, own = (
-            self.all_sums() if self._stranded else self._holey_sums(),
-            np.repeat(present, self.dtype.itemsize // 8),
-        )
+        sums = self.all_sums() if self._stranded else self._holey_sums()
+        own = np.repeat(present, self.dtype.itemsize // 8)
         if not sums.planes[ROWS, :-1, :-1][np.ix_(own, own)].all():
             raise ValueError("cannot revert: no sample that is held has these holes")
-        self._learn_holey(sums, Block.of(_with_holes(sample[None]), -weight))
+        self._learn_holey(sums, Block.of(with_holes(sample[None]), -weight))
         if self._stranded:
             self._empty_inner()
         self._sums, self._pending = sums, 1.0
@@ -231,10 +219,8 @@ class PairwiseStore(Wrapper):
             other._holey = Block.of(rows, weights)._replace(times=keys).chosen(weights > 0)
         else:
             coordinates = np.where(order[:, None] < 0, -1, parts * order[:, None] + np.arange(parts)).ravel()
-            other._sums, other._stranded = (
-                self.all_sums().chosen(coordinates),
-                self._stranded or bool((order >= 0).all()),
-            )
+            other._sums = self.all_sums().chosen(coordinates)
+            other._stranded = self._stranded or bool((order >= 0).all())
             other._whole.memory[0, [COUNT, PENDING]] = cells[COUNT], cells[FADE] * cells[PENDING]
         return other.export()
 
@@ -263,12 +249,8 @@ class PairwiseStore(Wrapper):
         self.inner.restore(held)
         if "pairs/planes" in held:
             empty = vars(PairSums.empty(self._whole.offsets.size))
-            self._sums = PairSums(
-                *(
-                    contents.checked_entry(held, f"pairs/{name}", like.shape).copy()
-                    for name, like in empty.items()
-                )
-            )
+            sums = (contents.checked_entry(held, f"pairs/{name}", like.shape) for name, like in empty.items())
+            self._sums = PairSums(*map(np.copy, sums))
             self._pending, self._stranded = 1.0, bool(held["stranded"].item())
         if holey := unnest("holey", held):
             rows = holey["rows"].astype(self.dtype).reshape(-1, self.channels)
@@ -279,13 +261,6 @@ class PairwiseStore(Wrapper):
                 times=holey["times"].astype(np.int64).reshape(keys.shape)
             )
         self._note_holes()
-
-
-def _with_holes(rows: np.ndarray) -> np.ndarray:
-    """With NaN in both parts of whatever is not finite."""
-    return np.ascontiguousarray(
-        np.where(np.isfinite(rows), rows, complex("nan+nanj") if rows.dtype == COMPLEX else np.nan)
-    )
 
 
 def holed_store(store: Store | None) -> PairwiseStore | None:

@@ -1,6 +1,4 @@
-"""Shrinkage of a sample covariance that is at hand as a matrix: by a rule's ρ,
-or eigenvalue by eigenvalue.
-"""
+"""Shrinks a sample covariance that is at hand as a matrix: by a rule's ρ, or eigenvalue by eigenvalue."""
 
 import numpy as np
 

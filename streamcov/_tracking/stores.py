@@ -26,6 +26,5 @@ def make_store(options: Options, channels: int, is_complex: bool, members: tuple
             return wrapper(options, *shape, make_store)
     if options.mixture or options.span:
         return MixtureStore(options, *shape) if options.mixture else SpanStore(options, *shape)
-    return (samples.SampleStore if not members and samples.suits(options, channels) else SumStore)(
-        options, *shape
-    )
+    as_samples = not members and samples.suits(options, channels)
+    return samples.SampleStore(options, *shape) if as_samples else SumStore(options, *shape)

@@ -35,10 +35,8 @@ class WhitenedStore(Wrapper):
 
     def _colour(self, outputs: Outputs) -> None:
         shape, root = (-1, self.count, self.channels), self._root
-        means, both = (
-            outputs[1].view(self.dtype).reshape(shape),
-            outputs[0].view(self.dtype).reshape(*shape, shape[2]),
-        )
+        means = outputs[1].view(self.dtype).reshape(shape)
+        both = outputs[0].view(self.dtype).reshape(*shape, shape[2])
         means[:] = np.einsum("...ij,...j->...i", root, means)
         coloured = root @ both @ root.conj().mT
         both[:] = (coloured + coloured.conj().mT) / 2

@@ -21,10 +21,7 @@ Change = Callable[[CovarianceTracker], CovarianceTracker]
 
 
 class Learner(ABC):
-    """Turns samples into rows for a subclass's trackers, with NaN for what is missing.
-
-    Labels pass through.
-    """
+    """Turns samples into rows for a subclass's trackers, with NaN for what is missing."""
 
     real = False
     _clock = Clock()
@@ -104,10 +101,7 @@ class Learner(ABC):
     def check_steps(
         self, w: Any, dt: Any, t: Any, count: int, times: Any = None
     ) -> tuple[np.ndarray, np.ndarray, Clock]:
-        """Each row's weight and step or time.
-
-        The trackers would refuse them only once features were added.
-        """
+        """Each row's weight, and step or time. The trackers would check them only after features change."""
         weights = np.full(count, as_weights(w, count, "w"))
         if t is not None or self.options.timed or is_duration(dt):
             stamps = self._clock.stamps(self.options, count, t, dt, times)

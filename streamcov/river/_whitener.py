@@ -59,10 +59,10 @@ class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
         if not tracker.ready:
             return np.zeros(rows.shape)
         if present is None:
-            return (rows - tracker.mean) @ engine_of(tracker).cached(
-                "whitening", lambda: self._whitening(True)
-            ).T
-        return (rows - tracker.mean) @ self._whitening(present).T
+            whitening = engine_of(tracker).cached("whitening", lambda: self._whitening(True))
+        else:
+            whitening = self._whitening(present)
+        return (rows - tracker.mean) @ whitening.T
 
     def _whitening(self, present: np.ndarray | bool) -> np.ndarray:
         """The inverse root of the estimate in the target's units, with zeros for features left out."""

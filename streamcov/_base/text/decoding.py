@@ -28,9 +28,8 @@ def open_bytes(path: Path) -> Any:
     """The file's content, unpacked on the way if it is gzip, bzip2 or xz."""
     with path.open("rb") as file:
         start = file.read(8)
-    return next(
-        (own.open(path) for magic, own in _PACKERS.items() if start.startswith(magic)), None
-    ) or path.open("rb")
+    packer = next((own for magic, own in _PACKERS.items() if start.startswith(magic)), None)
+    return packer.open(path) if packer else path.open("rb")
 
 
 def open_lines(path: Path, encoding: str) -> TextIO:

@@ -18,9 +18,7 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 
 def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
-    """Return the header's rows (none, or the names and then any units) and the index of the first data
-    row.
-    """
+    """The header's rows (none, or the names and then any units), and the index of the first data row."""
     numeric = _mostly_numeric(rows, width)
     if _numbers_the_columns(rows):
         return [rows[0]], 1
@@ -45,9 +43,8 @@ def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
         and not _has_digit(following[0])
     )
     if len(above) > 1 and (names_index or not any(rows[index].cells[0] for index in above)):
-        return _levels(
-            [rows[index] for index in above], following[0] if names_index else "", numeric
-        ), last + 1 + bool(names_index)
+        levels = _levels([rows[index] for index in above], following[0] if names_index else "", numeric)
+        return levels, last + 1 + bool(names_index)
     while last + 1 < len(rows) and _annotates(rows[last + 1]):
         last += 1
     while names and _are_units(rows[names], numeric, rows[names - 1]):
@@ -68,9 +65,8 @@ def _levels(rows: list[Row], index_name: str, numeric: list[int]) -> list[Row]:
 def _annotates(row: Row) -> bool:
     """A row of units with blanks in it, or of blanks alone."""
     filled = [cell for cell in row.cells if cell]
-    return not (_has_digit(row.cells[0]) or any(map(is_number, filled))) and 2 * sum(
-        map(is_unit, filled)
-    ) >= len(filled)
+    has_numbers = _has_digit(row.cells[0]) or any(map(is_number, filled))
+    return not has_numbers and 2 * sum(map(is_unit, filled)) >= len(filled)
 
 
 def _lacks_row_names_heading(rows: Sequence[Row], width: int) -> bool:

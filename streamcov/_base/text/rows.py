@@ -15,9 +15,8 @@ _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _COMMENT = re.compile(r"\s*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//|```)")  # But not a spreadsheet's #DIV/0!
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 _SIZE = r"(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
-_PAIR = re.compile(
-    rf"\( *([+-]?{_SIZE}) *, *(?:\+|(-))?({_SIZE}) *\)"
-)  # As C++ and Fortran print complex numbers.
+# As C++ and Fortran print complex numbers.
+_PAIR = re.compile(rf"\( *([+-]?{_SIZE}) *, *(?:\+|(-))?({_SIZE}) *\)")
 _SPACED = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_SIZE}) ?\*? ?(im?|[jIJ])\b")
 _PADDING = " \t\r\x1a\ufeff\u200b\xa0"
 

@@ -60,9 +60,8 @@ def _excess(misfits: np.ndarray, scatters: np.ndarray, freedoms: float) -> float
             slope += misfits[row] * weight * weight
         if total <= target:
             break
-        excess += (
-            (total - target) / slope * total / target
-        )  # Newton's step on 1/total, which is nearly linear.
+        # Newton's step on 1/total, which is nearly linear.
+        excess += (total - target) / slope * total / target
     return excess
 
 

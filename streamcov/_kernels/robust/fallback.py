@@ -76,11 +76,9 @@ def _measure(values: np.ndarray, energies: np.ndarray, n: float, rho: float) -> 
     for k in range(len(values)):
         own = len(values) * values[k]
         inverse = 1 / ((1 - rho) * own + rho)
-        gain, length, norm = (
-            gain + energies[k] * inverse,
-            length + energies[k],
-            norm + energies[k] * inverse**2,
-        )
+        gain = gain + energies[k] * inverse
+        length = length + energies[k]
+        norm = norm + energies[k] * inverse**2
         power, spent = power + own * energies[k] * inverse**2, spent + (1 - rho) * own * inverse / n
     return power / gain**2 * length, spent, norm / gain**2 * length
 

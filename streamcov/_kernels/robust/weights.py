@@ -118,11 +118,9 @@ def _capon(
     p, level = len(R), 0.0
     for i in range(p):
         level += R[i, i].real / p
-    loaded, target, solution = (
-        np.empty((p, p), np.complex128),
-        np.empty(p, np.complex128),
-        np.empty(p, np.complex128),
-    )
+    loaded = np.empty((p, p), np.complex128)
+    target = np.empty(p, np.complex128)
+    solution = np.empty(p, np.complex128)
     for i in range(p):
         target[i] = solution[i] = steering[i]
         for j in range(i, p):

@@ -51,9 +51,8 @@ def inventory_layout(inventory: Any, when: datetime | None) -> Layout:
 def _inventory(document: str) -> Any:
     obspy = import_extra("obspy", "seismic")
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # They are about schema versions, and stages of responses that we do not use.
+        # They are about schema versions, and stages of responses that we do not use.
+        warnings.simplefilter("ignore")
         try:
             return obspy.read_inventory(io.BytesIO(document.encode()), format="STATIONXML")
         except Exception as error:  # obspy raises whatever a missing element leads to.
