@@ -92,3 +92,19 @@ def aligned(table: Labelled, known: Names | None, name: str, holes: bool = False
             stacklevel=4,
         )
     return table.values
+
+
+def by_name(given: Any, known: Names | None, name: str, holes: bool = False) -> Any:
+    """`aligned`, for input whose own names and times are not wanted."""
+    return given if type(given) is np.ndarray else aligned(unwrap(given, name), known, name, holes)
+
+
+def labels_of(given: Any, name: str) -> Names | None:
+    """Of a vector or a matrix that is an argument, not a sample. pandas' own numbering labels nothing."""
+    names = unwrap(given, name).names
+    return None if names == tuple(range(len(names or ()))) else names
+
+
+def in_order_of(known: Names | None, given: Any, name: str) -> Any:
+    """Such an argument in the order of the `known` names, if both have names."""
+    return by_name(given, known, name) if known and labels_of(given, name) else given

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .inputs import as_finite
+from .tables import labels_of
 
 _SINGULAR = 1e-13
 
@@ -14,6 +15,7 @@ class TargetMatrix:
 
     def __init__(self, given: Any) -> None:
         self.matrix = matrix = as_finite(given, "target").copy()
+        self.names = labels_of(given, "target")
         if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2] or not matrix.size:
             raise ValueError(
                 f"target must be 'identity', 'diagonal' or a square matrix, not shape {matrix.shape}"

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checkpoint import Saveable, unnest
 from .._base.inputs import COMPLEX, REAL, as_count, as_numbers, as_sample
+from .._base.tables import aligned, by_name, unwrap
 from .._tracking.block import Block, check_block
 from .._tracking.engine import Engine
 from .._tracking.facade import around, engine_of
@@ -65,7 +66,7 @@ class Beamformer(Saveable):
 
     def update(self, x: ArrayLike, *, out: np.ndarray | None = None) -> Any:
         """Learn one snapshot, renew the weights, and return wᴴx."""
-        return self._update(as_sample(x, self._shape[-1])[None], self._shape[:-1], out, 1, "x")
+        return self._update(x, self._shape[:-1], out, 1, "x")
 
     def update_many(self, X: ArrayLike, threads: int = 1, *, out: np.ndarray | None = None) -> np.ndarray:
         """The outputs of a loop over `update`, with new weights for every row."""
@@ -73,7 +74,7 @@ class Beamformer(Saveable):
 
     def apply(self, X: ArrayLike, *, out: np.ndarray | None = None) -> Any:
         """Filter a snapshot, or rows of them, with the present weights. Nothing is learned."""
-        values, weights = as_numbers(X, "X"), self.weights
+        values, weights = as_numbers(by_name(X, self._engine.names, "X"), "X"), self.weights
         single = values.ndim < 2 and values.size > 0
         rows = values.reshape(1, -1) if single else values
         block, kept = check_block(rows, None, 1.0, self._engine.options, self._shape[-1])
@@ -83,10 +84,13 @@ class Beamformer(Saveable):
         return _deliver(outputs, shape, out)
 
     def _update(self, X: Any, shape: tuple[int, ...] | None, out: Any, threads: int, name: str) -> Any:
-        engine = self._engine
+        """`shape` is that of one snapshot's output, or None for rows."""
+        engine, table = self._engine, unwrap(X, name)
         with engine.lock:
+            rows = aligned(table, engine.names, name)
+            rows = rows if shape is None else as_sample(rows, self._shape[-1])[None]
             self._check_tracker()
-            block, kept = check_block(X, None, 1.0, engine.options, self._shape[-1], name, threads)
+            block, kept = check_block(rows, None, 1.0, engine.options, self._shape[-1], name, threads)
             if shape is None:
                 shape = (block.length if kept is None else len(kept), *self._shape[:-1])
             is_complex = self._is_complex or engine.is_complex or block.rows.dtype == COMPLEX
@@ -99,6 +103,7 @@ class Beamformer(Saveable):
                 self._prepare()
             if store := engine.accept(block, kept):
                 self._filter(store, block.as_type(store.dtype), outputs, threads)
+                engine.name_channels(table.names)
             if before is not None:
                 outputs[0] = before.conj() @ block.rows[0]
         return _deliver(_with_skipped(outputs if is_complex else outputs.real.copy(), kept), shape, out)

@@ -12,6 +12,7 @@ from .._base.checkpoint import Saved, nest
 from .._base.inputs import COMPLEX, LARGEST_VALUE, as_sample
 from .._base.options import TrackerOptions
 from .._base.public import public
+from .._base.tables import in_order_of, labels_of
 from .._kernels.lanes import WIDTH
 from .._tracking.block import Block
 from .._tracking.store import Store
@@ -66,7 +67,7 @@ class CaponBeamformer(Beamformer):
         check_load(self._safeguards, self._engine.options)
         self._held = HeldWeights(refresh, a_priori)
         self._a_priori = self._safeguards.a_priori
-        self._aim(check_steering(steering, self._engine.channels), nulls)
+        self._aim(steering, nulls, self._engine.channels)
 
     def __repr__(self) -> str:
         return f"<CaponBeamformer with steering of shape {self._shape} on {self._tracker!r}>"
@@ -78,7 +79,7 @@ class CaponBeamformer(Beamformer):
     @steering.setter
     def steering(self, steering: ArrayLike) -> None:
         with self._engine.lock:
-            self._aim(check_steering(steering, self._shape[-1]), self._nulls)
+            self._aim(steering, self._nulls, self._shape[-1])
 
     @property
     def nulls(self) -> np.ndarray | None:
@@ -88,7 +89,7 @@ class CaponBeamformer(Beamformer):
     @nulls.setter
     def nulls(self, nulls: ArrayLike | None) -> None:
         with self._engine.lock:
-            self._aim(self._steering, nulls)
+            self._aim(self._steering, nulls, self._shape[-1])
 
     @property
     def power(self) -> float | np.ndarray:
@@ -102,8 +103,11 @@ class CaponBeamformer(Beamformer):
             )
         return powers if self._steering.ndim > 1 else powers.item()
 
-    def _aim(self, steering: np.ndarray, nulls: ArrayLike | None) -> None:
-        self._nulls, self._steering = check_nulls(nulls, steering), steering
+    def _aim(self, given: ArrayLike, nulls: ArrayLike | None, channels: int | None) -> None:
+        names = self._engine.names or labels_of(given, "steering")
+        steering = check_steering(in_order_of(names, given, "steering"), channels)
+        self._nulls, self._steering = check_nulls(in_order_of(names, nulls, "nulls"), steering), steering
+        self._engine.name_channels(names, ahead=True)
         self._count = len(np.atleast_2d(steering))
         self._shape, self._is_complex = steering.shape, COMPLEX in (steering.dtype, self._nulls.dtype)
         self._beams: CompiledBeams | None = None
@@ -120,6 +124,8 @@ class CaponBeamformer(Beamformer):
                 return super().update(x, out=out)
             if not (type(x) is np.ndarray and x.dtype is self._dtype and x.ndim == 1):
                 if not (type(x) is np.ndarray and x.dtype.kind in "iufc" and x.shape == self._sample.shape):
+                    if hasattr(x, "iloc"):  # It has names to be aligned by.
+                        return super().update(x, out=out)
                     x = as_sample(x, self._shape[-1])
                 if x.dtype.kind == "c" and self._dtype != COMPLEX:
                     return super().update(x, out=out)
@@ -174,11 +180,12 @@ class CaponBeamformer(Beamformer):
 
     def _first_store(self, x: Any, out: Any) -> Store | None:
         """Made for a first snapshot that is sure to be learned, so that a loop compiles one kernel only."""
-        sample, engine = as_sample(x, self._shape[-1]), self._engine
-        if out is not None or self._held.refresh > 1 or not (abs(sample) <= LARGEST_VALUE).all():
+        if out is not None or self._held.refresh > 1 or hasattr(x, "iloc"):
+            return None
+        if not (abs(sample := as_sample(x, self._shape[-1])) <= LARGEST_VALUE).all():
             return None
         self._check_tracker()
-        return engine.prepare(len(sample), sample.dtype == COMPLEX)
+        return self._engine.prepare(len(sample), sample.dtype == COMPLEX)
 
     def _bind(self, store: Store | None) -> bool:
         if store is None or (beams := self._compiled(store)) is None:

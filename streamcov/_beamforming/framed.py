@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checkpoint import Saveable
 from .._base.inputs import COMPLEX, REAL, as_flag, as_positive, as_real, as_rows, finite_rows
+from .._base.tables import unwrap
 from .._signal.arrays import as_points, centred, placed, unit_vector
 from .._signal.stft import Framer, OverlapAdd, ShortTime
 from .._tracking.block import all_plain
@@ -87,7 +88,7 @@ class FramedBeamformer(Saveable):
     def process(self, block: ArrayLike, learn: bool = True) -> np.ndarray:
         """Take (samples, p) and return as many samples. With `learn=False` the weights stay as they are."""
         learn, p, dtype = as_flag(learn, "learn"), len(self._array), self._transform.dtype
-        rows = as_rows(block, p, "block")
+        rows = as_rows(unwrap(block, "block").values, p, "block")
         if rows.dtype == COMPLEX and dtype == REAL:
             raise TypeError(
                 "block is complex; for baseband, give WidebandBeamformer the carrier's `frequency`"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.errors import NotEnoughData
 from .._base.inputs import as_count, as_finite
 from .._base.public import public
+from .._base.tables import Names, labels_of
 from .._tracking.bank import TrackerBank
 from .._tracking.engine import Engine
 from .._tracking.facade import Facade, engine_of
@@ -33,6 +34,10 @@ def check_matrices(given: Any, name: str) -> np.ndarray:
     return matrices
 
 
+def names_of(covariances: Covariances, name: str) -> Names | None:
+    return engine_of(covariances).names if isinstance(covariances, Facade) else labels_of(covariances, name)
+
+
 def factors_of(matrices: np.ndarray, diagonal: bool = False) -> Factors:
     count = matrices.size // matrices.shape[-1] ** 2
     factors = Factors(count, matrices.shape[-1], matrices.dtype, count > 1)
@@ -52,6 +57,9 @@ def mvdr_weights(signal: Covariances, noise: Covariances, reference: int = 0) ->
     array([0.75, 0.25])
     """
     reference = as_count(reference, "reference", 0)
+    ours, theirs = names_of(signal, "signal"), names_of(noise, "noise")
+    if ours and theirs and ours != theirs and set(ours) == set(theirs):
+        raise ValueError("signal and noise have the same channels in different orders; put them in one")
     engines = [engine_of(given) for given in (signal, noise) if isinstance(given, Facade)]
     with ExitStack() as locks:
         for engine in sorted(engines, key=id):  # One order, so that two calls cannot wait for each other.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base.inputs import as_finite, check_channels
 from .._base.public import public
+from .._base.tables import in_order_of
 from .._kernels.capon import DEPENDENT
 from .._tracking.bank import TrackerBank
 from .._tracking.engine import Engine
@@ -28,7 +29,7 @@ from .constraints import (
     delay_and_sum,
     without,
 )
-from .stacks import Covariances, check_matrices, factors_of
+from .stacks import Covariances, check_matrices, factors_of, names_of
 
 _SPECTRUM_CHUNK = 1 << 18
 
@@ -51,6 +52,8 @@ def capon_weights(
     array([0.75, 0.25])
     """
     safeguards = check_safeguards(min_white_noise_gain, dead_below)
+    names = names_of(R, "R")
+    steering, nulls = in_order_of(names, steering, "steering"), in_order_of(names, nulls, "nulls")
     if not isinstance(R, Facade):
         R = check_matrices(R, "R")
     if isinstance(R, TrackerBank) or (isinstance(R, np.ndarray) and R.ndim > 2):
@@ -71,7 +74,7 @@ def capon_spectrum(
     """
     safeguards = check_safeguards(None, dead_below)
     covariance, channels = _covariance_of(R)
-    vectors = np.atleast_1d(as_finite(steerings, "steerings"))
+    vectors = np.atleast_1d(as_finite(in_order_of(names_of(R, "R"), steerings, "steerings"), "steerings"))
     check_channels(vectors.shape[-1], channels, "steerings")
     check_energies(vectors, "steerings")
     rows = vectors.reshape(-1, vectors.shape[-1])

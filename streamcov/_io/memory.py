@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.inputs import as_numbers
+from .._base.tables import unwrap
 from .channels import Choice
 from .source import Hints, Input, spans
 from .stations import align
@@ -25,12 +26,13 @@ def open_memory(subject: Any, hints: Hints, choice: Choice) -> tuple[Input, list
     if hasattr(subject, "traces"):
         pieces = [piece for trace in subject.traces for piece in _pieces(trace)]
         return align(pieces, choice, "obspy Stream", ())
-    values = subject if isinstance(subject, np.ndarray) else as_numbers(subject, "the samples")
+    values, labels, _ = unwrap(subject, "the samples")
+    values = values if isinstance(values, np.ndarray) else as_numbers(values, "the samples")
+    labels = labels if values.ndim == 2 and not hints.transpose else None
     is_complex = as_numbers(values.reshape(-1)[:1], "the samples").dtype.kind == "c"
     values = values[:, None] if values.ndim == 1 else values.T if hints.transpose else values
     if values.ndim != 2 or not values.size:
         raise ValueError(f"the samples must be 2-D, of shape (samples, channels), not shape {values.shape}")
-    labels = () if hints.transpose else getattr(subject, "columns", ())
     source = Input(
         read=partial(_read, values),
         format="array",
@@ -38,7 +40,7 @@ def open_memory(subject: Any, hints: Hints, choice: Choice) -> tuple[Input, list
         channels=values.shape[1],
         samples=len(values),
         is_complex=is_complex,
-        names=tuple(map(str, labels)) or None,
+        names=tuple(map(str, labels or ())) or None,
     )
     return source, choice.columns(source.channels, source.names)
 

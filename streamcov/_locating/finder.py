@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._base.checkpoint import Saveable, Saved
 from .._base.inputs import COMPLEX, REAL, as_positive, as_rows, finite_rows
 from .._base.public import public
+from .._base.tables import unwrap
 from .._signal.arrays import Array, MeasuredArray
 from .._signal.gains import check_gains
 from .._tracking.block import all_plain
@@ -80,7 +81,7 @@ class Finder(Saveable):
     def process(self, block: ArrayLike) -> list[Source]:
         """Take (samples, p). Returns the track's points for the steps that this block completes."""
         plan = self._follower.plan
-        rows = as_rows(block, plan.channels, "block")
+        rows = as_rows(unwrap(block, "block").values, plan.channels, "block")
         if rows.dtype == COMPLEX and not plan.carrier:
             raise TypeError("block is complex; for baseband, give the carrier's `frequency`")
         rows = np.ascontiguousarray(rows, COMPLEX if plan.carrier else REAL)

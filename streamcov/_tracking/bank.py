@@ -11,6 +11,7 @@ from .._base.errors import NotEnoughData
 from .._base.inputs import as_count, as_finite, as_numbers, check_channels
 from .._base.options import KeywordOptions, check_options
 from .._base.public import public
+from .._base.tables import aligned, by_name, unwrap
 from .clock import ONE_STEP, Clock
 from .engine import Engine
 from .estimate import Estimate
@@ -70,10 +71,12 @@ class TrackerBank(Facade):
                 )
             weights = weights[None] if weights.ndim else weights
         with self._engine.lock:
-            rows = self._shaped(as_numbers(x, "x"), 2, "x")[None]
+            table = unwrap(x, "x")
+            rows = self._shaped(as_numbers(aligned(table, self._engine.names, "x"), "x"), 2, "x")[None]
             checked, clock = check_members(self._engine, rows, weights, dt, t, "x")
             self._engine.learn(*checked)
             self._engine.clock = clock
+            self._engine.name_channels(table.names)
 
     def update_many(
         self, X: ArrayLike, weights: ArrayLike | None = None, *, dt: Any = ONE_STEP, t: Any = None
@@ -196,7 +199,7 @@ class TrackerBank(Facade):
         return values
 
     def _vectors(self, given: ArrayLike, name: str) -> np.ndarray:
-        values = as_finite(given, name)
+        values = as_finite(by_name(given, self._engine.names, name), name)
         values = np.tile(values, (len(self), 1)) if values.ndim < 2 else values
         return self._shaped(values, min(values.ndim, 3), name)
 

@@ -12,7 +12,8 @@ from .._base.inputs import as_rows, as_weights, check_channels, finite_rows
 from .._base.options import Options, check_options
 from .._base.public import public
 from .._base.rules import RULES
-from .._base.tables import unwrap
+from .._base.tables import Labelled, aligned, labels_of, unwrap
+from .._base.target import TargetMatrix
 from .estimate import Estimate
 from .outliers import FIRST_ROWS, first_weights, huber
 from .pair_estimate import PairMoments, correlation_of, pair_estimate
@@ -61,7 +62,9 @@ def estimate(
     if options.matrix:
         options.matrix.check_members(())
         check_channels(p, len(options.matrix.matrix), "X")
-        root = options.matrix.root
+        # The estimate is in the order of X, so a labelled target is put in that order.
+        order = aligned(Labelled(np.arange(p), options.matrix.names), labels_of(X, "X"), "target").astype(int)
+        root = TargetMatrix(options.matrix.matrix[np.ix_(order, order)]).root
         white = _estimate(dataclasses.replace(options, target="identity"), np.linalg.solve(root, rows.T).T, w)
         shrunk, sample = (root @ M @ root.conj().T for M in (white.covariance, white.sample_covariance))
         return dataclasses.replace(white, covariance=shrunk, sample_covariance=sample, mean=root @ white.mean)

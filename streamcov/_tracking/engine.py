@@ -62,13 +62,13 @@ class Engine:
 
     def reset(self) -> None:
         self.skipped: Any = np.zeros(self.members, int) if self.members else 0
-        self.names: Names | None = None
+        self.names: Names | None = self.options.matrix.names if self.options.matrix else None
         self.clock = Clock()
         self._adopt(None)
 
-    def name_channels(self, names: Names | None) -> None:
-        """The first labelled input that is learned gives the names."""
-        if self.names is None and self.store:
+    def name_channels(self, names: Names | None, ahead: bool = False) -> None:
+        """The first labelled input that is learned gives the names, unless an argument does so `ahead`."""
+        if self.names is None and (self.store or ahead):
             self.names = names
 
     @property
@@ -202,6 +202,8 @@ class Engine:
 
     def _adopt(self, store: Store | None) -> None:
         self.store, self.version = store, self.version + 1
+        if store and self.names and len(self.names) != store.channels:  # They came ahead, and do not fit.
+            self.names = None
         target = self.options.matrix
         self.channels = store.channels if store else target.root.shape[-1] if target else None
         self.is_complex = (store.dtype if store else target and target.root.dtype) == COMPLEX
@@ -242,9 +244,9 @@ class Engine:
             if max(size for array in arrays.values() for size in array.shape) < channels:
                 raise ValueError("the arrays have too few channels")
             engine.replace(channels, as_flag(meta["complex"], "complex"), arrays)
-            if (names := meta.get("names")) is not None:
-                check_channels(len(names), channels, "names")
-                engine.names = tuple(tuple(name) if isinstance(name, list) else name for name in names)
+        if (names := meta.get("names")) is not None:
+            check_channels(len(names), engine.channels, "names")
+            engine.names = tuple(tuple(name) if isinstance(name, list) else name for name in names)
         engine.clock = Clock(*(stamp and int(stamp) for stamp in meta.get("clock", ())))
         return engine
 

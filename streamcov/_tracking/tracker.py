@@ -11,7 +11,7 @@ from .._base.errors import import_extra
 from .._base.inputs import as_count, as_numbers, as_vectors, check_channels
 from .._base.options import KeywordOptions, check_options
 from .._base.public import public
-from .._base.tables import aligned, unwrap
+from .._base.tables import by_name
 from .clock import ONE_STEP
 from .engine import Engine
 from .estimate import Estimate
@@ -211,12 +211,7 @@ class CovarianceTracker(Facade):
             )
 
     def _aligned(self, given: Any, name: str) -> Any:
-        engine = self._engine
-        return (
-            given
-            if type(given) is np.ndarray
-            else aligned(unwrap(given, name), engine.names, name, engine.options.pairwise)
-        )
+        return by_name(given, self._engine.names, name, self._engine.options.pairwise)
 
     def _matrix(self) -> ShrunkMatrix:
         with self._engine.lock:

@@ -131,3 +131,66 @@ def test_bad_times_change_nothing(memory, time, cause):
         with pytest.raises(ValueError, match=cause):
             feed(x, **time)
     assert pickle.dumps(tracker) == before
+
+
+@pytest.fixture
+def units(rng):
+    return pd.DataFrame(rng.normal(size=(40, 3)) * [1, 10, 100], columns=list("abc"))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: sc.CaponBeamformer([1, 2, 3]),
+        lambda: sc.CaponBeamformer([1, 2, 3], refresh=4),
+        lambda: sc.RobustBeamformer(sc.Array.linear(3, 0.5), 10, frequency=1, speed=1),
+    ],
+)
+def test_a_beam_aligns_by_name(make, units):
+    beam, plain, turned = make(), make(), units[list("cab")]
+    dated = pl.from_pandas(turned[20:]).with_columns(when=np.arange(20).astype("datetime64[ms]"))
+    outputs = [beam.update(units.iloc[0]), *beam.update_many(turned[1:18])]
+    outputs += [beam.update(turned.iloc[18]), beam.update(turned.iloc[19]), *beam.update_many(dated)]
+    assert_close(outputs, plain.update_many(units.to_numpy()))
+    assert_close(beam.apply(turned), plain.apply(units.to_numpy()))
+
+
+def test_labelled_steering_is_aligned(units):
+    steering, null = pd.Series({"c": 3.0, "a": 1, "b": 2}), pd.Series({"b": 1.0, "c": 0, "a": -1})
+    tracker = sc.CovarianceTracker("oas", center=False)
+    tracker.update_many(units)
+    expected = sc.capon_weights(tracker.covariance, [1, 2, 3], nulls=[-1, 1, 0])
+    for R in (tracker, tracker.to_frame()):
+        assert_close(sc.capon_weights(R, steering, nulls=null), expected)
+        assert sc.capon_spectrum(R, steering) == pytest.approx(sc.capon_spectrum(R, pd.Series([1, 2, 3])))
+    assert_close(sc.CaponBeamformer(steering, tracker, nulls=null).weights, expected)
+    fresh = pickle.loads(pickle.dumps(sc.CaponBeamformer(steering, nulls=null)))
+    fresh.update_many(units)
+    assert fresh.tracker.names == ("c", "a", "b")
+    assert_close(fresh.weights, expected[[2, 0, 1]])
+    with pytest.raises(ValueError, match="different orders"):
+        sc.mvdr_weights(tracker, fresh.tracker)
+
+
+def test_a_labelled_target_is_aligned(units):
+    target = pd.DataFrame(np.diag([1e4, 1, 100]), list("cab"), list("cab"))
+    tracker = sc.CovarianceTracker(0.5, target=target)
+    tracker.update_many(units)
+    expected = sc.estimate(units.to_numpy(), 0.5, target=np.diag([1, 100, 1e4])).covariance
+    assert_close(tracker.to_frame().loc[list("abc"), list("abc")], expected)
+    assert_close(sc.estimate(units, 0.5, target=target).covariance, expected)
+
+
+def test_a_bank_aligns_by_name(units):
+    bank = sc.TrackerBank(4)
+    for start in range(0, 40, 4):
+        bank.update(units[list("bca" if start else "abc")][start : start + 4])
+    assert_close(bank[1].to_frame(), sc.estimate(units[1::4]).covariance)
+    assert_close(bank.mahalanobis(units[list("cba")][:4]), bank.mahalanobis(units[:4].to_numpy()))
+
+
+@every_library
+def test_a_tables_clock_is_no_channel_of_a_recording(convert, units):
+    recording = sc.open_recording(convert(units.assign(when=pd.date_range("2020", periods=40))))
+    assert recording.names == ("a", "b", "c")
+    assert_close(next(recording.blocks(40)), units)
