@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection, Iterable, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _CLOCKS = {"time", "date", "datetime", "timestamp", "times", "zeit", "datum", "u
 _COUNTERS = {"", "t", "index", "idx", "sample", "samples", "row", "no", "nr", "n", "id", "frame", "unnamed0"}
 _COUNTERS |= {"s", "sec", "seconds", "ms", "epoch", "step", "sampleindex", "samplenumber"}
 _WEAK_WORDS = _COUNTERS | {"i", "k", "us", "ns", "count", "counter", "number", "num"}
-_WEAK_WORDS |= {"scan", "packet", "day", "year"}
+_WEAK_WORDS |= {"scan", "packet", "day", "year", "line", "obs", "rec", "cycle", "loop", "iteration"}
 # With one of these in its heading, a column need only never fall.
 _STRONG_WORDS = re.compile(
     r"\b(\w*(time|stamp|zeit)s?|time\w+|date|millis|micros|nanos|(milli|micro|nano)?sec(ond)?s?|msec|usec|ticks?|clock"
@@ -29,33 +30,44 @@ def choose_channels(
     headings: Sequence[str] | None, first_values: Iterable[np.ndarray], keep: Collection[str]
 ) -> list[int]:
     """The places of the columns that hold signals. Those named in `keep` always do."""
-    channels, judged, suspect = [], [], None
+    channels: list[int] = []
+    judged, steady = [], []
     wanted = {folded(name) for name in keep}
+    levels = _index_levels(headings or ())
     for place, values in enumerate(first_values):
         heading = headings[place] if headings else None
         if heading is not None and folded(heading) not in wanted:
             if _plainly_counts(heading, values):
                 continue
-            if _seems_to_count(heading, values):
+            if place < levels or _seems_to_count(heading, values):
                 judged.append(repr(heading) if heading else "the unnamed index")
                 continue
-        if place == 0 and not keep and len(values) >= _FEWEST_TO_SUSPECT and _is_steady(values):
-            suspect = f"the first column{f', {heading!r},' if heading else ''}"
-        elif place == 1 and suspect and _is_steady(values):
-            suspect = None  # A table of ramps.
+        if not keep and len(values) >= _FEWEST_TO_SUSPECT and _is_steady(values):
+            steady.append(len(channels))
         channels.append(place)
     if judged:
+        names = listing(list(dict.fromkeys(judged)))
         warnings.warn(
-            f"left out as a clock or a counter: {listing(judged)}; to keep one, name it in `channels`",
-            stacklevel=2,
+            f"left out as a clock or a counter: {names}; to keep one, name it in `channels`", stacklevel=2
         )
-    if suspect and len(channels) > 1:
-        warnings.warn(
-            f"{suspect} rises as steadily as a clock, but is read as a channel; to leave it out, "
-            f"give `channels='1-{len(channels) - 1}'`",
-            stacklevel=2,
-        )
+    if len(steady) == 1 < len(channels):  # Several are a table of ramps.
+        _warn_of_ramp(steady[0], len(channels), headings and headings[channels[steady[0]]])
     return channels
+
+
+def _warn_of_ramp(channel: int, count: int, heading: Sequence[str] | None) -> None:
+    runs = [(first, last) for first, last in ((0, channel - 1), (channel + 1, count - 1)) if first <= last]
+    warnings.warn(
+        f"channel {channel}{f', {heading!r},' if heading else ''} rises as steadily as a clock; "
+        f"to leave it out, give `channels='{','.join(f'{first}-{last}' for first, last in runs)}'`",
+        stacklevel=3,
+    )
+
+
+def _index_levels(headings: Sequence[str]) -> int:
+    """How many columns a pandas index of several unnamed levels takes."""
+    count = len(list(takewhile(lambda heading: _ROW_LABELS.fullmatch(_bare(heading)), headings)))
+    return count if 1 < count < len(headings) else 0
 
 
 def warn_of_words(headings: Sequence[str]) -> None:
@@ -92,22 +104,43 @@ def _steps(values: np.ndarray) -> np.ndarray | None:
 
 
 def _plainly_counts(heading: str, values: np.ndarray) -> bool:
-    if (name := _bare(heading)) not in _COUNTERS or (steps := _steps(values)) is None:
-        return name in _CLOCKS
+    name, steps = _bare(heading), _steps(values)
+    if name in _CLOCKS:
+        return steps is None or not _wanders(steps)
+    if name not in _COUNTERS or steps is None:
+        return False
     return bool(np.all(steps > 0) and np.allclose(steps, steps[:1], rtol=0.1, atol=0))
 
 
 def _seems_to_count(heading: str, values: np.ndarray) -> bool:
+    if (name := _bare(heading)) in _CLOCKS:
+        return True
     if (steps := _steps(values)) is None or not len(steps):
         return False
     words = re.sub(r"[\W_\d]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200])).lower().strip()
-    if _ROW_LABELS.fullmatch(_bare(heading)):  # Rows may have been dropped, sorted or shuffled.
-        return bool(
-            np.all(steps > 0) or (not np.any(values.real % 1) and len(np.unique(values)) == len(values))
-        )
-    if _STRONG_WORDS.search(words):  # One step back in fifty is a clock that wraps.
-        return bool(np.any(steps > 0) and 50 * np.sum(steps < 0) <= len(steps))
-    return bool(_WEAK_WORDS.intersection(words.split())) and _is_steady(values)
+    if _ROW_LABELS.fullmatch(name):  # Rows may have been dropped, sorted or shuffled.
+        distinct = not np.any(values.real % 1) and len(np.unique(values)) == len(values)
+        return bool(distinct or np.all(steps > 0))
+    # A small t is seldom a temperature, and with a unit of time never.
+    is_time = name == "t" and bool(unit_of_clock(heading))
+    is_time &= bool(split_unit(heading)[1]) or ("t" in heading and len(values) >= _FEWEST_TO_SUSPECT)
+    if is_time or _STRONG_WORDS.search(words):
+        rises = steps.max() > 0 and 50 * np.sum(steps < 0) <= len(steps)
+        return bool(rises or _is_steady(-values))  # Some exports put the newest first.
+    if not _WEAK_WORDS.intersection(words.split()):
+        return False
+    return _is_steady(values) or _is_steady(-values) or _wraps(values.real, steps)
+
+
+def _wanders(steps: np.ndarray) -> bool:
+    """Whether the values go both ways. One step against fifty is a clock that wraps."""
+    return bool(50 * min(np.sum(steps < 0), np.sum(steps > 0)) > len(steps))
+
+
+def _wraps(values: np.ndarray, steps: np.ndarray) -> bool:
+    """Whether this counts in ones, and starts again from 0 or 1."""
+    back = steps != 1
+    return bool(len(steps) >= 10 and back.mean() < 0.3 and np.isin(values[1:][back], (0, 1)).all())
 
 
 def _is_steady(values: np.ndarray) -> bool:
@@ -115,7 +148,6 @@ def _is_steady(values: np.ndarray) -> bool:
     if (steps := _steps(values)) is None or len(steps) < 3 or np.any(steps <= 0):
         return False
     usual, line = np.median(steps), np.linspace(values.real[0], values.real[-1], len(values))
-    skips = (
-        np.allclose(steps / usual, np.round(steps / usual), atol=0.02) and np.mean(steps < 1.5 * usual) > 0.7
-    )
-    return bool(np.abs(values.real - line).max() <= 0.35 * steps.mean() or (skips and len(steps) >= 10))
+    on_grid = np.allclose(steps / usual, np.round(steps / usual), atol=0.02)
+    skips = on_grid and np.mean(steps < 1.5 * usual) > 0.7 and len(steps) >= 10
+    return bool(skips or np.abs(values.real - line).max() <= 0.35 * steps.mean())

@@ -58,6 +58,11 @@ def saved(text, name="data.csv"):
             "Close A Close B",
             [[1, 5], [3, 4]],
         ),
+        ("1+j2,3 - j 4 / 0.5+i*1e1,-1-j1", None, [[1 + 2j, 3 - 4j], [0.5 + 10j, -1 - 1j]]),
+        ("1 + j2  3 - j4 / 5 + j6  7 - j8", None, [[1 + 2j, 3 - 4j], [5 + 6j, 7 - 8j]]),
+        ("time,a,b / s,g,lux / 0,1,5 / 1,3,4", "a b", [[1, 5], [3, 4]]),
+        ("12:00:00.123 -> 1.5,5 / 12:00:00.223 -> 3.5,4", None, [[1.5, 5], [3.5, 4]]),
+        (",,a,b / 0,0,1,5 / 0,1,3,4 / 1,0,2,2", "a b", [[1, 5], [3, 4], [2, 2]]),
         (",0 / 0,1.5 / 1,0.5 / 2,2.5", "0", [[1.5], [0.5], [2.5]]),
         ('"a" "b" / "1" 0.5 7 / "2" 0.1 3', "a b", [[0.5, 7], [0.1, 3]]),
         (
@@ -84,6 +89,12 @@ def test_dialects(text, names, rows):
         ("millis", np.arange(200) * 10 + np.arange(200) % 3, False),
         ("t", np.round(np.arange(200) / 256, 3), False),
         ("Unnamed: 0", np.flatnonzero(X[:, 0] > 0)[:200], False),
+        ("t", np.round(np.arange(200) / 700, 3), False),
+        ("T (ms)", np.cumsum(abs(X[:200, 0])), False),
+        ("PacketCounter", (np.arange(200) + 230) % 256, False),
+        ("millis", 10 * np.arange(200)[::-1], False),
+        ("time", abs(X[:200, 0]), False),
+        ("t", X[:200, 0], True),
         ("T", 20 + np.cumsum(abs(X[:200, 0])), True),
         ("price", 20 + np.cumsum(abs(X[:200, 0])), True),
         ("response time", abs(X[:200, 0]), True),
@@ -96,6 +107,41 @@ def test_clocks_are_known_by_their_values_too(suffix, heading, values, stays):
     assert names == (heading,) * stays + ("left", "right")
     assert (heading in said) != stays
     assert_allclose(read(name, channels=[heading, "left"])[0], table[[heading, "left"]])
+
+
+def test_a_ramp_in_any_column_is_named_with_the_way_to_leave_it_out():
+    pd.DataFrame({"a": X[:50, 0], "tow": np.arange(50) / 5, "b": X[:50, 1]}).to_csv("data.csv", index=False)
+    _, names, said = read("data.csv")
+    assert names == ("a", "tow", "b") and "'tow'" in said
+    assert read("data.csv", channels=said.split("'")[-2])[1] == ("a", "b")
+
+
+def test_spaces_are_never_taken_for_thousands_in_silence():
+    rows = " / ".join(f"{500 + k} 498 530" for k in range(30))
+    assert "thousands" in read(saved("Ready / " + rows))[2]
+    with pytest.raises(ValueError, match="line 1 has 2 cells"):
+        read(saved("8 530 / " + rows))
+
+
+@pytest.mark.parametrize(
+    ("text", "metres"),
+    [
+        ("# mic positions, mm / x,y / 10,20 / 30,-5", 1e-3),
+        ("units,cm / x,y / 10,20 / 30,-5", 1e-2),
+        ("// µm / x,y / 10,20 / 30,-5", 1e-6),
+        ("x,y / 10,20 / 30,-5 / # in mm", 1e-3),
+        ("name,x,y,scale / A,10,20,mm / B,30,-5,mm", 1e-3),
+        ("# drawn by: MM / # a few cm up, spacing 40 mm / x,y / 10,20 / 30,-5", 1),
+    ],
+)
+def test_a_geometrys_unit_wherever_it_stands(text, metres):
+    assert_allclose(sc.Array.from_file(saved(text)).positions[:, :2] / metres, [[10, 20], [30, -5]])
+
+
+def test_hemispheres_in_cells_of_their_own():
+    apart = sc.Array.from_file(saved("sta,lat,ns,lon,ew / A,62.6,S,114.6,W / B,62.61,S,114.62,W"))
+    signed = sc.Array.from_file(saved("sta,lat,lon / A,-62.6,-114.6 / B,-62.61,-114.62"))
+    assert_allclose(apart.positions, signed.positions)
 
 
 def test_an_unnamed_ramp_stays_with_a_warning():

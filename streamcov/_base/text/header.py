@@ -1,8 +1,9 @@
 """Tells the header from titles above it, units below it, and the data."""
 
+import operator
 from collections import Counter
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 
 from .headings import is_unit
 from .numbers import is_missing, is_number, resembles_number
@@ -104,8 +105,8 @@ def _is_spoilt_data(row: Row, width: int) -> bool:
 
 
 def _could_be_header(row: Row, cells: list[str], width: int) -> bool:
-    """Words above every column of numbers, but perhaps the first: pandas leaves its index unnamed."""
-    named = cells[1:] if len(cells) > 1 and not row.cells[0] else cells
+    """Words above every column of numbers, but perhaps the first few: pandas leaves its index unnamed."""
+    named = cells if row.cells[0] else list(dropwhile(operator.not_, cells)) or cells
     return (
         not any(row.cells[width:])
         and all(named)
@@ -120,7 +121,10 @@ def _are_units(row: Row, numeric: list[int], above: Row) -> bool:
         [own.cells[c] for c in numeric if c < len(own.cells) and own.cells[c]] for own in (row, above)
     )
     repeats = len(set(cells)) < len(cells) and (len(set(names)) == len(names) or len(set(cells)) == 1)
-    return repeats or 2 * sum(map(is_unit, cells)) > len(cells) or row.cells[:2] == ["TS", "RN"]
+    under_clock = above.cells[0].lower() in ("t", "time") and is_unit(row.cells[0])
+    return (
+        repeats or under_clock or 2 * sum(map(is_unit, cells)) > len(cells) or row.cells[:2] == ["TS", "RN"]
+    )
 
 
 def _numbers_the_columns(rows: Sequence[Row]) -> bool:

@@ -17,7 +17,8 @@ def _grammar(decimal: str, groups: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+|\d+)"
     size = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?|nan"
     return re.compile(
-        rf"(?P<real>[+-]?(?:{size}))(?: *(?P<sign>[+-]|\+ *-) *(?P<imag>{size})?(?: ?\*? ?)(?:im?|j))?"
+        rf"(?P<real>[+-]?(?:{size}))(?: *(?P<sign>[+-]|\+ *-) *"
+        rf"(?:(?P<imag>{size})?(?: ?\*? ?)(?:im?|j)|[ij] ?\*? ?(?P<after>{size})))?"
         rf"|(?P<pure>[+-]?(?:{size}))\*?[ij]",
         re.ASCII,
     )
@@ -42,7 +43,7 @@ def parse_number(cell: str, decimal: str) -> float | complex | None:
     real = float(match["real"].translate(table))
     if not match["sign"]:
         return None if bracketed else real  # Accountants would mean a negative number.
-    imaginary = float((match["imag"] or "1").translate(table))
+    imaginary = float((match["imag"] or match["after"] or "1").translate(table))
     return complex(real, -imaginary if "-" in match["sign"] else imaginary)
 
 

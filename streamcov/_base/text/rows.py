@@ -2,6 +2,8 @@
 
 import csv
 import re
+import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -18,6 +20,8 @@ _SIZE = r"(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
 # As C++ and Fortran print complex numbers.
 _PAIR = re.compile(rf"\( *([+-]?{_SIZE}) *, *(?:\+|(-))?({_SIZE}) *\)")
 _SPACED = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_SIZE}) ?\*? ?(im?|[jIJ])\b")
+_SPACED_FIRST = re.compile(rf"(?<=[\d.]) ?([+-]) ?([ijIJ]) ?\*? ?({_SIZE})\b")
+_MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ", re.MULTILINE)  # A serial monitor's.
 _PADDING = " \t\r\x1a\ufeff\u200b\xa0"
 
 
@@ -32,11 +36,13 @@ class Row(NamedTuple):
 
 def split_rows(text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
     """The rows that hold anything, without comment lines."""
+    text = _MONITOR_STAMP.sub("", text) if " -> " in text else text
     lines = ("" if _COMMENT.match(line) or _DECLARED.match(line) else line for line in text.split("\n"))
     if "(" in text:
         lines = (_PAIR.sub(lambda pair: f"{pair[1]}{pair[2] or '+'}{pair[3]}j", line) for line in lines)
     if delimiter == SPACES:
         lines = (_SPACED.sub(r"\1\2\3", " ".join(line.split())) for line in lines)
+        lines = (_SPACED_FIRST.sub(r"\1\2\3", line) for line in lines)
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     line = first_line
     try:
@@ -72,10 +78,20 @@ def _spaces_part_columns(text: str) -> bool:
         return False
     rows = list(islice(split_rows(text[:_ENOUGH].rpartition("\n")[0] or text, SPACES), 300))
     body = [row for row in rows if all(map(is_number, row.cells))]
-    if len({len(row.cells) for row in body}) != 1 or len(body[0].cells) == 1:
+    widths = Counter(len(row.cells) for row in body).most_common(1)
+    # A capture may begin in the middle of a line, which the reader then reports.
+    if not widths or widths[0][0] == 1 or widths[0][1] < 0.9 * len(body):
         return False
     if headings := [row.cells for row in rows if row.line == body[0].line - 1]:
-        return len(headings[0]) == len(body[0].cells)
+        if len(headings[0]) == widths[0][0]:
+            return True
+        if not any("." in cell for row in body for cell in row.cells):
+            warnings.warn(
+                f"the spaces in {' '.join(body[0].cells)!r} are taken to mark thousands; if they part "
+                f"columns, name each in line {body[0].line - 1}, or start that line with #",
+                stacklevel=2,
+            )
+        return False
     return not all("." in row.cells[-1] for row in body)
 
 

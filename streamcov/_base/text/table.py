@@ -122,6 +122,7 @@ class Table:
         if (
             any(mark in text for mark in "#%")
             or ("/" in text and "//" in text)
+            or (">" in text and " -> " in text)
             or (self._decimal == "," and "." in text)
         ):
             raise ValueError

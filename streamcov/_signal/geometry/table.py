@@ -30,6 +30,7 @@ _NAME_HEADINGS = (
 )
 _FILLER = re.compile(r"(?<![a-z])(pos|position|coord|coordinate)(?![a-z])|[\W_]")
 _METRES = {"": 1, "m": 1, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "in": 0.0254, "ft": 0.3048}
+_METRES |= {"dm": 0.1, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "yd": 0.9144}
 _METRES |= {"inch": 0.0254, "inches": 0.0254, "feet": 0.3048}
 _METRES |= {
     prefix + word: size
@@ -37,9 +38,10 @@ _METRES |= {
     for word in ("metre", "metres", "meter", "meters")
 }
 _UNIT_NAMES = "|".join(sorted(set(_METRES) - {"", "in"}, key=len, reverse=True))
-# "in mm", "units: cm" or "[mm]", but not "spacing 40 mm".
+# "in mm", "units: cm", "[mm]" or "positions, mm", but not "spacing 40 mm" or "a few cm up".
 _REMARK = re.compile(
-    rf"(?:\bin |\bunits? ?[:=]? ?|[(\[]|^[#%] ?)({_UNIT_NAMES})\b(?![/:=])",
+    rf"(?:\bin |\bunits?\W{{0,3}}|[(\[]|^[#%] ?)({_UNIT_NAMES})\b(?![/:=])"
+    rf"|(?<![\d ])(?: ?[:=,;/–-] ?)((?-i:{_UNIT_NAMES}))\W*$",
     re.IGNORECASE | re.MULTILINE,
 )
 _ANGLE = re.compile(
@@ -61,12 +63,14 @@ def table_layout(text: str) -> Layout:
     rows = list(table.rows(text))
     coordinates = np.zeros((len(rows), 3))
     noted = _noted_unit(table, text, columns)
-    unit_column = next((c for c, heading in enumerate(headings) if heading in ("unit", "units")), None)
+    unit_column = _unit_column(headings, rows)
     for index, (axis, column) in enumerate(columns.items()):
         for place, row in enumerate(rows):
             beside = "" if unit_column is None else row.cells[unit_column].lower()
             unit = _unit(table, column) or ("" if axis in _LIMITS else beside or noted)
             coordinates[place, index] = _scale(table, axis, unit) * _coordinate(table, row, axis, column)
+            if _lies_south_or_west(row, axis, column):
+                coordinates[place, index] = -abs(coordinates[place, index])
     naming = _name_column(table, headings)
     if "z" not in columns:
         for column in sorted(set(table.numeric) - {*columns.values(), naming, 0}):
@@ -90,6 +94,20 @@ def _coordinate_columns(table: Table, headings: list[str]) -> dict[str, int]:
         f"line {table.header_line}: a geometry needs the columns x and y, or latitude and longitude, "
         f"but has {', '.join(table.header or [])[:200]}"
     )
+
+
+def _unit_column(headings: list[str], rows: list[Row]) -> int | None:
+    """By its heading, or by holding nothing but units. The first column holds names, and "M" may be one."""
+    for column, heading in enumerate(headings):
+        cells = {row.cells[column] for row in rows}
+        if heading in ("unit", "units") or (column and "" not in cells and cells <= _METRES.keys()):
+            return column
+    return None
+
+
+def _lies_south_or_west(row: Row, axis: str, column: int) -> bool:
+    """By a hemisphere in the next cell, as GPS receivers write it."""
+    return row.cells[column + 1 : column + 2] == [{"latitude": "S", "longitude": "W"}.get(axis)]
 
 
 def _name_column(table: Table, headings: list[str]) -> int | None:
@@ -133,21 +151,17 @@ def _assumed_header(table: Table, text: str) -> list[str]:
 
 def _unit(table: Table, column: int) -> str:
     assert table.header
-    return split_unit(table.header[column])[1] or (
-        table.units[column].strip("()[]- ").lower() if table.units else ""
-    )
+    below = table.units[column].strip("()[]- ").lower() if table.units else ""
+    return split_unit(table.header[column])[1] or below
 
 
 def _noted_unit(table: Table, text: str, columns: dict[str, int]) -> str:
-    """For a length with no unit of its own: that of the other lengths, or of a remark above the table."""
+    """For a length with no unit of its own: that of the other lengths, or of a remark."""
     lengths = [_unit(table, column) for axis, column in columns.items() if axis not in _LIMITS]
-    first_row = next(table.rows(text)).line
-    remarks = [
-        line
-        for number, line in enumerate(text.split("\n", first_row)[: first_row - 1], 1)
-        if number != table.header_line
-    ]
-    units = set(lengths) - {""} or {unit.lower() for unit in _REMARK.findall("\n".join(remarks))}
+    taken = {table.header_line, *(row.line for row in table.rows(text))}
+    remarks = [line for number, line in enumerate(text.split("\n"), 1) if number not in taken]
+    noted = {"".join(found).lower() for line in remarks for found in _REMARK.findall(line[:1000])}
+    units = set(lengths) - {""} or noted
     if "" in lengths and len({_METRES.get(unit) for unit in units}) > 1:
         raise ValueError(
             f"lengths are said to be in {' and '.join(sorted(units))}; give each column its unit, "
