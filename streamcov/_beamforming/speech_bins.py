@@ -17,11 +17,9 @@ from .framed import stand_in
 HALFLIFE_SECONDS = 2.0
 _DIFFUSE_LOAD = 0.01
 _LOAD = 1e-3
-# More load, as shares of the talker's power: for errors of gain,
-# and for each squared radian between microphones.
+# More load, as shares of the talker's power: for errors of gain, and for each squared radian of spacing.
 _GAIN_MISMATCH, _AIM_MISMATCH = 0.01, 0.01
-# So much of the beam's power may pass for noise unpunished,
-# since a talker who is a little off leaks that much.
+# So much of the beam's power may pass for noise unpunished: a talker who is a little off leaks that much.
 _ALLOWANCE = 0.15
 _DIFFUSE_TRUST = 0.7
 _LEVEL_BINS, _POWER_BINS = 9, 3
@@ -81,9 +79,8 @@ class SpeechBins:
         shares = powers / np.maximum(mean, _SILENT)
         if not present.all():  # An absent microphone keeps its level beside the others'.
             others = np.maximum(self._levels[:, present].mean(axis=1, keepdims=True), _SILENT)
-            shares[:, ~present] = np.where(others > _SILENT, self._levels[:, ~present] / others, 1) * (
-                mean > _SILENT
-            )
+            kept = np.where(others > _SILENT, self._levels[:, ~present] / others, 1)
+            shares[:, ~present] = kept * (mean > _SILENT)
         self._levels = self._engine.options.decay * self._levels + shares
 
     def _scales(self) -> np.ndarray:
@@ -96,13 +93,8 @@ class SpeechBins:
         divisor = _across_bins(abs(np.vecdot(self._weights, x)) ** 2, _POWER_BINS) + _POWER_FLOOR * power
         # Scaling the frame, not weighing it, keeps the sums' weights free of the signal's units.
         heard = power > _SILENT
-        self._engine.learn(
-            Block.of(
-                (x * np.sqrt(heard / np.maximum(divisor, _SILENT))[:, None])[None],
-                1.0 * heard[None],
-                self._engine.options.decay,
-            )
-        )
+        scaled = x * np.sqrt(heard / np.maximum(divisor, _SILENT))[:, None]
+        self._engine.learn(Block.of(scaled[None], 1.0 * heard[None], self._engine.options.decay))
 
     def _factorise(self, changed: bool = True) -> None:
         self._solver.take_blend(self._engine.required_store().states, self._loads)

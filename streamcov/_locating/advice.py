@@ -7,10 +7,12 @@ from .detections import SpanSources
 from .field import Field
 from .health import SILENT, Health
 from .plan import Plan
-from .searches import Azimuth, Plane, Slowness
+from .searches import Azimuth, Plane, Search, Slowness
+from .subspace import lone_wave_misfit
 from .track import SEMBLANCE, Track
 
 _POOR_FIT = 0.4
+_MISFIT = 0.12  # Real arrays and rooms leave up to 0.05, and a wrong geometry or wiring mostly over 0.2.
 _TREATMENTS = {0: "left out", 1: "kept", -1: "negated"}
 _OUTDOORS, _STEEP = 30.0, 60.0  # Metres across, and degrees up.
 
@@ -90,7 +92,7 @@ def about_findings(plan: Plan, whole: Field, findings: SpanSources, track: Track
             "these sources are coherent, as a signal and its echo are; "
             "if there can be no echo, check the channels' order and `calibration`"
         )
-    elif findings.unexplained or _fits_poorly(whole, findings.best_semblance):
+    elif findings.unexplained or _fits_poorly(whole, search, findings):
         shared = "one strong eigenvalue" if findings.unexplained == 1 else "a signal"
         notes.append(
             f"the channels share {shared} that fits no direction in this search, "
@@ -116,7 +118,10 @@ def _may_be_faster(plan: Plan, findings: SpanSources) -> bool:
     return first is None or first.overhead or (isinstance(plan.search, Azimuth) and first.point[1] > _STEEP)
 
 
-def _fits_poorly(whole: Field, semblance: float) -> bool:
-    """Whether the best steering vector collects far less than the principal eigenvector does."""
+def _fits_poorly(whole: Field, search: Search, findings: SpanSources) -> bool:
+    """Whether the sources miss the one wave that there is, or collect far less than an eigenvector does."""
+    leads = np.array([search.leads(source.point) for source in findings.sources])
+    if len(leads) and lone_wave_misfit(whole, leads) > _MISFIT:
+        return True
     largest, p = whole.largest_eigenvalue(), whole.live.shape[2]
-    return bool(largest > 1.5 * whole.noise_edge(p) and p * semblance < _POOR_FIT * largest)
+    return bool(largest > 1.5 * whole.noise_edge(p) and p * findings.best_semblance < _POOR_FIT * largest)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._tracking.matrices import as_correlation
 from .agreement import REVERSED, Agreement
 from .cross_spectra import CLIPPED, CrossSpectra
 from .field import Covariances, Field
@@ -12,6 +13,7 @@ from .searches import Plane
 
 _LEVELLED_DB, _MISSCALED_DB, _FAINT_DB = 3.0, 9.0, 30.0
 _CLIPPED_SHARE = 0.003
+_SAME, _OWN_NOISE = 1e-9, 1e-6  # Shares of a channel's power.
 SILENT = "is silent"
 
 
@@ -70,6 +72,10 @@ def examine(plan: Plan, total: CrossSpectra, whole: Covariances, maps: np.ndarra
     for channel, reason in outliers.items():
         mended = reason == REVERSED and heard.sum() <= 4  # A few cannot spare one.
         faults[channel] = Fault(channel, reason, -1 if mended else 0)
+    kept = (Health(list(faults.values()), levels).signs != 0) & heard
+    for channel, twin in _twins(whole, kept):
+        reason = f"holds the same samples as channel {plan.name(twin)}"
+        faults[channel] = Fault(channel, reason, int(kept.sum() < 5))
     for channel, fault in faults.items():
         faint = fault.sign == 1 and levels[channel] < -_FAINT_DB
         if faint and not _shares_signal(plan.field([whole], signs), channel):
@@ -87,6 +93,17 @@ def _levels_db(powers: np.ndarray, heard: np.ndarray, gapless: np.ndarray) -> np
     decibels, judged = 10 * np.log10(np.maximum(powers, 1e-300)), heard & gapless
     usual = np.median(decibels[:, judged] if judged.any() else decibels, axis=1, keepdims=True)
     return np.where(judged, np.median(decibels - usual, axis=0), 0)
+
+
+def _twins(whole: Covariances, kept: np.ndarray) -> list[list[int]]:
+    """Both ways round, a pair of channels that is one sensor's, where the others have their own noise."""
+    channels = np.flatnonzero(kept)
+    coherence = as_correlation(whole.sample_covariance[np.ix_(whole.usable, channels, channels)])
+    same = np.argwhere((coherence.real > 1 - _SAME).all(axis=0) & ~np.eye(len(channels), dtype=bool))
+    if not len(same) == 2 < len(channels):
+        return []
+    # With no noise, a wave that meets two sensors at once would look the same.
+    return channels[same].tolist() if np.median(np.linalg.eigvalsh(coherence)[:, 1]) > _OWN_NOISE else []
 
 
 def _shares_signal(field: Field, channel: int) -> bool:

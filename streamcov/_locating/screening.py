@@ -8,6 +8,7 @@ _ROWS_FOR_A_LEVEL = 256
 _ROWS_FOR_CLIPPING = 4096
 _GLITCH = 20.0  # Times a channel's median size.
 _BEYOND_OTHERS = 6.0
+_REACH = 4  # Samples.
 
 
 def without_offset(samples: np.ndarray) -> np.ndarray:
@@ -45,9 +46,27 @@ def without_glitches(samples: np.ndarray) -> np.ndarray:
     glitches, by_row = sizes > max(_GLITCH, _BEYOND_OTHERS * others), sizes.max(axis=1)
     if by_row.max() > _GLITCH * max(np.partition(by_row, -2)[-2], 1):
         glitches[by_row.argmax()] = True
-    if samples.dtype == COMPLEX:  # A snapshot with one entry replaced would be a source of its own.
-        glitches[glitches.any(axis=1)] = True
+    bad = _bad_rows(sizes, by_row)
+    if samples.dtype == COMPLEX:
+        glitches[bad[~_like_a_wave(samples[bad])]] = True
+        glitches[glitches.any(axis=1)] = True  # With one entry replaced, a snapshot would be a source.
+    else:
+        glitches[bad] = True
     return np.where(glitches, middle.view(samples.dtype), samples)
+
+
+def _bad_rows(sizes: np.ndarray, by_row: np.ndarray) -> np.ndarray:
+    """Those in which most channels leap at once, far over all the samples around."""
+    rows = np.flatnonzero(2 * (sizes > _GLITCH).sum(axis=1) > sizes.shape[1])
+    around = np.pad(by_row, _REACH)[rows[:, None] + np.delete(np.arange(2 * _REACH + 1), _REACH)]
+    # The third largest, since two more glitches may be near. A click that was sampled rings for longer.
+    return rows[by_row[rows] > _GLITCH * np.maximum(np.sort(around, axis=1)[:, -3], 1)]
+
+
+def _like_a_wave(snapshots: np.ndarray) -> np.ndarray:
+    """A radar's pulse may last one snapshot. It is alike in size in all channels, but not the same."""
+    sizes = abs(snapshots)
+    return (sizes.max(axis=1) < 2 * sizes.min(axis=1)) & (snapshots != snapshots[:, :1]).any(axis=1)
 
 
 def clipped_counts(samples: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ from .searches import Search
 _ABOVE_NOISE = 1.15
 _NARROW_FLOOR, _WIDE_FLOOR = 1e-6, 0.02
 _ROUGHNESS = 0.012  # The share of a wave that errors of about 5% and 5° put outside its steering vector.
+# A bin holds one wave if its second eigenvalue has under this share of the first's excess over the noise.
+_SECOND_WAVE, _MOST_BINS, _FEWEST_BINS = 0.15, 0.7, 3
 _MOST_CANDIDATES = 4000
 _STARTS = 4
 
@@ -60,6 +62,23 @@ def misfits(subspace: Subspace, steering: np.ndarray) -> np.ndarray:
 
 def explains(subspace: Subspace, steering: np.ndarray) -> bool:
     return bool((misfits(subspace, steering) < _ROUGHNESS + 3 * subspace.scatter).all())
+
+
+def lone_wave_misfit(field: Field, leads: np.ndarray) -> float:
+    """If most bins of the first run hold one wave each: its mean share that none of these waves' phases fit.
+
+    It is 0 otherwise. Reverberation and rival sources spoil a fit too, but they bring more eigenvalues.
+    """
+    values, vectors = (x[..., ::-1] for x in np.linalg.eigh(field.coherence[0]))
+    channels = field.live[0].sum(axis=1)
+    strong = (field.weights[0] > 0) & (count_sources(values, field.independent[0], channels) > 0)
+    noise = (channels - values[:, 0]) / np.maximum(channels - 1, 1)
+    lone = strong & (values[:, 1] - noise < _SECOND_WAVE * (values[:, 0] - noise))
+    if lone.sum() < max(_MOST_BINS * strong.sum(), _FEWEST_BINS):
+        return 0.0
+    waves = vectors[lone, :, :1]
+    fits = abs(waves.conj().mT @ field.steering(leads[None])[0, lone]) / abs(waves).sum(axis=1, keepdims=True)
+    return float(1 - np.mean(fits.max(axis=2) ** 2))
 
 
 class WaveFit:

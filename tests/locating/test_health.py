@@ -181,6 +181,47 @@ def test_a_glitch_changes_nothing(rng, narrow, where):
     assert result.faulty == []
 
 
+def test_many_bad_rows_change_nothing(rng):
+    samples = sound(rng, {70: 1}, noise=1)
+    samples[rng.integers(0, len(samples), 30)] = 3000
+    assert [source.azimuth for source in replayed(samples).sources] == pytest.approx([70], abs=0.5)
+
+
+def test_bad_snapshots_go_and_a_radars_pulses_stay(rng):
+    samples, rows = radio(rng, {(70, 0): 0}, FIVE, 30_000), np.arange(100, 30_000, 1000)
+    samples[rows + 300] += 300 * sc.Array(FIVE).steering(200, frequency=1, speed=1)
+    pulses, steady = replayed(samples, FIVE, frequency=LIGHT).sources
+    assert pulses.azimuth == pytest.approx(200, abs=0.1)
+    samples[rows] = 3000
+    found = replayed(samples, FIVE, frequency=LIGHT).sources
+    assert [source.azimuth for source in found] == pytest.approx([pulses.azimuth, steady.azimuth], abs=0.1)
+
+
+def test_two_channels_of_one_sensor_are_named(rng):
+    samples = sound(rng, {70: 1}, noise=0.5)
+    samples[:, 0] = samples[:, 1]
+    result = replayed(samples)
+    assert "0" in result.faulty and [source.azimuth for source in result.sources] == pytest.approx(
+        [70], abs=1
+    )
+    ring = sc.Array.circular(4, 0.05).positions
+    assert replayed(sound(rng, {0: 1}, ring, noise=0), ring).faulty == []
+    samples = sound(rng, {70: 1}, ring, noise=0.5)[:, [0, 1, 2, 2]]
+    assert "channel 2 holds the same samples as channel 3" in " ".join(replayed(samples, ring).warnings)
+
+
+@pytest.mark.parametrize(
+    ("signs", "scale"), [([-1, -1, 1, 1], 1), ([-1, 1, -1, 1], 1), (1, 0.5), (1, 2), (1, 3.28), (1, 1)]
+)
+def test_a_wrong_size_or_two_reversed_sensors_are_right_or_say_so(signs, scale, rng):
+    ring = sc.Array.circular(4, 0.07).positions
+    for azimuth in rng.uniform(0, 360, 6):
+        result = replayed(sound(rng, {azimuth: 1}, ring, noise=0.5) * signs, ring * scale)
+        right = len(result.sources) == 1 and apart(result.sources[0].azimuth or 0, azimuth) < 5
+        doubted = "fits no direction" in " ".join(result.warnings)
+        assert (right and not doubted) if signs == scale == 1 else (right or doubted)
+
+
 def test_the_search_and_the_beam_carry_on_past_one_channels_gap(rng, tmp_path):
     samples = sound(rng, {}, seconds=4)
     samples[20_000:44_000] += sound(rng, {300: 1}, seconds=1.5, noise=0)
