@@ -1,24 +1,20 @@
 """The beamformer for a talker in a room."""
 
-import math
 from typing import Any, Literal
 
 import numpy as np
 
 from .._base.checkpoint import Saved, nest, unnest
 from .._base.errors import require_memory
-from .._base.inputs import COMPLEX, as_choice, as_finite, as_flag
+from .._base.inputs import COMPLEX, as_choice, as_flag
 from .._base.public import public
 from .._signal.arrays import Array, wavenumber
 from .._signal.stft import AUDIO_FRAME_SECONDS
 from .framed import SAMPLING_HELP, FramedBeamformer, dropped_out
+from .microphones import Microphones
 from .speech_bins import SpeechBins
 
 _RATES = (4_000, 192_000)
-# A microphone this far under the others is not hearing the room. It stays out for a while, since a pause
-# cannot show whether it is back.
-_FAINT = 0.05
-_SECONDS_OUT = 0.5
 
 
 @public(SAMPLING_HELP)
@@ -26,7 +22,7 @@ class SpeechBeamformer(FramedBeamformer):
     """Pulls the talker at a direction out of a room. It is causal, and has nothing to tune.
 
     The output lags by `latency` samples, about 32 ms. It calibrates the microphones' levels as it goes, and
-    does without any that fall silent.
+    does without any that fall silent, hum, hiss or are reversed.
 
     postfilter: also turn down, by up to 14 dB, the times and frequencies where noise prevails.
     on_invalid: "raise", or "skip" to go on without a microphone for the frames in which it has NaN.
@@ -66,10 +62,11 @@ class SpeechBeamformer(FramedBeamformer):
         self._start(frame, on_invalid == "skip")
         frames_per_second = 2 * self._sample_rate / frame
         distances = np.linalg.norm(self._positions[:, None] - self._positions, axis=-1)
-        self._bins = SpeechBins(
-            wavenumber(self._frequencies, self._speed)[..., None] * distances, frames_per_second, postfilter
-        )
-        self._frames_out, self._left_out = math.ceil(_SECONDS_OUT * frames_per_second), np.zeros(len(array))
+        phases = wavenumber(self._frequencies, self._speed)[..., None] * distances
+        self._bins = SpeechBins(phases, frames_per_second, postfilter)
+        self._microphones = Microphones(len(array), phases.max(axis=(1, 2)), frames_per_second)
+        constant = self._transform.analyse(np.ones((1, frame, len(array))))[0, :, :1]
+        self._leakage = constant / constant[0]
         self.steer(azimuth, elevation)
 
     @property
@@ -88,30 +85,24 @@ class SpeechBeamformer(FramedBeamformer):
         holed, broken = (nothing, nothing[:, 0]) if lost is None else dropped_out(lost)
         beam = np.empty(spectra.shape[:2], COMPLEX)
         for index, x in enumerate(spectra):
-            present = self._hearing(frames[index], x, holed[index])
-            beam[index] = self._bins.filter(x, present, learn and not broken[index])
-        return beam
-
-    def _hearing(self, frame: np.ndarray, x: np.ndarray, holed: np.ndarray) -> np.ndarray:
-        """The microphones to use in this frame."""
-        levels = np.where(holed | (frame == frame[0]).all(axis=0), 0, np.vecdot(x[2:].T, x[2:].T).real)
-        # The second loudest, so that one microphone that is rubbed or crackles does not silence the rest.
-        ranked = np.sort(levels)
-        usual = ranked[-2] if len(levels) > 2 and ranked[-2] > 1e-4 * ranked[-1] else ranked[-1]
-        if usual > 0:
-            self._left_out = np.where(
-                (levels < _FAINT * usual) & ~holed, self._frames_out, np.maximum(self._left_out - 1, 0)
+            # A converter's offset leaks into the low bins. So offsets go round the beam, as their mean.
+            offsets = x[0].real
+            x = x - self._leakage * offsets
+            present = self._microphones.hearing(frames[index], x, holed[index])
+            if learns := learn and not broken[index]:
+                self._bins.levels *= self._microphones.leaps(self._bins.levels, present)
+            beam[index] = (
+                self._bins.filter(x, present, learns) + self._leakage[:, 0] * offsets[present].mean()
             )
-        present = ~holed & (self._left_out == 0)
-        return present if present.any() else levels >= _FAINT * usual
+        return beam
 
     def _export(self) -> Saved:
         with self._lock:
-            arrays = self._export_pending() | {"left_out": self._left_out} | nest("bins", self._bins.export())
+            arrays = self._export_pending() | self._microphones.export() | nest("bins", self._bins.export())
             return {"settings": self._settings, "look": self._look}, arrays
 
     def _restore(self, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         SpeechBeamformer.__init__(self, Array(arrays["positions"]), 0, **meta["settings"])
         self._restore_pending(meta["look"], arrays)
         self._bins.restore(unnest("bins", arrays))
-        self._left_out[:] = as_finite(arrays["left_out"], "left_out", real=True)
+        self._microphones.restore(arrays)

@@ -7,7 +7,7 @@ levels are calibrated from the data, and a frame in which the beam is loud count
 import numpy as np
 
 from .._base.checkpoint import nest, unnest
-from .._base.inputs import COMPLEX, as_finite
+from .._base.inputs import COMPLEX, REAL, as_finite
 from .._base.options import check_options
 from .._tracking.block import Block
 from .._tracking.engine import Engine
@@ -43,7 +43,7 @@ class SpeechBins:
         self._solver.put_rows("root", self._diffuse)
         mismatch = _GAIN_MISMATCH + _AIM_MISMATCH * np.mean(distances**2, axis=(1, 2))
         self._loads = np.column_stack([np.full(bins, _LOAD), mismatch])
-        self._levels = np.zeros((bins, p))
+        self.levels = np.zeros((bins, p))  # The calibration: each microphone's share of the power.
         self._smoothed = np.zeros((2, bins))  # The noise that is left, and the beam's power.
         self._present = np.ones(p, bool)
         self._factorise()
@@ -78,13 +78,13 @@ class SpeechBins:
         mean = powers.sum(axis=1, keepdims=True) / present.sum()
         shares = powers / np.maximum(mean, _SILENT)
         if not present.all():  # An absent microphone keeps its level beside the others'.
-            others = np.maximum(self._levels[:, present].mean(axis=1, keepdims=True), _SILENT)
-            kept = np.where(others > _SILENT, self._levels[:, ~present] / others, 1)
+            others = np.maximum(self.levels[:, present].mean(axis=1, keepdims=True), _SILENT)
+            kept = np.where(others > _SILENT, self.levels[:, ~present] / others, 1)
             shares[:, ~present] = kept * (mean > _SILENT)
-        self._levels = self._engine.options.decay * self._levels + shares
+        self.levels = self._engine.options.decay * self.levels + shares
 
     def _scales(self) -> np.ndarray:
-        levels = _across_bins(self._levels, _LEVEL_BINS)
+        levels = _across_bins(self.levels, _LEVEL_BINS)
         mean = levels.mean(axis=1, keepdims=True)
         return np.sqrt((mean + _SILENT) / (np.maximum(levels, 1e-2 * mean) + _SILENT))
 
@@ -112,7 +112,8 @@ class SpeechBins:
         """What lies outside the look direction says how much noise is left inside it."""
         forms, solutions = self._diffuse_solver.solve(np.stack([self._steering, x], axis=1))
         outside = forms[:, 1] - abs(np.vecdot(solutions[:, 0], x)) ** 2 / forms[:, 0]
-        passed = np.vecdot(self._weights, np.einsum("bij,bj->bi", self._diffuse, self._weights)).real
+        parts = self._weights.view(REAL)  # The diffuse field's matrix is real.
+        passed = np.vecdot(parts, (self._diffuse @ parts.reshape(len(parts), -1, 2)).reshape(parts.shape))
         noise = np.maximum(adaptive, _DIFFUSE_TRUST * outside * passed) / max(self._present.sum() - 1, 1)
         self._smoothed = _SMOOTHING * self._smoothed + (1 - _SMOOTHING) * np.array([noise, abs(y) ** 2])
         self._smoothed[self._smoothed < _SILENT] = 0
@@ -121,13 +122,13 @@ class SpeechBins:
         )
 
     def export(self) -> dict[str, np.ndarray]:
-        own = {"levels": self._levels, "smoothed": self._smoothed, "present": self._present}
+        own = {"levels": self.levels, "smoothed": self._smoothed, "present": self._present}
         return own | nest("sums", self._engine.export()[1])
 
     def restore(self, held: dict[str, np.ndarray]) -> None:
         """Must follow `aim`."""
         self._engine.replace(len(self._present), True, unnest("sums", held))
-        self._levels[:] = abs(as_finite(held["levels"], "levels")).reshape(self._levels.shape)
+        self.levels[:] = abs(as_finite(held["levels"], "levels")).reshape(self.levels.shape)
         self._smoothed[:] = abs(as_finite(held["smoothed"], "smoothed")).reshape(self._smoothed.shape)
         self._present = held["present"].astype(bool).reshape(self._present.shape)
         self._factorise()

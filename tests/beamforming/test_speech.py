@@ -11,6 +11,7 @@ from benchmarks import robust_talkers, rooms
 from ..support import assert_close
 
 RING, RATE = sc.Array.circular(6, 0.0463), 16_000
+TINY = 1e-100  # For the bin at 0 Hz, which is empty once the offsets are out.
 
 
 def aligned(beam, X):
@@ -62,7 +63,9 @@ def batch_twin(X, azimuth):
     R, shares, scaled, smoothed = diffuse + (1e-3 + 0 * mismatch[:, None, None]) * identity, [], [], 0
     for start in range(0, len(X) - 255, 256):
         x = np.fft.rfft(padded[start : start + 512] * taper[:, None], axis=0)
-        shares.append(abs(x) ** 2 / np.mean(abs(x) ** 2, axis=1, keepdims=True))
+        offsets = np.fft.rfft(taper)[:, None] / taper.sum() * x[0].real
+        x -= offsets
+        shares.append(abs(x) ** 2 / (np.mean(abs(x) ** 2, axis=1, keepdims=True) + TINY))
         ages = decay ** np.arange(len(shares))[::-1]
         levels = uniform_filter1d(np.tensordot(ages, shares, 1), 9, axis=0, mode="nearest")
         x = x / np.sqrt(levels / levels.mean(axis=1, keepdims=True))
@@ -70,9 +73,9 @@ def batch_twin(X, azimuth):
         power = uniform_filter1d(abs(np.vecdot(w, x)) ** 2, 3, mode="nearest") + 0.01 * np.mean(
             abs(x) ** 2, axis=1
         )
-        scaled.append(x / np.sqrt(power)[:, None])
+        scaled.append(x / np.sqrt(power + TINY)[:, None])
         S = np.einsum("t,tbi,tbj->bij", ages / ages.sum(), scaled, np.conj(scaled))
-        level, rho = np.einsum("bii", S).real / 6, 1 / (1 + ages.sum() ** 2 / (ages @ ages))
+        level, rho = np.einsum("bii", S).real / 6 + TINY, 1 / (1 + ages.sum() ** 2 / (ages @ ages))
         R = (
             (1 - rho) * S / level[:, None, None]
             + rho * diffuse
@@ -83,9 +86,8 @@ def batch_twin(X, azimuth):
         beam, passed = np.vecdot(w, x), np.einsum("bi,bij,bj->b", w.conj(), diffuse, w).real
         noise = np.maximum(outside(R, x) / gain, 0.7 * outside(diffuse, x) * passed) / 5
         smoothed = 0.4 * smoothed + 0.6 * np.array([noise, abs(beam) ** 2])
-        y[start + 256 : start + 768] += (
-            np.fft.irfft(beam * np.clip(1.15 - smoothed[0] / smoothed[1], 0.2, 1)) * taper
-        )
+        filtered = beam * np.clip(1.15 - smoothed[0] / (smoothed[1] + TINY), 0.2, 1) + offsets.mean(axis=1)
+        y[start + 256 : start + 768] += np.fft.irfft(filtered) * taper
     return y[: len(X)]
 
 
@@ -147,6 +149,35 @@ def test_a_microphone_that_dies_costs_under_a_second(scene, rng, kind, fault, re
     output = aligned(make(RING, 40, sample_rate=RATE, speed=343, on_invalid="skip"), X)[40_000:]
     assert output @ wanted[40_000:] / np.sum(wanted[40_000:] ** 2) > 0.75
     assert error_db(output, wanted[40_000:]) < -7
+
+
+FAULTS = {
+    "loud hiss": lambda x, rng: rng.normal(size=len(x)),
+    "hum": lambda x, rng: 0.4 * np.sin(2 * np.pi * 50 * np.arange(len(x)) / RATE),
+    "stuck at a level": lambda x, rng: 5 + 1e-3 * rng.normal(size=len(x)),
+    "an offset": lambda x, rng: x + 20,
+    "reversed": lambda x, rng: -x,
+    "10 dB down": lambda x, rng: 0.3 * x,
+    "4 dB down": lambda x, rng: 0.63 * x,
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_other_faults_of_one_microphone_cost_under_a_second(scene, rng, fault):
+    wanted, X = scene
+    X[24_100:, 3] = FAULTS[fault](X[24_100:, 3], rng)
+    output = aligned(sc.SpeechBeamformer(RING, 40, sample_rate=RATE), X)[40_000:-512]
+    assert error_db(output, wanted[40_000:-512]) < -10
+
+
+def test_a_converters_offsets_pass_as_their_mean(scene):
+    offsets = np.array([2048, 2040, 2060, 2051, 2033, 2056])
+    plain, raised = (
+        aligned(sc.SpeechBeamformer(RING, 40, sample_rate=RATE), scene[1] + own)[RATE:-512]
+        for own in (0, offsets)
+    )
+    assert raised.mean() == pytest.approx(offsets.mean(), abs=0.01)
+    assert error_db(raised, plain) < -25
 
 
 def test_silence_and_a_late_start(scene):
