@@ -60,6 +60,7 @@ def test_an_array_continues_the_tracker(client, x, memory, is_complex):
     assert_one_pass(tracker, x, **memory)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", MEMORIES)
 def test_files_with_gaps(client, x, paths, memory):
     assert_one_pass(track(paths, sc.CovarianceTracker(on_invalid="skip", **memory)), x, **memory)
@@ -71,6 +72,7 @@ def test_a_recording_with_options_and_no_cluster(x, paths):
     assert_one_pass(tracker, x[:, [3, 0]])
 
 
+@pytest.mark.slow
 def test_bad_data_leaves_the_tracker_as_it_was(client, x, paths):
     tracker = sc.CovarianceTracker()
     tracker.update_many(x[:9])
@@ -91,6 +93,7 @@ def die_once(value, due, mark):
     return value
 
 
+@pytest.mark.slow
 def test_a_worker_is_killed_halfway(client, x, tmp_path):
     def chunk(rows, block_id=None):
         return die_once(rows, block_id == (15, 0), tmp_path / "killed")
@@ -113,6 +116,7 @@ def test_the_command_joins_a_cluster(client, x, paths, tmp_path, capsys):
         assert_one_pass(json.loads(capsys.readouterr().out), x, halflife=500)
 
 
+@pytest.mark.slow
 def test_the_command_reports_a_workers_error_in_one_line(client, x, paths, capsys):
     np.save(paths[2], 1e200 * x)
     assert main(["track", *paths, "--scheduler", client.scheduler.address]) == 2

@@ -44,6 +44,7 @@ def test_full_shrinkage_is_a_fixed_point_although_the_paper_allows_any_start():
     assert iteration([[9, 0], [0, 1]], 50, 100, start=1)[-1] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("r", [0.1, 0.5, 0.9])
 def test_rblw_beats_lw_on_gaussian_data(rng, r):
     truth, trials = gaussian(rng, r, 10, 1500, 6)

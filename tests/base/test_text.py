@@ -171,6 +171,7 @@ def test_line_numbers_carry_across_batches(monkeypatch):
         sc.open_recording(text_file("a,b\r\n" + "1,2\r\n\r\n" * 500 + "3,x\r\n"))
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.tuples(*[st.floats(allow_nan=False)] * 3), min_size=1, max_size=6),
     st.sampled_from([(",", "."), ("\t", "."), (" ", "."), (";", ",")]),

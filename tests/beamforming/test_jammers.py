@@ -69,6 +69,7 @@ def test_a_loud_jammer_does_not_bury_a_weaker_one():
     assert output < beam.power < np.vdot(beam.weights, beam.tracker.covariance @ beam.weights).real / 100
 
 
+@pytest.mark.slow
 def test_random_scenes_gain_and_the_papers_loses_nothing():
     rule, auto = jammers.load_losses(400, 0).T
     assert rule.mean() - auto.mean() > 3.3
@@ -165,6 +166,7 @@ def test_jammers_as_wide_as_the_band(rng, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_band_of_complex_samples_is_beamformed_as_if_filtered_first(rng, tmp_path):
     array, count = sc.Array.circular(5, 0.4), 200_000
     offsets = np.fft.fftfreq(count, 1e-6)

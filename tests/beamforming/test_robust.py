@@ -39,6 +39,7 @@ def test_a_block_equals_a_loop(X, memory, options):
     assert expected[-1] == pytest.approx(np.vdot(looped.weights, X[-1]))
 
 
+@pytest.mark.slow
 def test_the_compiled_kernel_equals_its_source_in_the_interpreter(X):
     """The interpreter checks every index, which compiled code does not."""
     compiled, interpreted = robust(window=32), robust(window=32)
@@ -171,6 +172,7 @@ def test_it_recovers_from_a_silence_that_erases_its_memory(rng):
     assert scene.sinr(beam.weights) > scene.optimum - 1
 
 
+@pytest.mark.slow
 def test_a_short_window_on_many_sensors(rng):
     array = sc.Array.circular(300, 20)
     scene, beam = Scene(array.steering([20, 50], **WAVE), [10, 30]), robust(array, 20.5, window=8)

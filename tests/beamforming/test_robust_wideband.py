@@ -27,12 +27,14 @@ def scene(rng):
     return signals[0], X + 0.1 * rng.standard_normal(X.shape)
 
 
+@pytest.mark.slow
 def test_it_keeps_a_signal_that_capon_cancels(scene):
     signal, X = scene
     robust, capon = (np.var((aligned(wide(robust=flag), X) - signal)[6000:]) for flag in (True, False))
     assert robust < capon / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [{}, {"window": 20}, {"halflife": 15}])
 def test_each_bin_is_a_robust_beamformer(scene, memory):
     X, options = scene[1][:3200], {"tolerance": 7, "refresh": 5, **memory}
@@ -48,6 +50,7 @@ def test_each_bin_is_a_robust_beamformer(scene, memory):
         np.testing.assert_allclose(beam.weights[k], narrow.weights, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"a_priori": True, "band": (300, 2000)}])
 def test_block_sizes_and_threads_change_nothing(scene, rng, options):
     X, pieces = scene[1], wide(**options)

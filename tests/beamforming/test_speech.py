@@ -129,6 +129,7 @@ def test_units_do_not_matter(scene, scale):
     assert_close(*beams)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [8000, 11_025, 44_100, 48_000])
 def test_every_rate(rng, rate):
     wanted = syllables(rng, 2.5, rate)
@@ -137,6 +138,7 @@ def test_every_rate(rng, rate):
     assert error_db(output[rate:], wanted[rate:]) < -10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "fault"), [("speech", 0), ("speech", 1e-4), ("speech", 1e-2), ("speech", np.nan), ("capon", 0)]
 )
@@ -162,6 +164,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_other_faults_of_one_microphone_cost_under_a_second(scene, rng, fault):
     wanted, X = scene
@@ -170,6 +173,7 @@ def test_other_faults_of_one_microphone_cost_under_a_second(scene, rng, fault):
     assert error_db(output, wanted[40_000:-512]) < -10
 
 
+@pytest.mark.slow
 def test_a_converters_offsets_pass_as_their_mean(scene):
     offsets = np.array([2048, 2040, 2060, 2051, 2033, 2056])
     plain, raised = (
@@ -186,6 +190,7 @@ def test_silence_and_a_late_start(scene):
     assert error_db(aligned(beam, scene[1])[RATE:], scene[0][RATE:]) < -10
 
 
+@pytest.mark.slow
 def test_replay_aims_at_the_elevation_that_it_found(rng, tmp_path):
     wanted = syllables(rng, 3)
     X = arriving(wanted, 40, 35) + 0.003 * rng.normal(size=(len(wanted), 6))
@@ -208,6 +213,7 @@ def test_rooms(recordings):
     assert (np.mean(gains, axis=0) > [12.5, -1]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distance", [50, 150, 250])
 def test_real_speech_is_kept_and_pauses_are_lowered(recordings, tmp_path, distance):
     folder = recordings / "mic_respeaker"
@@ -226,6 +232,7 @@ def test_real_speech_is_kept_and_pauses_are_lowered(recordings, tmp_path, distan
     assert pauses < speech - 5
 
 
+@pytest.mark.slow
 def test_two_real_talkers(recordings):
     (gains,) = robust_talkers.scores(recordings / "mic_respeaker", azimuths=[180], command=False).values()
     assert gains["speech"] > gains["Capon"]

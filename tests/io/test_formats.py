@@ -119,6 +119,7 @@ def test_a_truncated_file_is_refused_on_opening(kind, kept, rng):
         sc.open_recording(paths, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     ["wav", "raw", "sigmf", "mseed", "sac", "npy", "compressed npz", "hdf5", "mat v7.3", "csv", "parquet"],

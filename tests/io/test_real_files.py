@@ -105,6 +105,7 @@ def test_mseed(recordings):
     assert list(np.isfinite(x).sum(axis=0)) == [86343, 86547] and np.isnan(x[:89, 0]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "pattern", "geometry", "metres"),
     [

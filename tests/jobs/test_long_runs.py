@@ -58,6 +58,7 @@ def check(scene, replay_json, tmp_path):
     return same
 
 
+@pytest.mark.slow
 def test_stretches_change_nothing(check, scene, monkeypatch):
     monkeypatch.setattr(plan, "_VALUES_PER_STRETCH", 1 << 30)
     monkeypatch.setattr(beam, "_LONGEST_STRETCH", 1 << 30)
@@ -122,6 +123,7 @@ def test_a_spool_drops_what_came_after_its_mark(tmp_path):
     assert np.concatenate(list(resumed.blocks())).tolist() == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_other_work_is_refused(scene, replay_json, tmp_path, capsys):
     replay_json(*scene, "--checkpoint", "state")
     saved = (tmp_path / "state").read_bytes()

@@ -26,6 +26,7 @@ def forget_between_stretches(monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "aim"), [(0.7, {}), (2, {"azimuth": 30})])
 def test_the_beam_keeps_one_talker_and_rejects_another(record, rng, tmp_path, level, aim):
     wanted = rng.normal(size=4 * RATE + 77)
@@ -38,6 +39,7 @@ def test_the_beam_keeps_one_talker_and_rejects_another(record, rng, tmp_path, le
     assert error_db(beam[RATE:], wanted[RATE:]) < error_db(summed, wanted) - 3
 
 
+@pytest.mark.slow
 def test_the_beam_follows_the_elevation_that_was_found(record, rng, tmp_path):
     wanted = rng.normal(size=3 * RATE)
     recording = record(heard(wanted, plane_leads(RING, 30, 40)) + sound(rng, {}, seconds=3))
@@ -45,6 +47,7 @@ def test_the_beam_follows_the_elevation_that_was_found(record, rng, tmp_path):
         assert error_db(beam_of(recording, tmp_path, **search)[RATE:], wanted[RATE:]) < -10
 
 
+@pytest.mark.slow
 def test_the_beam_focuses_on_a_point(record, rng, tmp_path):
     positions, point = RING * 6 + 10, np.array([10.2, 9.9, 10.5])
     ranges, wanted = np.linalg.norm(positions - point, axis=1), rng.normal(size=3 * RATE)
@@ -72,6 +75,7 @@ def test_a_robust_narrowband_beam_keeps_a_signal_that_it_misses_by_3_degrees(rec
     assert error_db(robust[500:], wanted[500:]) < -20
 
 
+@pytest.mark.slow
 def test_a_robust_wideband_beam_keeps_a_talker_that_it_misses_by_4_degrees(record, rng, tmp_path):
     wanted = rng.normal(size=2 * RATE)
     recording = record(heard(wanted, plane_leads(RING, 30)) + sound(rng, {160: 1}, noise=0.03))
@@ -99,6 +103,7 @@ def test_silence_gives_a_silent_beam(record, tmp_path):
     assert np.array_equal(beam_of(record(np.zeros((3000, 6))), tmp_path), np.zeros(3000))
 
 
+@pytest.mark.slow
 def test_each_format_holds_the_same_beam(record, rng, tmp_path):
     recording = record(sound(rng, {30: 0.1}, seconds=0.5))
     beam = beam_of(recording, tmp_path)

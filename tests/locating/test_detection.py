@@ -41,6 +41,7 @@ def test_noise_has_no_source(record, rng, kind):
             assert len(result.warnings) == (kind == "one dead channel")
 
 
+@pytest.mark.slow
 def test_noise_that_starts_at_the_edge_of_a_frame_has_no_source(record, rng):
     for lead in range(16, 200, 16):
         samples = rng.normal(size=(8192, 6))
@@ -83,6 +84,7 @@ def test_an_array_far_smaller_than_the_wavelength_gives_no_bearing(record, rng):
     assert source.azimuth is None
 
 
+@pytest.mark.slow
 def test_a_steep_arrival_keeps_its_bearing(record, rng):
     samples = heard(rng.normal(size=RATE), plane_leads(RING, 77, 75)) + 0.1 * rng.normal(size=(RATE, 6))
     for search in ({}, {"sky": True}, {"slowness": 3}):
@@ -133,6 +135,7 @@ def test_the_wrong_search_is_pointed_out(record, rng):
     assert "`sky=True`" in result.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_full_track_keeps_its_strongest_steps(record, rng, monkeypatch):
     recording = record(sound(rng, {10: 1}) * np.linspace(1, 9, 2 * RATE)[:, None])
     full = sc.replay(recording, step=0.064).track

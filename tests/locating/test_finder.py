@@ -16,6 +16,7 @@ def numbers(points):
     return np.array([(p.time or 0, p.azimuth, p.power_db, p.semblance, p.azimuth_error) for p in points])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("narrow", [False, True])
 def test_any_blocks_and_a_checkpoint_give_replays_answers(rng, tmp_path, narrow):
     positions, options = (FIVE, {"frequency": LIGHT, "step": 0.1}) if narrow else (RING, {"step": 0.25})
@@ -57,6 +58,7 @@ def talker_and_fan(recordings, rng):
     return speech, heard(speech, plane_leads(RING, 40)) + sound(rng, {200: 1}, seconds=11, noise=0.03)
 
 
+@pytest.mark.slow
 def test_it_holds_a_talker_beside_a_fan(talker_and_fan):
     finder = sc.DirectionFinder(sc.Array(RING), sample_rate=RATE)
     points = [point for block in np.split(talker_and_fan[1], 1100) for point in finder.process(block)]

@@ -39,6 +39,7 @@ def test_adak_as_recorded(adak):
     )
 
 
+@pytest.mark.slow
 def test_adak_live(adak):
     finder = sc.DirectionFinder(adak.array, sample_rate=20, **ADAK)
     for block in adak.blocks(777):
@@ -71,6 +72,7 @@ def test_adak_with_any_other_fault(adak, mended, channel, fault):
     assert fault == "gap" or fault in result.warnings[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "most_db"), [("gain", 1.5), ("gap", 1.5)])
 def test_the_beam_outlasts_a_fault(adak, mended, tmp_path, fault, most_db):
     def level(samples):
@@ -83,6 +85,7 @@ def test_the_beam_outlasts_a_fault(adak, mended, tmp_path, fault, most_db):
     assert level(mended * [1, 1, 1, 4 if fault == "gain" else 1, 1, 1]) == pytest.approx(before, abs=most_db)
 
 
+@pytest.mark.slow
 def test_healthy_recordings_get_no_name_and_their_events(recordings):
     brp = sc.replay(
         sc.open_recording(sorted(recordings.glob("infrasound_brp/*.SAC"))), band=(1, 5), slowness=4
@@ -126,6 +129,7 @@ def test_each_kind_of_fault(rng, fault, p):
     assert max(apart(point.azimuth, 70) for point in result.track) < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [3, 4])
 def test_a_reversed_sensor_among_few(rng, p):
     positions = sc.Array.circular(p, 0.05).positions
@@ -135,6 +139,7 @@ def test_a_reversed_sensor_among_few(rng, p):
     assert (result.faulty, result.sources[0].azimuth) == (["1"], pytest.approx(200, abs=2))
 
 
+@pytest.mark.slow
 def test_two_faults(rng):
     positions = sc.Array.circular(8, 0.06).positions
     result = replayed(sound(rng, {70: 1}, positions) * [1, -1, 1, 1, 1, -1, 1, 1], positions)
@@ -164,6 +169,7 @@ def test_healthy_scenes_get_no_name(rng):
         assert wide.faulty == narrow.faulty == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("narrow", [False, True])
 @pytest.mark.parametrize("where", [(12_345, 2), (12_345, slice(None)), (slice(None, None, 4000), 0)])
 def test_a_glitch_changes_nothing(rng, narrow, where):
@@ -197,6 +203,7 @@ def test_bad_snapshots_go_and_a_radars_pulses_stay(rng):
     assert [source.azimuth for source in found] == pytest.approx([pulses.azimuth, steady.azimuth], abs=0.1)
 
 
+@pytest.mark.slow
 def test_two_channels_of_one_sensor_are_named(rng):
     samples = sound(rng, {70: 1}, noise=0.5)
     samples[:, 0] = samples[:, 1]
@@ -210,6 +217,7 @@ def test_two_channels_of_one_sensor_are_named(rng):
     assert "channel 2 holds the same samples as channel 3" in " ".join(replayed(samples, ring).warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("signs", "scale"), [([-1, -1, 1, 1], 1), ([-1, 1, -1, 1], 1), (1, 0.5), (1, 2), (1, 3.28), (1, 1)]
 )
@@ -222,6 +230,7 @@ def test_a_wrong_size_or_two_reversed_sensors_are_right_or_say_so(signs, scale, 
         assert (right and not doubted) if signs == scale == 1 else (right or doubted)
 
 
+@pytest.mark.slow
 def test_the_search_and_the_beam_carry_on_past_one_channels_gap(rng, tmp_path):
     samples = sound(rng, {}, seconds=4)
     samples[20_000:44_000] += sound(rng, {300: 1}, seconds=1.5, noise=0)

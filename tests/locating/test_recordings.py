@@ -7,6 +7,7 @@ import soundfile
 from .scenes import apart, error_db, towards
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("band", [[], ["--band", 500, 3500]])
 @pytest.mark.parametrize("distance", [50, 150, 250])
 def test_one_talker(replay_json, recordings, distance, band):
@@ -59,6 +60,7 @@ def test_infrasound(replay_json, recordings, start, end, published, options):
     assert apart(found["sources"][0]["back_azimuth"], published) < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [0.11, 0.2, 0.5])
 def test_earthquakes(replay_json, recordings, limit):
     def strongest(name, *options):
@@ -82,6 +84,7 @@ def test_airfoil(replay_json, recordings, band):
     assert -0.30 < found["sources"][0]["point"][0] < -0.20
 
 
+@pytest.mark.slow
 def test_satellites(replay_json, recordings):
     folder = recordings / "rf_tart_gps"
     truth, errors = np.load(folder / "despread_snapshots.npz"), []

@@ -13,6 +13,7 @@ STATIONS = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("azimuth", [0.0, 37.43, 179.5, 359.7])
 def test_azimuth_is_refined_off_the_grid(record, rng, azimuth):
     (source,) = sc.replay(record(sound(rng, {azimuth: 1})), resolution=5).sources
@@ -21,6 +22,7 @@ def test_azimuth_is_refined_off_the_grid(record, rng, azimuth):
     assert (source.elevation, source.slowness, source.point) == (None, None, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("elevation", [30, 45, 60])
 @pytest.mark.parametrize("noise", [0.1, 1])
 def test_a_talker_above_a_flat_array_is_one_source(record, rng, elevation, noise):
@@ -37,6 +39,7 @@ def test_power_is_the_mean_square_in_the_band(record, rng):
     assert source.power_db == pytest.approx(10 * np.log10(9 * 2000 / 8000), abs=0.3)
 
 
+@pytest.mark.slow
 def test_several_talkers_come_strongest_first(record, rng):
     recording = record(sound(rng, {200: 0.5, 40: 1, 300: 0.25}, noise=0.03))
     sources = sc.replay(recording).sources
@@ -52,6 +55,7 @@ def test_narrowband_sources_30_db_apart_and_closer_than_a_beamwidth(record, rng)
     assert [source.power_db for source in sources] == pytest.approx([40, 15, 10], abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("positions", [LINE, sc.Array.circular(5, 0.4).positions])
 def test_side_lobes_of_a_miscalibrated_array_are_no_sources(record, rng, positions):
     for azimuth in range(-60, 61, 20):
@@ -62,6 +66,7 @@ def test_side_lobes_of_a_miscalibrated_array_are_no_sources(record, rng, positio
         assert source.power_db == pytest.approx(30, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frequency", [1000, 1234.5])
 @pytest.mark.parametrize("noise", [0, 0.5])
 def test_a_tone(record, rng, frequency, noise):
@@ -132,6 +137,7 @@ def test_the_track_follows_a_source_that_moves_and_pauses(record, rng):
         assert all(apart(found, azimuth) < 1 for found in within)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-60, 1e60])
 def test_the_unit_changes_only_the_power(record, rng, scale):
     samples = sound(rng, {40: 1, 200: 0.5}, seconds=0.5)

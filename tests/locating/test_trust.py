@@ -30,6 +30,7 @@ def test_semblance_is_the_share_that_a_beam_collects(rng):
     assert source.semblance == pytest.approx((1 + 5) / (5 * 2), abs=0.02)
 
 
+@pytest.mark.slow
 def test_noise_has_no_event_and_a_burst_has_one(rng):
     samples = sound(rng, {}, noise=1, seconds=20)
     assert replayed(samples).events == []
@@ -39,6 +40,7 @@ def test_noise_has_no_event_and_a_burst_has_one(rng):
     assert found == [pytest.approx((5, 7, 250), abs=0.6), pytest.approx((12, 13, 30), abs=0.6)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [5, 20])
 def test_music_parts_two_close_sources(rng, level):
     for first in rng.uniform(0, 340, 6):
@@ -52,6 +54,7 @@ def test_music_over_a_band(rng):
     assert azimuths(replayed(sound(rng, {40: 1, 75: 1}), method="music")) == pytest.approx([40, 75], abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["capon", "music"])
 @pytest.mark.parametrize("positions", [FIVE, sc.Array.linear(8, 0.5).positions])
 def test_a_coherent_echo(rng, method, positions):
@@ -153,6 +156,7 @@ def test_a_strong_carrier_is_no_offset(rng):
     assert azimuths(replayed(samples, FIVE, frequency=LIGHT)) == pytest.approx([70], abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["array", "npz", "csv"])
 @pytest.mark.parametrize("method", ["capon", "music"])
 def test_a_measured_table_serves_antennas_that_couple(rng, tmp_path, form, method):
@@ -184,6 +188,7 @@ def test_a_rounded_line_has_a_mirror_image(rng):
     assert "mirror image" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tilt", [3, 12])
 def test_a_tilted_ring_has_one_source(rng, tilt):
     c, s = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))

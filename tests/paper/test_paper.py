@@ -31,6 +31,7 @@ def test_heavy_tailed_samples_have_the_models_covariance(rng):
     assert abs(X.T @ X / len(X) - model.covariance).max() < 0.06
 
 
+@pytest.mark.slow
 def test_table_1_agrees_within_three_standard_errors(rng):
     table = experiments.run_model(experiments.TABLE_MODEL, (20,), 2000, rng, unwatched)["estimators"]
     for name, (error, rho) in experiments.PRINTED.items():
@@ -49,6 +50,7 @@ def test_auto_is_near_the_best_published_rule(rng, model):
     assert (error.pop("auto") < 1.1 * np.min(list(error.values()), axis=0)).all()
 
 
+@pytest.mark.slow
 def test_the_array_scene_gives_its_known_sinr(rng):
     found = experiments.run_array(200, rng, unwatched)["estimators"]
     for rule, at_20, at_60 in (("none", 1.6, 7.8), ("lw", 11.81, 14.72), ("oas", 11.86, 14.72)):

@@ -139,6 +139,7 @@ def test_a_feature_that_has_left_a_rolling_window_is_gone(rng):
     assert_close(rolling.to_frame(), sc.estimate(X[20:][["a", "c", "d"]]).covariance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"target": "diagonal"}, {"center": False}, {"shrinkage": "lw"}])
 @pytest.mark.parametrize("phase", [1, np.exp(0.7j)])
 def test_a_rolling_window_of_whole_samples_is_exact_whatever_came_before(options, phase, rng):

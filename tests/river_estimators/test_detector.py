@@ -126,6 +126,7 @@ def test_features_that_come_late_or_seldom_score_like_the_others(memory, rng):
     assert all(alarm.classify(alarm.score_one({"a": 50, name: 65})) for name in ("seldom", "late"))
 
 
+@pytest.mark.slow
 def test_shuttle_anomalies_rank_high():
     detector, scores, labels = MahalanobisDetector(), [], []
     for x, y in datasets.Shuttle():

@@ -219,6 +219,7 @@ def test_bad_labels_and_complex_values_are_refused(kind):
     assert model.predict_proba_one({"a": 1}) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "whole", "early"), [(LinearDiscriminant, 92, 81), (QuadraticDiscriminant, 91, 80)]
 )

@@ -107,6 +107,7 @@ def test_options_that_need_whole_samples_say_so():
     assert cov.n == 1
 
 
+@pytest.mark.slow
 def test_a_filter_on_p_values_does_not_lock_itself_out(rng):
     detector, refused = sr.MahalanobisDetector(), []
     for row in streams.gaussian(rng, streams.factor_model(rng, 50), 1500):

@@ -83,6 +83,7 @@ def test_numpy_alone_can_read_it(tmp_path):
         assert_close(archive["scatter"][0] / 89, np.cov(RECORD.T))
 
 
+@pytest.mark.slow
 def test_every_truncation_and_changed_byte_is_refused(tmp_path):
     whole = (FORMAT_1 / "tracker-window.npz").read_bytes()
     for place in range(len(whole)):

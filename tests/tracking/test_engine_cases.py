@@ -23,6 +23,7 @@ def test_a_refused_sample_moves_no_robust_weight(bad):
         assert beam.update(x) == twin.update(x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equal_channels", [False, True])
 def test_a_robust_beam_with_a_window_resumes_exactly(equal_channels):
     for seed in range(30):

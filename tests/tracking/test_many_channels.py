@@ -13,6 +13,7 @@ from ..support import assert_close, assert_same, at, batch, draw, every_kind, fe
 P, MEMORY = 512, {"window": 6}
 
 
+@pytest.mark.slow
 @every_kind
 @pytest.mark.parametrize("target", ["identity", "diagonal"])
 @pytest.mark.parametrize(("rule", "center"), [("auto", True), ("lw", False), ("rblw", True), (0.2, False)])
@@ -35,6 +36,7 @@ def test_equals_the_batch_answer(rng, kind, target, rule, center):
     assert tracker.sphericity == pytest.approx(dense.sphericity)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [140, P])
 @pytest.mark.parametrize("a_priori", [False, True])
 def test_capon(rng, p, a_priori):

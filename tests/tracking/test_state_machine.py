@@ -94,5 +94,5 @@ class TrackerAgainstAList(RuleBasedStateMachine):
         assert_close(self.tracker.mean, expected.mean)
 
 
-TestTrackerAgainstAList = TrackerAgainstAList.TestCase
+TestTrackerAgainstAList = pytest.mark.slow(TrackerAgainstAList.TestCase)
 TestTrackerAgainstAList.settings = settings(max_examples=100, stateful_step_count=25)

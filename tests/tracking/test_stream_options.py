@@ -76,6 +76,7 @@ def test_with_no_hole_in_memory_pairwise_is_the_usual_answer(rng, rule, memory):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["auto", "none"])
 def test_pairwise_is_always_positive_definite(rng, rule):
     for _ in range(30):
@@ -232,6 +233,7 @@ def test_with_no_shrinkage_the_p_value_is_hotellings(rng):
     assert tracker.p_value(X[20]) == pytest.approx(expected[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["identity", "diagonal"])
 @pytest.mark.parametrize("shape", ["white", "factors", "chain"])
 @pytest.mark.parametrize(("n", "memory"), [(16, {}), (48, {}), (200, {"halflife": 12})])

@@ -206,6 +206,7 @@ def test_sizes_that_cannot_fit_are_refused_with_their_size():
     assert tracker.n == 0
 
 
+@pytest.mark.slow
 @every_memory
 def test_a_reader_never_sees_half_an_update(rng, memory):
     X = draw(rng, 6000, 6)
