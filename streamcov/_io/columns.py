@@ -24,6 +24,7 @@ _STRONG_WORDS = re.compile(
 )
 _ROW_LABELS = re.compile(r"|unnamed\d+|indexlevel\d+|level0")
 _FEWEST_TO_SUSPECT = 20
+ROWS_TO_JUDGE_BY = 100
 
 
 def choose_channels(

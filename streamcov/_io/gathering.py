@@ -16,6 +16,7 @@ import numpy as np
 from .._base.inputs import as_choice, as_flag, as_positive
 from . import sigmf
 from .channels import Choice, parse_channels
+from .columns import ROWS_TO_JUDGE_BY, choose_channels
 from .formats import detect_format
 from .memory import in_memory, open_memory
 from .placing import place_channels, sensor_count
@@ -27,6 +28,8 @@ from .stations import align
 from .stream import open_stream
 
 PathName = str | os.PathLike[str]
+
+_MOST_BESIDE_A_CLOCK = 256
 
 
 def open_uncalibrated(
@@ -124,6 +127,8 @@ def _open_files(
                 station_files[path] = found.name
             elif opened.samples or found.name != "Parquet" or len(files) == 1:  # Else an empty partition.
                 _check_shape(opened, "transpose" in found.options and not hints.transpose)
+                if "variable" in found.options:
+                    _suspect_clock(opened, choice)
                 sources.append(opened)
     if sources and station_files:
         raise ValueError(
@@ -186,6 +191,13 @@ def _refuse_unused(hints: Hints, kind: str, used: tuple[str, ...]) -> None:
     for option in ("dtype", "variable", "transpose"):
         if getattr(hints, option) and option not in used:
             raise ValueError(f"`{option}` does not apply to {kind}")
+
+
+def _suspect_clock(source: Input, choice: Choice) -> None:
+    """An array has no headings, so its times can only be pointed out."""
+    if choice.items is None and not source.is_complex and 1 < source.channels <= _MOST_BESIDE_A_CLOCK:
+        rows = min(source.samples or 0, ROWS_TO_JUDGE_BY)
+        choose_channels(None, np.concatenate(list(source.read(0, rows, rows)), dtype=float).T, ())
 
 
 def _check_shape(source: Input, may_be_transposed: bool) -> None:

@@ -33,7 +33,7 @@ def open_hdf5(path: Path, hints: Hints) -> Input:
         shapes = {name: _shape(dataset) for name, dataset in datasets.items()}
         name, index = choose_variable(shapes, hints.variable)
         dataset = datasets[name]
-        _check_written(dataset)
+        _check_written(dataset, path.parent)
         facts = {
             other: beside[()]
             for other, beside in datasets.items()
@@ -61,8 +61,14 @@ def _shape(dataset: Any) -> tuple[int, ...] | None:
     return (0, 0) if dataset.attrs.get("MATLAB_empty") else dataset.shape[::-1]
 
 
-def _check_written(dataset: Any) -> None:
+def _check_written(dataset: Any, folder: Path) -> None:
     """HDF5 makes up fill values for whatever was never written."""
+    for part in dataset.virtual_sources() if dataset.is_virtual else ():
+        name = part.file_name  # With a % it is a pattern, and HDF5 looks in two places.
+        if "%" not in name and not any((place / name).exists() for place in (folder, Path())):
+            warnings.warn(
+                f"{dataset.name} lacks its part {name}, which reads as {dataset.fillvalue}", stacklevel=2
+            )
     if dataset.is_virtual or dataset.external:
         return
     written = dataset.id.get_storage_size() // dataset.dtype.itemsize

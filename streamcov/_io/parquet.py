@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.errors import import_extra
 from .._base.times import as_nanoseconds
-from .columns import choose_channels, warn_of_words
+from .columns import ROWS_TO_JUDGE_BY, choose_channels, warn_of_words
 from .source import Hints, Input
 
 
@@ -26,7 +26,7 @@ def open_parquet(path: Path, hints: Hints) -> Input:
     if samples:
         warn_of_words([f.name for f in schema if f.name not in quiet and not types.is_temporal(f.type)])
     if names and samples:
-        start = np.concatenate(list(_read(path, names, 0, min(samples, 100), 100)))
+        start = np.concatenate(list(_read(path, names, 0, min(samples, ROWS_TO_JUDGE_BY), ROWS_TO_JUDGE_BY)))
         names = [names[place] for place in choose_channels(names, start.T, hints.keep)]
     if samples and not names:
         raise ValueError("it has no columns of numbers, so it is no recording")

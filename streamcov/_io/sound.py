@@ -56,6 +56,8 @@ def _open(path: Path, total: int) -> Input:
                 raise truncated(promised, found, "bytes")
         if file.frames:
             _check_last_sample(file)
+        if file.format == "OGG" and not _has_last_page(path):
+            warnings.warn(f"{path.name} breaks off before its end; what it holds is read", stacklevel=2)
         return Input(
             read=partial(_read, path, total=total),
             format=f"{file.format}, {file.subtype_info}",
@@ -112,6 +114,13 @@ def _ends_samples(file: BinaryIO, position: int, end: int) -> bool:
         if (match := _CHUNK_OR_TAG.match(start)) and (fits or len(match[0]) != 4):
             return True
     return end - position < 4096 and not any(file.read())  # Padded to a block.
+
+
+def _has_last_page(path: Path) -> bool:
+    """Ogg states no length, but flags its last page, which is under 64 kB long."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - (1 << 16), 0))
+        return bool(re.search(rb"OggS\0[\4-\7]", file.read()))
 
 
 def _check_last_sample(file: soundfile.SoundFile) -> None:

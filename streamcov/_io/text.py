@@ -21,13 +21,12 @@ from .._base.text import (
     read_text,
 )
 from .._base.times import as_nanoseconds
-from .columns import choose_channels, unit_of_clock, warn_of_words
+from .columns import ROWS_TO_JUDGE_BY, choose_channels, unit_of_clock, warn_of_words
 from .source import Hints, Input
 
 _BATCH = 1 << 20
 _MOST_BYTES_KEPT = 1 << 26
 _LARGEST_TRANSPOSED = 1 << 30
-_ROWS_TO_JUDGE_BY = 100
 
 
 class _Batch(NamedTuple):
@@ -120,7 +119,7 @@ def find_channels(
 ) -> tuple[list[int], tuple[str, ...] | None]:
     """The columns that hold signals, and their names."""
     columns, header = table.numeric, table.header
-    rows = list(islice(table.rows(start), _ROWS_TO_JUDGE_BY))
+    rows = list(islice(table.rows(start), ROWS_TO_JUDGE_BY))
     judged = columns if header else columns[:2]
     values = (_first_values(table, rows, column) for column in judged)
     places = choose_channels(
@@ -224,7 +223,7 @@ def _load_transposed(path: Path, keep: tuple[str, ...]) -> tuple[np.ndarray, tup
     names = [row.cells[0] for row in table.rows(text)]
     if 0 in table.numeric or not all(names):
         return values, None
-    kept = choose_channels(names, values[:_ROWS_TO_JUDGE_BY].T, keep)
+    kept = choose_channels(names, values[:ROWS_TO_JUDGE_BY].T, keep)
     return values[:, kept], tuple(names[index] for index in kept)
 
 

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from .._base.errors import import_extra
+from .._signal.geometry.layout import faces_back
 from .source import blaming, spans, truncated
 
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][\x20-\x7e\0]{12}")
@@ -131,14 +132,11 @@ def index_sac(path: Path) -> list[Piece]:
             raise ValueError("this SAC file is no evenly sampled time series")
         if not 0 <= 4 * header.npts <= size - _SAC_HEADER_BYTES:
             raise truncated(4 * header.npts, size - _SAC_HEADER_BYTES)
-        fields = {
-            name: getattr(header, name) for name in ("stla", "stlo", "stel", "stdp", "cmpinc", "delta", "b")
-        }
+        wanted = ("stla", "stlo", "stel", "stdp", "cmpinc", "cmpaz", "kcmpnm", "delta", "b")
+        fields = {name: getattr(header, name) for name in wanted}
         order = "<" if header.byteorder == "little" else ">"
-        if (
-            exact := header.nvhdr == 7
-            and size >= (end := _SAC_HEADER_BYTES + 4 * header.npts) + 8 * _FOOTER_DOUBLES
-        ):
+        end = _SAC_HEADER_BYTES + 4 * header.npts
+        if exact := header.nvhdr == 7 and size >= end + 8 * _FOOTER_DOUBLES:
             footer = np.fromfile(path, order + "f8", _FOOTER_DOUBLES, offset=end)
             fields |= {
                 name: float(footer[index]) for name, index in _FOOTER.items() if footer[index] != _UNSET
@@ -172,8 +170,8 @@ def sac_site(field: Callable[[str], Any]) -> tuple[float, float, float] | None:
 
 
 def is_upside_down(field: Callable[[str], Any]) -> bool:
-    """SAC's `cmpinc` counts degrees from straight up."""
-    return (field("cmpinc") or 0) > 135
+    """SAC's `cmpinc` counts degrees from straight up, and `cmpaz` from north."""
+    return (field("cmpinc") or 0) > 135 or faces_back(field("kcmpnm") or "", field("cmpaz"))
 
 
 def _sac_rate(delta: float, precision: float) -> float:

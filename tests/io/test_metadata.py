@@ -48,6 +48,17 @@ def test_a_dip_and_a_sensitivity_each_turn_a_channel_over():
     assert_array_equal(next(recording.blocks(3000)), X * [-1, -1, 1])
 
 
+def test_a_north_channel_that_points_south_is_turned_over():
+    inventory, north = obspy.read_inventory(stations(dips=(0, 0, 0))), stream("N")
+    for station, azimuth in zip(inventory[0], (357, 184, 20), strict=True):
+        station[0].code, station[0].azimuth = "BHN", azimuth
+    with pytest.warns(UserWarning, match=r"upside down: XX.B..BHN$"):
+        assert_array_equal(next(sc.open_recording(north, geometry=inventory).blocks(3000)), X * [1, -1, 1])
+    SACTrace(data=X[:, 0].copy(), delta=0.05, kstnm="A", kcmpnm="BHE", cmpaz=270, cmpinc=90).write("a.sac")
+    with pytest.warns(UserWarning, match="upside down"):
+        assert_array_equal(next(sc.open_recording("a.sac").blocks(3000)), -X[:, :1])
+
+
 def test_an_epoch_that_has_ended():
     with pytest.warns(UserWarning, match="no epoch"):
         sc.open_recording(stream(), geometry=stations(end=START - 1e8))

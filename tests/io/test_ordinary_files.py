@@ -377,3 +377,30 @@ def test_track_takes_the_options_for_streams(command, options):
 
 def test_info_names_a_clock_that_is_left_out(command):
     assert "left out     time\n" in command("info", saved("time,a,b / 0,1,5 / 1,3,4"))
+
+
+def test_a_virtual_dataset_names_the_part_that_it_lacks():
+    with h5py.File("here.h5", "w") as file:
+        file["x"] = X
+    layout = h5py.VirtualLayout((2 * len(X), 2), float)
+    layout[: len(X)], layout[len(X) :] = (
+        h5py.VirtualSource(f"{n}.h5", "x", X.shape) for n in ("here", "gone")
+    )
+    with h5py.File("a.h5", "w") as file:
+        file.create_virtual_dataset("x", layout)
+    found, _, said = read("a.h5")
+    assert_array_equal(found[: len(X)], X)
+    assert "gone.h5" in said and "here.h5" not in said
+
+
+def test_an_ogg_that_breaks_off_says_so():
+    soundfile.write("a.ogg", np.tile(X, (4, 1)), 8000)
+    assert read("a.ogg")[2] == ""
+    os.truncate("a.ogg", os.path.getsize("a.ogg") // 2)
+    assert "breaks off" in read("a.ogg")[2]
+
+
+def test_an_arrays_column_of_times_is_pointed_out():
+    np.save("a.npy", np.column_stack([np.arange(len(X)) / 100, X]))
+    assert "`channels='1-2'`" in read("a.npy")[2]
+    assert read("a.npy", channels="1-2")[2] == ""

@@ -43,3 +43,9 @@ def _east_north_up(latitude: np.ndarray, longitude: np.ndarray, height: np.ndarr
     north = [-np.sin(phi0) * np.cos(lam0), -np.sin(phi0) * np.sin(lam0), np.cos(phi0)]
     positions = np.column_stack([points @ east, points @ north, height])
     return positions - positions.mean(axis=0)
+
+
+def faces_back(code: str, azimuth: float | None) -> bool:
+    """Whether a channel that its code calls north or east points within 45° of the other way."""
+    nominal = {"N": 0, "E": 90}.get(code.strip()[-1:])
+    return nominal is not None and azimuth is not None and abs((azimuth - nominal) % 360 - 180) < 45

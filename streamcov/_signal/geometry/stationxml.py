@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import import_extra
-from .layout import Layout
+from .layout import Layout, faces_back
 
 Site = tuple[float, float, float]
 
@@ -72,7 +72,9 @@ def _seconds_from(sensor: Any, when: datetime | None) -> float:
 def _is_upside_down(sensor: Any) -> bool:
     """Dip counts degrees down from the horizontal, so an upright sensor has −90. Two reversals cancel."""
     sensitivity = getattr(getattr(sensor, "response", None), "instrument_sensitivity", None)
-    return ((getattr(sensor, "dip", None) or 0) > 45) != ((getattr(sensitivity, "value", None) or 0) < 0)
+    azimuth = getattr(sensor, "azimuth", None)
+    turned = (getattr(sensor, "dip", None) or 0) > 45 or faces_back(sensor.code, azimuth)
+    return turned != ((getattr(sensitivity, "value", None) or 0) < 0)
 
 
 def _site(sensor: Any) -> Site:
