@@ -138,8 +138,8 @@ def main(seed=2026):
     )
     for target in ("identity", "diagonal"):
         rates = [
-            false_alarms(rng, 150, p, n, shape, target=target, **memory)
-            for p in (8, 30)
+            false_alarms(rng, 400, p, n, shape, target=target, **memory)
+            for p in (6, 9, 30)
             for shape in ("white", "factors", "chain")
             for n, memory in (
                 (2 * p // 3, {}),

@@ -242,6 +242,14 @@ def test_p_values_flag_about_what_was_asked(rng, target, shape, n, memory):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("target", ["identity", "diagonal"])
+@pytest.mark.parametrize("shape", ["white", "chain"])
+@pytest.mark.parametrize(("p", "n", "memory"), [(1, 4, {}), (3, 2, {}), (9, 6, {}), (4, 50, {"halflife": 2})])
+def test_p_values_from_a_handful_of_samples(rng, target, shape, p, n, memory):
+    assert 0.002 < streams.false_alarms(rng, 600, p, n, shape, target=target, **memory) < 0.02
+
+
+@pytest.mark.slow
 def test_the_errors_in_simulations(rng):
     assert streams.holes(rng, 40) < 2.3
     assert (streams.outliers(rng, 400) < [2, 1.15]).all()
