@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from .._base.options import DEFAULTS, SHRINKAGES
+from .._base.text import printable
 from .._base.times import as_duration
 from .._io import Recording, open_recording, tape_of
 from ._messages import warn
@@ -43,7 +44,10 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def open_from(args: argparse.Namespace) -> Recording:
-    """Open the recording, with one line on stderr for each warning."""
+    """Open the recording, with one line on stderr for each warning.
+
+    Sets `args.clocks` to the columns that are left out with no warning, for the summary to name.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         recording = open_recording(
@@ -59,7 +63,14 @@ def open_from(args: argparse.Namespace) -> Recording:
         )
     for warning in caught:
         warn(str(warning.message))
+    said = " ".join(str(warning.message) for warning in caught)
+    args.clocks = [name for name in tape_of(recording).source.left_out if repr(name) not in said]
     return recording
+
+
+def print_clocks(args: argparse.Namespace) -> None:
+    if args.clocks:
+        print(f"left out as a clock or a counter: {printable(', '.join(args.clocks))}")
 
 
 def check_outputs(args: argparse.Namespace, recording: Recording, *flags: str) -> None:

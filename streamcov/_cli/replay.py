@@ -22,6 +22,7 @@ from ._recording import (
     add_tracker_arguments,
     check_outputs,
     open_from,
+    print_clocks,
     tracker_options,
 )
 
@@ -131,6 +132,7 @@ def _print(result: Replay, args: argparse.Namespace) -> None:
         print(f"and {len(result.events) - len(shown):,} events of less semblance, which --json lists")
     if result.faulty:
         print(f"faulty: {printable(', '.join(result.faulty))}")
+    print_clocks(args)
     if args.output:
         print(f"wrote {args.output}, with the {result.settings['beam']} beam")
     if args.plot:

@@ -22,6 +22,7 @@ from ._recording import (
     add_tracker_arguments,
     check_outputs,
     open_from,
+    print_clocks,
     tracker_options,
 )
 
@@ -101,11 +102,11 @@ def run(args: argparse.Namespace) -> None:
             tracker.estimate(), np.array(state.history), recording.sample_rate, recording.names
         )
         save(figure, args.plot)
-    print(
-        as_json(tracker.estimate(), recording.names, tracker.skipped)
-        if args.json
-        else _summary(tracker, recording.channels)
-    )
+    if args.json:
+        print(as_json(tracker.estimate(), recording.names, tracker.skipped))
+    else:
+        print(_summary(tracker, recording.channels))
+        print_clocks(args)
 
 
 def _summary(tracker: CovarianceTracker, channels: int) -> str:

@@ -71,7 +71,15 @@ def test_a_closed_pipe_is_quiet():
         assert (job.stderr.read(), job.wait()) == (b"", 141)
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("closed", [0, 1, 2])
+def test_a_standard_stream_that_is_closed(closed):
+    job = subprocess.run(
+        [*COMMAND, "track", "a.npy", "--output", "b.npy"], preexec_fn=lambda: os.close(closed)
+    )
+    assert job.returncode == 0 and np.load("b.npy").shape == (100, 100)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
 def test_a_signal_ends_a_live_recording_as_ctrl_c_does(number, rng):
     heed = lambda: signal.signal(number, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(

@@ -12,6 +12,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import streamcov as sc
+from streamcov._cli import main
 
 from ..io.files import mseed_file, text_file, trace
 
@@ -117,3 +118,9 @@ def test_data_that_cannot_be_tracked(command, x):
     x[:, 2] = np.nan
     np.save("x.npy", x)
     assert "--channels" in command("track", "x.npy", fails=True)
+
+
+def test_each_column_that_is_left_out_is_named_once(capsys):
+    main(["track", str(text_file("time,millis,site,a\n0,7,A,1\n1,9,B,5\n2,14,C,2\n"))])
+    said = "".join(capsys.readouterr())
+    assert [said.count(name) for name in ("time", "millis", "site")] == [1, 1, 1]
