@@ -57,7 +57,7 @@ class Block(NamedTuple):
 
     def then(self, later: "Block") -> "Block":
         parts: Any = (
-            new if new is None else np.concatenate([np.asarray(old), new])
+            new if new is None else np.ascontiguousarray(np.concatenate([np.asarray(old), new]))
             for old, new in zip(self, later, strict=True)
         )
         return Block(*parts)

@@ -12,6 +12,8 @@ from benchmarks import streams
 from benchmarks.recordings import folder
 from streamcov import river as sr
 
+from .support import assert_close
+
 ESTIMATORS = (
     sr.Covariance,
     sr.MahalanobisDetector,
@@ -160,3 +162,13 @@ def test_on_a_pump_the_lag_cuts_false_alarms():
     """Least squares in numpy, with χ², gives F1 0.68 and 12% on these files; the levels give 52%."""
     f1, false_alarms = streams.pump(folder("sensors_skab"), lag=1)
     assert f1 == pytest.approx(0.68, abs=0.02) and false_alarms < 0.14
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_features_that_come_during_hubers_first_rows(phase, rng):
+    X = rng.normal(size=(30, 4)) + phase * rng.normal(size=(30, 4))
+    X[:3, 2] = X[:6, 3] = np.nan
+    cov = sr.Covariance(outliers="huber", on_invalid="pairwise")
+    for x in X:
+        cov.update(dict(enumerate(x.tolist())))
+    assert_close(cov.to_frame(), sc.estimate(X, outliers="huber", on_invalid="pairwise").covariance)
