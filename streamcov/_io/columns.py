@@ -37,6 +37,8 @@ def choose_channels(
     levels = _index_levels(headings or ())
     for place, values in enumerate(first_values):
         heading = headings[place] if headings else None
+        if 2 * (given := np.isfinite(values)).sum() > len(values):  # A clock may miss a tick too.
+            values = values[given]
         if heading is not None and folded(heading) not in wanted:
             if _plainly_counts(heading, values):
                 continue

@@ -188,3 +188,7 @@ def test_every_float_comes_back(rows, dialect, quoting):
 def test_written_names_cannot_start_a_formula(name):
     for cell in next(csv.reader([inert(name)], delimiter=";"), []):
         assert not cell.lstrip().startswith(("=", "+", "-", "@"))
+
+
+def test_a_long_run_of_digits_after_a_bracket():
+    assert_array_equal(read_all(text_file(f"a,b ({'1' * 50_000}\n1,2\n4,3\n")), [[1, 2], [4, 3]])

@@ -90,6 +90,7 @@ def test_dialects(text, names, rows):
         ("t", np.round(np.arange(200) / 256, 3), False),
         ("Unnamed: 0", np.flatnonzero(X[:, 0] > 0)[:200], False),
         ("t", np.round(np.arange(200) / 700, 3), False),
+        ("t", np.where(np.arange(200) == 7, np.nan, np.arange(200) / 8), False),
         ("T (ms)", np.cumsum(abs(X[:200, 0])), False),
         ("PacketCounter", (np.arange(200) + 230) % 256, False),
         ("millis", 10 * np.arange(200)[::-1], False),

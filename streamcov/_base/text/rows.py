@@ -16,7 +16,8 @@ _ENOUGH = 1 << 16
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _COMMENT = re.compile(r"\s*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//|```)")  # But not a spreadsheet's #DIV/0!
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
-_SIZE = r"(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
+# Possessive, or a long run of digits would take quadratic time.
+_SIZE = r"(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][+-]?\d++)?"
 # As C++ and Fortran print complex numbers.
 _PAIR = re.compile(rf"\( *([+-]?{_SIZE}) *, *(?:\+|(-))?({_SIZE}) *\)")
 _SPACED = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_SIZE}) ?\*? ?(im?|[jIJ])\b")
