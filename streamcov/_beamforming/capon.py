@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checkpoint import Saved, nest
-from .._base.inputs import COMPLEX, LARGEST_VALUE, as_sample
+from .._base.inputs import COMPLEX, LARGEST_VALUE, REAL, as_sample
 from .._base.options import TrackerOptions
 from .._base.public import public
 from .._base.tables import in_order_of, labels_of
@@ -111,6 +111,9 @@ class CaponBeamformer(Beamformer):
         self._count = len(np.atleast_2d(steering))
         self._shape, self._is_complex = steering.shape, COMPLEX in (steering.dtype, self._nulls.dtype)
         self._beams: CompiledBeams | None = None
+        p = self._shape[-1]
+        short = _MOST_UNCHECKED // p * (p < _LEAST_FOR_RUNS)
+        self._most_unchecked = short if self._held.refresh == 1 else self._piece_length(1)
         self._version: int | None = None  # The engine's, when the weights were last right.
         # `update` binds its kernel to the tracker's store on first use.
         self._bound: object = self
@@ -146,31 +149,31 @@ class CaponBeamformer(Beamformer):
 
     def update_many(self, X: ArrayLike, threads: int = 1, *, out: np.ndarray | None = None) -> np.ndarray:
         """The outputs of a loop over `update`, with new weights for every row."""
-        engine = self._engine
-        with engine.lock:
-            # A radio's short blocks go straight to the kernel: the checks would cost more than the work.
-            if (
-                type(X) is np.ndarray
-                and X.shape[1:] == (engine.channels,) == self._shape[-1:]
-                and 0 < X.size <= _MOST_UNCHECKED
-                and X.shape[1] < _LEAST_FOR_RUNS
-                and out is None
-                and type(threads) is int
-                and threads == 1
-                and not engine.options.window
-                and (beams := self._compiled(engine.store))
-                and X.dtype is beams.state.dtype
-            ):
-                rows, outputs = np.ascontiguousarray(X), np.empty((len(X), self._count), COMPLEX)
-                if (
-                    beams.filter(rows, outputs)
-                    if self._held.refresh == 1
-                    else self._filter_held(beams, rows, outputs)
-                ):
-                    engine.version += 1
-                    outputs = outputs.reshape(len(X), *self._shape[:-1])
-                    return outputs if self._is_complex or engine.is_complex else outputs.real.copy()
+        # Short blocks, and those with held weights, go straight to a kernel that checks as it goes.
+        plain = (
+            type(X) is np.ndarray and X.shape[1:] == self._shape[-1:] and 0 < len(X) <= self._most_unchecked
+        )
+        if plain and out is None and type(threads) is int and threads == 1:
+            with self._engine.lock:
+                if (outputs := self._filter_unchecked(X)) is not None:
+                    return outputs
         return super().update_many(X, threads, out=out)
+
+    def _filter_unchecked(self, X: Any) -> np.ndarray | None:
+        """None, with nothing changed, if the rows need the checked way."""
+        engine, holds = self._engine, self._held.refresh > 1
+        if first := holds and engine.channels is None and X.dtype in (REAL, COMPLEX):
+            engine.prepare(X.shape[1], X.dtype == COMPLEX)
+        fits = X.shape[1] == engine.channels and not engine.options.window
+        if fits and (beams := self._compiled(engine.store)) and X.dtype is beams.state.dtype:
+            rows, outputs = np.ascontiguousarray(X), np.empty((len(X), self._count), COMPLEX)
+            if self._filter_held(beams, rows, outputs) if holds else beams.filter(rows, outputs):
+                engine.version += 1
+                outputs = outputs.reshape(len(X), *self._shape[:-1])
+                return outputs if self._is_complex or engine.is_complex else outputs.real.copy()
+        if first:
+            engine.drop_store()
+        return None
 
     def _filter_held(self, beams: CompiledBeams, rows: np.ndarray, outputs: np.ndarray) -> bool:
         self._present_weights()
@@ -248,10 +251,13 @@ class CaponBeamformer(Beamformer):
             and options.decay > 0.5
         )
 
+    def _piece_length(self, threads: int) -> int:
+        renewals = max(_SHORTEST_PIECE, threads * _WORK_IN_A_PIECE // max(self._shape[-1], 16) ** 3)
+        return renewals // WIDTH * WIDTH * self._held.refresh
+
     def _filter_in_pieces(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
         """Between them Ctrl-C is heard, and the state is whole."""
-        length = max(_SHORTEST_PIECE, threads * _WORK_IN_A_PIECE // max(store.channels, 16) ** 3)
-        length = length // WIDTH * WIDTH * self._held.refresh
+        length = self._piece_length(threads)
         for start in range(0, block.length, length):
             stop = start + length
             self._filter_piece(store, block.part(start, stop), outputs[start:stop], threads)

@@ -83,7 +83,9 @@ class CompiledBeams:
         )
         if self._with_held is None:
             self._with_held = self._bind_held(*arguments, outputs)
+        before = None if checked else self.state.memory.copy()
         if not self._with_held(*arguments, outputs):
+            self.state.memory[:] = before
             return False
         is_complex = COMPLEX in (held.weights.dtype, rows.dtype)
         held.weights = weights if is_complex else weights.real

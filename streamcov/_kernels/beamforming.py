@@ -122,15 +122,18 @@ def update_held(
 ) -> bool:
     """The same, renewing the weights `held` after `due` rows, and then after every `refresh`.
 
-    `steps` is a chunk's weights, its decays, and scratch.
+    `steps` is a chunk's weights, its decays, and scratch. Each chunk is checked once it is in the cache,
+    so after False the caller must put the state back.
     """
     plan, beam = plans[0], beams[0]
     cells, work, later, weights = cells_of(state), cells_of(memory), cells_of(spare), cells_of(held)
-    if not (checked or within(as_doubles(cells_of(rows)), rows.size, plan.largest_value)):
-        return False
     learned = filtered = 0
     while learned < len(rows):
         count = min(due, steps.shape[1], len(rows) - learned)
+        if not (
+            checked or within(as_doubles(cells_of(rows[learned])), count * plan.size, plan.largest_value)
+        ):
+            return False
         centre(plan, later, rows[learned : learned + count], steps[0], steps[1], steps[2], joined)
         coming = at(cells_of(rows[learned]), count * plan.size)
         multiply(plan, later, cells_of(joined[0]), count, joined.shape[1], coming)

@@ -117,6 +117,10 @@ class Engine:
             self._unbind()
         return store
 
+    def drop_store(self) -> None:
+        """Undo the `prepare` that made the store, when its first samples are refused after all."""
+        self._adopt(None)
+
     def scan(self, block: Block, kept: np.ndarray | None = None, every: int = 1) -> Estimate:
         """`learn`, returning the estimates after every `every`-th row of the stream, skipped or not."""
         total, count = block.length if kept is None else len(kept), int(np.prod(self.members))

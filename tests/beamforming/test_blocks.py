@@ -56,3 +56,17 @@ def test_held_weights_of_any_size_equal_the_batch_answer(rng, p):
     beam = sc.CaponBeamformer(a, refresh=150)
     weights = sc.capon_weights(sc.estimate(X[:150], "oas", center=False).covariance, a)
     assert_close(beam.update_many(X)[149:299], X[149:299] @ weights.conj())
+
+
+@pytest.mark.parametrize("p", [5, 110])
+def test_a_late_nan_in_a_long_block_leaves_held_weights_as_they_were(p, rng):
+    X = rng.normal(size=(900, p)) + 1j * rng.normal(size=(900, p))
+    beam, untouched = (sc.CaponBeamformer(np.ones(p), refresh=50, halflife=99) for _ in range(2))
+    with pytest.raises(ValueError, match="NaN"):
+        beam.update_many(np.vstack([X, np.full(p, np.nan)]))
+    beam.tracker.update([1.0]), beam.tracker.reset()  # It has not even taken the number of channels.
+    beam.update_many(X[:120]), untouched.update_many(X[:120])
+    with pytest.raises(ValueError, match="NaN in row 900"):
+        beam.update_many(np.vstack([X, np.full(p, np.nan)]))
+    assert beam.tracker.n == 120
+    np.testing.assert_array_equal(beam.update_many(X), untouched.update_many(X))
