@@ -114,7 +114,7 @@ def by_rls(blocks, a, forgetting):
 
 def against_rls(p, rows=None, refresh=1):
     """RLS has no shrinkage, so it is checked against its own batch answer, and we against the numpy loop."""
-    # Long enough that making the beam, which takes half a millisecond, is not what is timed.
+    # Long enough that making the beam, which takes a third of a millisecond, is not what is timed.
     X, a, forgetting = samples(2048 * (1280 // p), p, True), steering(p), 0.99999
     blocks = np.split(X, len(X) // (rows or len(X)))
 
