@@ -1,6 +1,5 @@
 """The races in the loops that users write, each against the fastest peer that we know."""
 
-import contextlib
 import tempfile
 from pathlib import Path
 
@@ -198,14 +197,13 @@ def auto_memory():
 
 
 def csv():
-    with contextlib.suppress(KeyError):  # Older releases have one thread anyway.
-        pd.set_option("mode.max_threads", 1)
+    """Each side takes the threads that it takes by default."""
     folder = tempfile.TemporaryDirectory()
     pd.DataFrame(samples(1_000_000, 4), columns=list("abcd")).to_csv(
         Path(folder.name, "a.csv"), index=False, float_format="%.6f"
     )
     return Race(
-        "open and read a CSV, 1,000,000 × 4",
+        "open and read a CSV, 1,000,000 × 4, 2 threads",
         "pandas.read_csv",
         lambda: np.concatenate(list(sc.open_recording(Path(folder.name, "a.csv")).blocks(1 << 16))),
         lambda: pd.read_csv(Path(folder.name, "a.csv")).to_numpy(),

@@ -1,11 +1,18 @@
 """Shares work that releases the interpreter lock among threads. None outlives a call, so forking is safe."""
 
 import itertools
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
 
 # Cores seldom run equally fast. With several pieces for each, a quick one takes more of them.
 PIECES_FOR_THREAD = 6
+_MOST_AHEAD = 4
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def share(work: Callable[[slice], object], count: int, threads: int) -> None:
@@ -27,3 +34,19 @@ def share(work: Callable[[slice], object], count: int, threads: int) -> None:
         drain()
         for other in others:
             other.result()
+
+
+def map_ahead(
+    work: Callable[[Item], Result], items: Iterable[Item]
+) -> Generator[tuple[Item, Result], None, None]:
+    """Each item with its result, in order, while a few threads work on the next ones."""
+    threads = min(os.cpu_count() or 1, _MOST_AHEAD)
+    waiting: deque[tuple[Item, Future[Result]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            waiting.append((item, pool.submit(work, item)))
+            if len(waiting) > threads:
+                item, future = waiting.popleft()
+                yield item, future.result()
+        for item, future in waiting:
+            yield item, future.result()

@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .._base.text import (
     read_batch,
     read_text,
 )
+from .._base.threads import map_ahead
 from .._base.times import as_nanoseconds
 from .columns import ROWS_TO_JUDGE_BY, choose_channels, unit_of_clock, warn_of_words
 from .source import Hints, Input
@@ -27,6 +29,14 @@ from .source import Hints, Input
 _BATCH = 1 << 20
 _MOST_BYTES_KEPT = 1 << 26
 _LARGEST_TRANSPOSED = 1 << 30
+
+
+class _Run(NamedTuple):
+    """Whole lines, and where they start in the file."""
+
+    position: int
+    line: int
+    text: str
 
 
 class _Batch(NamedTuple):
@@ -88,19 +98,20 @@ def open_text(path: Path, hints: Hints) -> Input:
 def _index(path: Path, encoding: str, table: Table, keep: tuple[str, ...]) -> Input:
     batches: list[_Batch] = []
     kept = _Kept(path)
-    position, line, samples, is_complex, whole = 0, 1, 0, False, True
+    samples, is_complex, whole = 0, False, True
     with open_lines(path, encoding) as file:
-        text = read_batch(file, _BATCH)
-        columns, names = find_channels(table, text, keep)
+        runs = _runs(file)
+        first = next(runs)
+        columns, names = find_channels(table, first.text, keep)
         chosen = set(columns)
-        while text:
-            values = table.numbers(text, line, columns)
-            whole = whole and _warn_unless_finite(table, text, line, columns, values)
-            is_complex = is_complex or values.dtype.kind == "c"
-            kept.add(values)
-            batches.append(_Batch(position, line, samples, samples + len(values)))
-            position, line, samples = file.tell(), line + text.count("\n"), samples + len(values)
-            text = read_batch(file, _BATCH)
+        parsed = map_ahead(lambda run: table.numbers(run.text, run.line, columns), chain([first], runs))
+        with closing(parsed):
+            for (position, line, text), values in parsed:
+                whole = whole and _warn_unless_finite(table, text, line, columns, values)
+                is_complex = is_complex or values.dtype.kind == "c"
+                kept.add(values)
+                batches.append(_Batch(position, line, samples, samples + len(values)))
+                samples += len(values)
     return Input(
         read=partial(_read, path, encoding, table, columns, batches, kept=kept),
         format="text",
@@ -112,6 +123,15 @@ def _index(path: Path, encoding: str, table: Table, keep: tuple[str, ...]) -> In
         times=partial(_read_times, path, encoding, table, columns),
         names=names,
     )
+
+
+def _runs(file: TextIO) -> Iterator[_Run]:
+    position, line = 0, 1
+    while text := read_batch(file, _BATCH):
+        yield _Run(position, line, text)
+        # Five times as quick as `str.count`.
+        line += int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n")))
+        position = file.tell()
 
 
 def find_channels(

@@ -97,9 +97,11 @@ def _spaces_part_columns(text: str) -> bool:
 
 
 def _digits_in_numbers(text: str, delimiter: str) -> float:
-    digits = 0.0
+    digits, text = 0.0, text[:_ENOUGH]
+    if delimiter != "," and not re.search(r"[^\S\n]" if delimiter == SPACES else re.escape(delimiter), text):
+        return digits
     with suppress(ValueError):
-        for row in islice(split_rows(text[:_ENOUGH], delimiter), 300):
+        for row in islice(split_rows(text, delimiter), 300):
             numbers = [cell for cell in row.cells if is_number(cell)]
             rest = "".join(set(row.cells).difference(numbers))
             if delimiter == SPACES and any(other in rest for other in ";|,"):
