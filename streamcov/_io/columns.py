@@ -23,6 +23,7 @@ _STRONG_WORDS = re.compile(
     r"|record|recno|rownum|seq|sequence|elapsed|epoch|unix|utc|ts|mjd|tiempo|temps|tempo)\b"
 )
 _ROW_LABELS = re.compile(r"|unnamed\d+|indexlevel\d+|level0")
+_STEPS_PER_WRAP = 50  # One step back in so many is a clock that wraps.
 _FEWEST_TO_SUSPECT = 20
 ROWS_TO_JUDGE_BY = 100
 
@@ -54,11 +55,11 @@ def choose_channels(
             f"left out as a clock or a counter: {names}; to keep one, name it in `channels`", stacklevel=2
         )
     if len(steady) == 1 < len(channels):  # Several are a table of ramps.
-        _warn_of_ramp(steady[0], len(channels), headings and headings[channels[steady[0]]])
+        _warn_of_ramp(steady[0], len(channels), headings[channels[steady[0]]] if headings else None)
     return channels
 
 
-def _warn_of_ramp(channel: int, count: int, heading: Sequence[str] | None) -> None:
+def _warn_of_ramp(channel: int, count: int, heading: str | None) -> None:
     runs = [(first, last) for first, last in ((0, channel - 1), (channel + 1, count - 1)) if first <= last]
     warnings.warn(
         f"channel {channel}{f', {heading!r},' if heading else ''} rises as steadily as a clock; "
@@ -128,7 +129,7 @@ def _seems_to_count(heading: str, values: np.ndarray) -> bool:
     is_time = name == "t" and bool(unit_of_clock(heading))
     is_time &= bool(split_unit(heading)[1]) or ("t" in heading and len(values) >= _FEWEST_TO_SUSPECT)
     if is_time or _STRONG_WORDS.search(words):
-        rises = steps.max() > 0 and 50 * np.sum(steps < 0) <= len(steps)
+        rises = steps.max() > 0 and _STEPS_PER_WRAP * np.sum(steps < 0) <= len(steps)
         return bool(rises or _is_steady(-values))  # Some exports put the newest first.
     if not _WEAK_WORDS.intersection(words.split()):
         return False
@@ -136,8 +137,8 @@ def _seems_to_count(heading: str, values: np.ndarray) -> bool:
 
 
 def _wanders(steps: np.ndarray) -> bool:
-    """Whether the values go both ways. One step against fifty is a clock that wraps."""
-    return bool(50 * min(np.sum(steps < 0), np.sum(steps > 0)) > len(steps))
+    """Whether the values go both ways more often than a clock that wraps does."""
+    return bool(_STEPS_PER_WRAP * min(np.sum(steps < 0), np.sum(steps > 0)) > len(steps))
 
 
 def _wraps(values: np.ndarray, steps: np.ndarray) -> bool:

@@ -12,7 +12,7 @@ from .._signal.arrays import Array, MeasuredArray
 from .._signal.stft import AUDIO_FRAME_SECONDS, frame_length
 from .field import Covariances, Field
 from .request import Request
-from .searches import Azimuth, Measured, Plane, Search, Sky, Slowness, aperture, distances
+from .searches import Azimuth, Measured, Plane, Search, Sky, Slowness, distances
 from .snapshots import Narrowband, Wideband
 
 SOUND, LIGHT = 343.0, 299_792_458.0
@@ -70,9 +70,8 @@ class Plan:
 
         # Checked before anything is worked out for each pair of channels.
         require_memory(400 * self.channels**2, f"the covariances of {self.channels:,} channels")
-        positions = self.array.positions
-        self.aperture = aperture(positions)
-        apart = distances(positions)
+        apart = distances(self.array.positions)
+        self.aperture = float(apart.max())
         self.spacing = float(np.median(np.where(apart > 0, apart, np.inf).min(axis=1)))
         self.slowness = request.slowness or (_SEISMIC_SLOWNESS if self._is_seismic() else None)
         self.speed = (

@@ -37,9 +37,14 @@ def count_sources(values: np.ndarray, snapshots: np.ndarray, channels: np.ndarra
     return np.max(stands_out * (rank + 1), axis=-1)
 
 
+def _strongest_first(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values, vectors = np.linalg.eigh(matrices)
+    return values[..., ::-1], vectors[..., ::-1]
+
+
 def music(field: Field) -> Field:
     """The same field with MUSIC's spectrum. A floor keeps one lucky bin from outweighing the band."""
-    values, vectors = (x[..., ::-1] for x in np.linalg.eigh(field.coherence))
+    values, vectors = _strongest_first(field.coherence)
     counts = np.maximum(count_sources(values, field.independent, field.live.sum(axis=2)), 1)
     floor = _NARROW_FLOOR if len(field.frequencies) == 1 else _WIDE_FLOOR
     gains = np.where(np.arange(values.shape[-1]) < counts[..., None], np.sqrt(floor), 1)
@@ -48,7 +53,7 @@ def music(field: Field) -> Field:
 
 
 def subspace_of(matrix: np.ndarray, snapshots: float, channels: int) -> Subspace:
-    values, vectors = (x[..., ::-1] for x in np.linalg.eigh(matrix))
+    values, vectors = _strongest_first(matrix)
     count = int(count_sources(values, np.array(snapshots), np.array(channels)))
     ratios = values[:count] / max(values[count:channels].mean(), 1e-12 * values[0])
     return Subspace(vectors[:, :count], ratios, (channels - count) * ratios / (ratios - 1) ** 2 / snapshots)
@@ -69,7 +74,7 @@ def lone_wave_misfit(field: Field, leads: np.ndarray) -> float:
 
     It is 0 otherwise. Reverberation and rival sources spoil a fit too, but they bring more eigenvalues.
     """
-    values, vectors = (x[..., ::-1] for x in np.linalg.eigh(field.coherence[0]))
+    values, vectors = _strongest_first(field.coherence[0])
     channels = field.live[0].sum(axis=1)
     strong = (field.weights[0] > 0) & (count_sources(values, field.independent[0], channels) > 0)
     noise = (channels - values[:, 0]) / np.maximum(channels - 1, 1)

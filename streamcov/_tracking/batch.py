@@ -64,7 +64,9 @@ def estimate(
         check_channels(p, len(options.matrix.matrix), "X")
         # The estimate is in the order of X, so a labelled target is put in that order.
         order = aligned(Labelled(np.arange(p), options.matrix.names), labels_of(X, "X"), "target").astype(int)
-        root = TargetMatrix(options.matrix.matrix[np.ix_(order, order)]).root
+        root = options.matrix.root
+        if (order != np.arange(p)).any():
+            root = TargetMatrix(options.matrix.matrix[np.ix_(order, order)]).root
         white = _estimate(dataclasses.replace(options, target="identity"), np.linalg.solve(root, rows.T).T, w)
         shrunk, sample = (root @ M @ root.conj().T for M in (white.covariance, white.sample_covariance))
         return dataclasses.replace(white, covariance=shrunk, sample_covariance=sample, mean=root @ white.mean)

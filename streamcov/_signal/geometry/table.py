@@ -62,7 +62,7 @@ def table_layout(text: str) -> Layout:
     columns = _coordinate_columns(table, headings)
     rows = list(table.rows(text))
     coordinates = np.zeros((len(rows), 3))
-    noted = _noted_unit(table, text, columns)
+    noted = _noted_unit(table, text, rows, columns)
     unit_column = _unit_column(headings, rows)
     for index, (axis, column) in enumerate(columns.items()):
         for place, row in enumerate(rows):
@@ -155,10 +155,10 @@ def _unit(table: Table, column: int) -> str:
     return split_unit(table.header[column])[1] or below
 
 
-def _noted_unit(table: Table, text: str, columns: dict[str, int]) -> str:
+def _noted_unit(table: Table, text: str, rows: list[Row], columns: dict[str, int]) -> str:
     """For a length with no unit of its own: that of the other lengths, or of a remark."""
     lengths = [_unit(table, column) for axis, column in columns.items() if axis not in _LIMITS]
-    taken = {table.header_line, *(row.line for row in table.rows(text))}
+    taken = {table.header_line, *(row.line for row in rows)}
     remarks = [line for number, line in enumerate(text.split("\n"), 1) if number not in taken]
     noted = {"".join(found).lower() for line in remarks for found in _REMARK.findall(line[:1000])}
     units = set(lengths) - {""} or noted
