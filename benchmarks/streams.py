@@ -35,12 +35,12 @@ def holes(rng, trials):
     return np.divide(*np.mean(errors, axis=0))
 
 
-def outliers(rng, trials, p=10):
+def outliers(rng, trials, p=10, n=500):
     """Huber's error over that on clean data: with 3% of the rows 15 times too large, and with none."""
     errors = []
     for _ in range(trials):
-        X = gaussian(rng, truth := factor_model(rng, p), 500)
-        spoilt = X * np.where(rng.random((500, 1)) < 0.03, 15, 1)
+        X = gaussian(rng, truth := factor_model(rng, p), n)
+        spoilt = X * np.where(rng.random((n, 1)) < 0.03, 15, 1)
         errors.append(
             [error(spoilt, truth, outliers="huber"), error(X, truth, outliers="huber"), error(X, truth)]
         )
@@ -122,7 +122,9 @@ def pump(data, **options):
 def main(seed=2026):
     rng = np.random.default_rng(seed)
     print(f"pairwise: {holes(rng, 100):.2f} times the error of complete data")
-    print("huber: {:.2f} times the clean error with outliers, {:.2f} without".format(*outliers(rng, 500)))
+    for p, n in ((3, 500), (10, 500), (5, 5000)):
+        spoilt, clean = outliers(rng, 200, p, n)
+        print(f"huber, {n} × {p}: {spoilt:.2f} times the clean error with outliers, {clean:.2f} without")
     for rule in ("nonlinear", "oas"):
         print(
             f"{rule}, n = 20, 41, 80:",

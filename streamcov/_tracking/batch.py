@@ -15,7 +15,7 @@ from .._base.rules import RULES
 from .._base.tables import Labelled, aligned, labels_of, unwrap
 from .._base.target import TargetMatrix
 from .estimate import Estimate
-from .outliers import FIRST_ROWS, first_weights, huber
+from .outliers import FIRST_ROWS, Recent, first_weights, huber
 from .pair_estimate import PairMoments, correlation_of, pair_estimate
 from .spectral import nonlinear
 
@@ -98,10 +98,10 @@ def _estimate(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
 
 def _huber(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
     """Each row is weighed by a batch estimate of all before it, so the time is quadratic in the rows."""
-    w, is_complex = w.copy(), np.iscomplexobj(rows)
+    w, is_complex, recent = w.copy(), np.iscomplexobj(rows), Recent()
     w[:FIRST_ROWS] *= first_weights(rows[:FIRST_ROWS], options.diagonal, options.center)
     for index in range(FIRST_ROWS, len(rows)):
-        if w[:index].any():
+        if w[index] and w[:index].any():
             past, present = _estimate(options, rows[:index], w[:index]), np.isfinite(rows[index])
             used = present & (past.covariance.diagonal().real > 0)
             deviation = (rows[index] - past.mean)[used]
@@ -109,8 +109,9 @@ def _huber(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
             distance = np.vdot(
                 deviation, np.linalg.solve(matrix + 1e-15 * np.diag(matrix.diagonal()), deviation)
             ).real
-            limit = huber(int(present.sum()), is_complex).limit
-            w[index] *= limit / max(distance, limit)
+            excess = distance / huber(int(present.sum()), is_complex).limit
+            w[index] *= recent.weight(excess)
+            recent = recent.then(excess)
     found, bias = _estimate(options, rows, w), huber(rows.shape[1], is_complex).bias
     return dataclasses.replace(
         found, covariance=found.covariance / bias, sample_covariance=found.sample_covariance / bias

@@ -11,7 +11,7 @@ from .._base.options import Options
 from .._kernels.report import LEVEL
 from . import contents
 from .block import Block
-from .outliers import FIRST_ROWS, first_weights, huber
+from .outliers import FIRST_ROWS, Recent, first_weights, huber
 from .readings import Outputs
 from .store import Maker, Wrapper
 
@@ -25,6 +25,7 @@ class HuberStore(Wrapper):
         super().__init__(options, channels, is_complex, members, make)
         self._huber = huber(channels, is_complex)
         self._first: Block | None = None
+        self._recent = Recent()
         self._quick: tuple[Callable[..., float], Callable[..., bool]] | None = None
 
     def inner_options(self) -> Options:
@@ -38,10 +39,11 @@ class HuberStore(Wrapper):
             if self.n < FIRST_ROWS or not self.inner.steppable or not (measure := self.inner.distancer()):
                 return False
             self._quick = measure, self.inner.stepper()
-        distance = self._quick[0](x, True, False)
-        return distance < math.inf and self._quick[1](
-            x, weight * self._huber.limit / max(distance, self._huber.limit), dt
-        )
+        excess = self._quick[0](x, True, False) / self._huber.limit
+        learned = excess < math.inf and self._quick[1](x, weight * self._recent.weight(excess), dt)
+        if learned and weight:
+            self._recent = self._recent.then(excess)
+        return learned
 
     def extend(self, block: Block) -> None:
         for index in range(block.length):
@@ -52,29 +54,36 @@ class HuberStore(Wrapper):
                 block.decays[index] == self.options.decay
                 and self._step(block.rows[index], block.weights.item(index), 1.0)
             ):
-                row = block.part(index, index + 1)
-                weights = row.weights * self._weight(row.rows[0])
-                self.inner.extend(row._replace(weights=weights * (weights >= SMALLEST_WEIGHT)))
+                self._learn(block.part(index, index + 1))
+
+    def _learn(self, row: Block) -> None:
+        excess = self._excess(row.rows[0])
+        self._extend_with(row, self._recent.weight(excess))
+        if row.weights[0]:
+            self._recent = self._recent.then(excess)
+
+    def _extend_with(self, rows: Block, factors: float | np.ndarray) -> None:
+        weights = rows.weights * factors
+        self.inner.extend(rows._replace(weights=weights * (weights >= SMALLEST_WEIGHT)))
 
     def _begin(self, row: Block) -> None:
         if self._first is not None:
             row = self._first.then(row)
-        weights = row.weights * first_weights(row.rows, self.options.diagonal, self.options.center)
+        factors = first_weights(row.rows, self.options.diagonal, self.options.center)
         self.inner = self.inner.blank(self.dtype == COMPLEX)
-        self.inner.extend(row._replace(weights=weights * (weights >= SMALLEST_WEIGHT)))
+        self._extend_with(row, factors)
         self._first = row.chosen(np.arange(row.length)) if row.length < FIRST_ROWS else None  # A copy.
 
-    def _weight(self, x: np.ndarray) -> float:
-        """By LAPACK, over the channels that `x` has."""
+    def _excess(self, x: np.ndarray) -> float:
+        """d² over its limit: by LAPACK, over the channels that `x` has."""
         summary, present = self.inner.summary(), np.isfinite(x)
         if (
             not summary.level > 0
             or not (active := present & ((matrix := self.inner.matrix()).target > 0)).any()
         ):
-            return 1.0
+            return 0.0
         distance = matrix.solver(active).quadratic(np.where(active, x - summary.mean, 0))
-        limit = huber(int(present.sum()), self.dtype == COMPLEX).limit
-        return limit / max(distance, limit)
+        return float(distance) / huber(int(present.sum()), self.dtype == COMPLEX).limit
 
     def revert(self, sample: np.ndarray, weight: float) -> bool:
         raise ValueError("cannot revert with outliers='huber': the weight that a sample got is not kept")
@@ -90,7 +99,7 @@ class HuberStore(Wrapper):
         return matrices / self._huber.bias, means, summaries
 
     def with_channels(self, order: np.ndarray) -> contents.Contents:
-        held = self.inner.with_channels(order) | self._first_rows()
+        held = self.inner.with_channels(order) | self._own_contents()
         if self._first is not None:
             held["first/rows"] = np.where(order < 0, np.nan, self._first.rows[:, order])
         return held
@@ -100,15 +109,18 @@ class HuberStore(Wrapper):
         if self._first is not None:
             self._first = self._first._replace(rows=self._first.rows[:, order])
 
-    def _first_rows(self) -> contents.Contents:
+    def _own_contents(self) -> contents.Contents:
         first = {} if self._first is None else self._first._asdict()
-        return nest("first", {name: part for name, part in first.items() if part is not None})
+        held = nest("first", {name: part for name, part in first.items() if part is not None})
+        return held | {"recent": np.array(self._recent)}
 
     def export(self) -> contents.Contents:
-        return self.inner.export() | self._first_rows()
+        return self.inner.export() | self._own_contents()
 
     def restore(self, held: contents.Contents) -> None:
         self.inner.restore(held)
+        if "recent" in held:
+            self._recent = Recent(*contents.checked_entry(held, "recent", (len(Recent()),)).tolist())
         if self.n < FIRST_ROWS and self.n:
             first = Block(**unnest("first", held))
             self._first = first._replace(rows=first.rows.astype(self.dtype).reshape(self.n, self.channels))

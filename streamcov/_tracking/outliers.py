@@ -1,4 +1,4 @@
-"""Huber's weights: a sample beyond the 99% point of χ² counts as if it lay there."""
+"""Huber's weights: a sample past the 99% point of χ² counts as if it lay there, and a lone wild one less."""
 
 import functools
 from typing import NamedTuple
@@ -7,6 +7,8 @@ import numpy as np
 
 FIRST_ROWS = 10
 _TAIL = 0.01
+_REACH = 3.0  # No Gaussian sample lies so many limits out, so `Huber.bias` holds.
+_FARTHEST = 1e300
 
 
 class Huber(NamedTuple):
@@ -32,6 +34,27 @@ def huber(channels: int, is_complex: bool) -> Huber:
     mean_weight = 1 - _TAIL + stretch * weights @ (densities * edge / beyond)
     bias = float((k * (1 - chdtrc(k + 2, edge)) + edge * _TAIL) / (k * mean_weight))
     return Huber(float(edge / bias / (1 + is_complex)), bias, float(chdtri(k, 0.5) / (1 + is_complex)))
+
+
+class Recent(NamedTuple):
+    """The d² of the last three samples, in units of the limit."""
+
+    oldest: float = 0.0
+    middle: float = 0.0
+    newest: float = 0.0
+
+    def weight(self, excess: float) -> float:
+        """Of the next sample, whose d² is `excess` limits.
+
+        Huber's weight alone lets every outlier add a limit's worth, a bias that no length of stream removes.
+        So it falls faster for a sample far beyond those before it. After a true change they are far too.
+        """
+        if excess <= 1:
+            return 1.0
+        return min(1.0, _REACH * max(1.0, sorted(self)[1]) / excess) ** 2 / excess
+
+    def then(self, excess: float) -> "Recent":
+        return Recent(self.middle, self.newest, min(excess, _FARTHEST))
 
 
 def first_weights(rows: np.ndarray, diagonal: bool, center: bool) -> np.ndarray:

@@ -127,6 +127,26 @@ def test_huber_follows_a_change_of_level(rng, memory):
     assert tracker.covariance == pytest.approx(np.eye(4), abs=0.5)
 
 
+@pytest.mark.parametrize(("p", "n"), [(3, 500), (10, 500), (5, 3000)])
+def test_outliers_leave_no_bias_however_long_the_stream(rng, p, n):
+    assert (streams.outliers(rng, 30, p, n) < [2, 1.15]).all()
+
+
+def test_huber_follows_a_change_of_scale(rng):
+    X = rng.standard_normal((700, 4)) * np.where(np.arange(700) < 500, 1, 15)[:, None]
+    robust, plain = (fed(X, halflife=20, **extra).covariance.trace() for extra in ({"outliers": "huber"}, {}))
+    assert robust == pytest.approx(plain, rel=0.15)
+
+
+def test_far_rows_with_no_weight_make_no_way_for_an_outlier(rng):
+    X, weights = rng.standard_normal((60, 3)), np.ones(60)
+    X[50:54] *= 100
+    weights[50:53] = 0
+    without = fed(X[weights > 0], outliers="huber").covariance
+    assert_close(fed(X, weights, outliers="huber").covariance, without)
+    assert_close(sc.estimate(X, weights=weights, outliers="huber").covariance, without)
+
+
 @every_memory
 @every_kind
 @pytest.mark.parametrize("target", ["identity", "diagonal"])
@@ -252,7 +272,6 @@ def test_p_values_from_a_handful_of_samples(rng, target, shape, p, n, memory):
 @pytest.mark.slow
 def test_the_errors_in_simulations(rng):
     assert streams.holes(rng, 40) < 2.3
-    assert (streams.outliers(rng, 400) < [2, 1.15]).all()
     # At 20 samples the mean is 1.34, and 40 trials would scatter by 0.03.
     assert max(streams.portfolio(rng, 2000, n) for n in (20, 41, 80)) < 1.35
     for kind, most in {"steady": 1.15, "drifting": 1.25, "restless": 1.1, "each in turn": 0.8}.items():
