@@ -20,6 +20,7 @@ __all__ = ["Mask", "Value", "select"]
 
 WIDTH = 8
 _TOUCHED = 1 << 24
+_HUGE_PAGE = 1 << 18  # Doubles.
 
 Cells = Any  # A pointer to values.
 
@@ -58,13 +59,15 @@ def allocate(groups: int, cells: int, wide: bool) -> np.ndarray:
 
 
 def empty_aligned(count: int) -> np.ndarray:
-    return _aligned(np.empty(count + WIDTH))
+    # Ends that fill no huge page are mapped in small ones, at a fault each.
+    unit = _HUGE_PAGE if count >= 8 * _HUGE_PAGE else WIDTH
+    return _aligned(np.empty(count + 2 * unit), unit)[:count]
 
 
-def _aligned(raw: np.ndarray) -> np.ndarray:
-    """All but WIDTH of these doubles."""
-    start = -raw.ctypes.data // 8 % WIDTH
-    return raw[start : start + len(raw) - WIDTH]
+def _aligned(raw: np.ndarray, unit: int = WIDTH) -> np.ndarray:
+    """All but `unit` of these doubles, from an address that is a multiple of so many."""
+    start = -raw.ctypes.data // 8 % unit
+    return raw[start : start + len(raw) - unit]
 
 
 def _convert(context: Any, builder: Any, value: Any, kind: Any, target: Any) -> Any:

@@ -7,7 +7,7 @@ from .lanes import Cells, Value, at, cells_of, select, view_as, width
 from .layout import ANCHOR, COUNT, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, scatter_entry
 from .rules import shrink
-from .uncached import prefetch, write_lane
+from .uncached import prefetch, write_lanes
 from .values import reciprocal
 
 # The columns of `summaries`.
@@ -59,9 +59,9 @@ def report(
             summary[column] = view_as(summary, numbers)[column * width(cells) + lane]
         for j in range(plan.size):
             mean_out[j] = view_as(summary, mean)[j * width(cells) + lane]
-        if len(matrices) and width(cells) > 1:
-            write_lane(shrunk, lane, cells_of(matrices[0, slot]), entries)
-            write_lane(sample, lane, cells_of(matrices[1, slot]), entries)
+    if len(matrices) and width(cells) > 1:
+        write_lanes(shrunk, slots, matrices[0])
+        write_lanes(sample, slots, matrices[1])
 
 
 @inlined

@@ -6,31 +6,43 @@ processor fetches ahead, so those reads would stall it. A streaming store of a w
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from .jit import inlined
-from .lanes import WIDTH, Cells, at, intrinsic, view_as
+from .lanes import WIDTH, Cells, at, cells_of, intrinsic, view_as
 
 _LINE = 8  # Doubles in a cache line.
+_TILE = 128  # Cells. The first lane brings them into the nearest cache, for the other lanes.
 _INDEX = ir.IntType(32)
 
 
 @inlined
-def write_lane(cells: Cells, lane: int, out: Cells, count: int) -> None:
-    """Copy one lane of `count` cells to the doubles `out`."""
-    source = at(view_as(out, cells), lane)
+def write_lanes(cells: Cells, slots: np.ndarray, rows: np.ndarray) -> None:
+    """Copy each lane of `cells` to the row that its slot names, unless that is −1."""
+    for start in range(0, rows.shape[1], _TILE):
+        for lane in range(len(slots)):
+            if slots[lane] >= 0:
+                out = cells_of(rows[slots[lane]])
+                _write_tile(at(view_as(out, cells), lane), out, start, rows.shape[1])
+
+
+@inlined
+def _write_tile(source: Cells, out: Cells, start: int, count: int) -> None:
+    """The first tile also writes what lies before and after the whole lines."""
     first = min(count, _distance_to_line(out))
     last = count - (count - first) % _LINE
-    # The line that the next result shares with the one after it takes ordinary stores.
-    prefetch(at(out, 2 * count - 1))
-    for index in range(first):
-        out[index] = source[index * WIDTH]
-    for index in range(first, last, _LINE):
+    if start == 0:
+        # The line that the next result shares with the one after it takes ordinary stores.
+        prefetch(at(out, 2 * count - 1))
+        for index in range(first):
+            out[index] = source[index * WIDTH]
+        for index in range(last, count):
+            out[index] = source[index * WIDTH]
+    for index in range(first + start, min(first + start + _TILE, last), _LINE):
         _stream_line(at(source, index * WIDTH), at(out, index))
-    for index in range(last, count):
-        out[index] = source[index * WIDTH]
 
 
 @intrinsic

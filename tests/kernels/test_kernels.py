@@ -19,7 +19,7 @@ from streamcov._kernels.lanes import (
     select,
 )
 from streamcov._kernels.layout import SUMS
-from streamcov._kernels.uncached import write_lane
+from streamcov._kernels.uncached import write_lanes
 from streamcov._kernels.values import larger, positive_median, reciprocal
 from streamcov._tracking.block import spectra_block
 from streamcov._tracking.engine import Engine
@@ -156,18 +156,20 @@ def test_a_bank_is_a_tracker_in_each_lane(rng, count, memory):
 
 
 @atomic_kernel
-def one_lane_out(memory, lane, out):
-    write_lane(cells_of(memory), lane, cells_of(out), len(out))
+def lanes_out(memory, slots, out):
+    write_lanes(cells_of(memory), slots, out)
 
 
-@pytest.mark.parametrize("count", [1, 7, 8, 9, 25, 40])
-def test_a_streamed_lane_fills_its_place_and_no_more(rng, count):
-    memory = allocate(1, count, wide=True)[0]
+@pytest.mark.parametrize("count", [1, 7, 8, 9, 25, 40, 128, 129, 135, 300])
+def test_streamed_lanes_fill_their_places_and_no_more(rng, count):
+    memory, slots = allocate(1, count, wide=True)[0], np.array([3, -1, 0, 8, 7, -1, 5, 1])
     memory[:] = rng.standard_normal(memory.shape)
+    rows = np.zeros((9, count))
+    rows[slots[slots >= 0]] = memory.T[slots >= 0]
     for start in range(WIDTH):
-        out = allocate(1, 64, wide=False)[0]
-        one_lane_out(memory, start, out[start : start + count])
-        assert np.array_equal(out, np.pad(memory[:, start], (start, 64 - start - count)))
+        out = allocate(1, rows.size + 16, wide=False)[0]
+        lanes_out(memory, slots, out[start : start + rows.size].reshape(rows.shape))
+        assert np.array_equal(out, np.pad(rows.ravel(), (start, 16 - start)))
 
 
 @pytest.mark.slow
