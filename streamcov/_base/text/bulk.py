@@ -71,7 +71,7 @@ def _by_arrow(
     table = csv.read_csv(
         pa.BufferReader(content),
         csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=names),
-        csv.ParseOptions(delimiter=delimiter),
+        csv.ParseOptions(delimiter=delimiter, quote_char='"' in text and '"'),
         csv.ConvertOptions(column_types=types, null_values=_MISSING),
     )
     for column in others:

@@ -5,13 +5,12 @@ import codecs
 import gzip
 import io
 import lzma
-import re
 import zlib
 from pathlib import Path
 from typing import Any, TextIO
 
 _LONGEST_LINE = 1 << 24
-_CONTROLS = re.compile(rb"[\0-\x06]")
+_CONTROLS = bytes(range(7))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,7 +40,7 @@ def detect_encoding(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    if _CONTROLS.search(start):
+    if any(control in start for control in _CONTROLS):
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.02 * len(start):
             return "utf-16-le" if odd > even else "utf-16-be"

@@ -38,7 +38,7 @@ class Row(NamedTuple):
 def split_rows(text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
     """The rows that hold anything, without comment lines."""
     text = _MONITOR_STAMP.sub("", text) if " -> " in text else text
-    lines = ("" if _COMMENT.match(line) or _DECLARED.match(line) else line for line in text.split("\n"))
+    lines = ("" if _COMMENT.match(line) or _DECLARED.match(line) else line for line in _lines(text))
     if "(" in text:
         lines = (_PAIR.sub(lambda pair: f"{pair[1]}{pair[2] or '+'}{pair[3]}j", line) for line in lines)
     if delimiter == SPACES:
@@ -54,6 +54,13 @@ def split_rows(text: str, delimiter: str, first_line: int = 1) -> Iterator[Row]:
             line = first_line + reader.line_num
     except csv.Error:
         raise ValueError(f"line {line}: a quote is never closed, or a cell is far too long") from None
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Lazily, since most callers want only the first few."""
+    *first, rest = text.split("\n", 1000)
+    yield from first
+    yield from rest.split("\n")
 
 
 def commented_row(text: str, line: int, delimiter: str) -> Row | None:

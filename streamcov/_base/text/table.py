@@ -185,12 +185,11 @@ class Table:
 
 def _holds_numbers(cells: list[str]) -> bool:
     """True also for spoilt numbers such as "12 V": they must be reported, not left out."""
-    given = [cell for cell in cells if not is_missing(cell)]
-    if not given:
+    if all(map(is_missing, cells)):
         return any(cells)
-    return any(resembles_number(cell) for cell in given)
+    return any(resembles_number(cell) and not is_missing(cell) for cell in cells)
 
 
 def _holds_dates(cells: list[str]) -> bool:
-    dates = sum(not is_number(cell) and bool(_DATE.search(cell[:60])) for cell in cells)
-    return dates > sum(map(is_number, cells))
+    others = [cell for cell in cells if not is_number(cell)]
+    return sum(bool(_DATE.search(cell[:60])) for cell in others) > len(cells) - len(others)
