@@ -47,20 +47,25 @@ class CompiledBeams:
 
     def filter(self, rows: np.ndarray, outputs: np.ndarray) -> bool:
         """Learn rows that nobody has checked, or return False with nothing changed. Takes no window."""
-        doubles, length = rows.view(REAL), len(rows) // WIDTH if len(rows) >= _LEAST_FOR_LANES else 0
+        doubles = rows.view(REAL)
+        if len(rows) < _LEAST_FOR_LANES:
+            return self._filter_in_turn(doubles, outputs)
+        length, left = divmod(len(rows), WIDTH)
         head = length * WIDTH
-        if head < len(rows) and not all_plain(doubles[head:].ravel(), 1):
+        if left and not all_plain(doubles[head:].ravel(), 1):
             return False
-        if head:
-            folded = doubles[:head].reshape(WIDTH, length, -1), outputs[:head].reshape(WIDTH, length, -1)
-            if not (self._in_lanes or self._bind_lanes(*folded))(*folded):
-                return False
-        if head < len(rows):
-            steps = (1, len(rows) - head)
-            inputs = doubles[None, head:], repeated(1.0, *steps), repeated(self.state.options.decay, *steps)
-            memories = self._beam, self._work.memory, outputs[None, head:]
+        folded = doubles[:head].reshape(WIDTH, length, -1), outputs[:head].reshape(WIDTH, length, -1)
+        run = self._in_lanes or self._bind_lanes(*folded)
+        # The rows left over take a lane each, so that a first block compiles one kernel only.
+        return run(*folded) and (not left or run(doubles[head:, None], outputs[head:, None]))
+
+    def _filter_in_turn(self, doubles: np.ndarray, outputs: np.ndarray) -> bool:
+        if plain := all_plain(doubles.ravel(), 1):
+            steps = (1, len(doubles))
+            inputs = doubles[None], repeated(1.0, *steps), repeated(self.state.options.decay, *steps)
+            memories = self._beam, self._work.memory, outputs[None]
             beamforming.update_rows(self._plan, self.state.memory, *inputs, *memories)
-        return True
+        return plain
 
     def _bind_lanes(self, *examples: np.ndarray) -> Callable[..., bool]:
         lanes = allocate(1, self.state.offsets.cells, True)[0]

@@ -90,14 +90,14 @@ def update_stretches(
                     renew(plan, cells, beam, work)
                 _write_outputs(plan, cells, beam, work, outputs, step)
         if not for_outputs:
-            _join_lanes(plan, as_doubles(cells), own, later)
+            _join_lanes(plan, as_doubles(cells), len(rows), own, later)
     return True
 
 
 @inlined
-def _join_lanes(plan: Plan, lanes: Cells, own: Cells, later: Cells) -> None:
+def _join_lanes(plan: Plan, lanes: Cells, count: int, own: Cells, later: Cells) -> None:
     """Continue the state `own` with each lane's sums, and give that lane the state from before them."""
-    for lane in range(WIDTH):
+    for lane in range(count):
         for index in range(plan.sample):
             cell = at(lanes, index * WIDTH + lane)
             later[index], cell[0] = cell[0], own[index]

@@ -122,6 +122,7 @@ def _update_beam(beam: Beamformer, blocks: bool) -> None:
             beam.update(x)
         beam.apply(rows[0])
         if blocks:
+            beam.update_many(rows[:2])
             beam.update_many(
                 rows[: _LONG_BLOCK if channels <= _LARGE else 33 if channels < _MANY_CHANNELS else 2]
             )
