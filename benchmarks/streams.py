@@ -141,7 +141,7 @@ def main(seed=2026):
     for target in ("identity", "diagonal"):
         rates = [
             false_alarms(rng, 400, p, n, shape, target=target, **memory)
-            for p in (6, 9, 30)
+            for p in (6, 9, 30, 100)
             for shape in ("white", "factors", "chain")
             for n, memory in (
                 (2 * p // 3, {}),

@@ -48,12 +48,18 @@ def law_of(G: np.ndarray, p: int, rho: float, n_effective: float, options: Optio
     rho *= p > 1  # One channel is its own target.
     a = min(max((1 - rho) * A, 1e-9), 0.999 * n)
     k = r = 1 - a / n
-    if (fading := min(rate * math.log(2), 2 / n)) * a > 1e-9:
+    fading = min(rate * math.log(2), 2 / n)
+    if options.nonlinear and p > 1:  # It has no one ρ, but its eigenvalues are those that make the mean p.
+        k = r = min(A / p, 1 - 1e-9)
+        a = n * (1 - r)
+    elif fading * a > 1e-9:
         q, z = (1 - fading * n / 2) / (1 + fading * n / 2), fading * a
         if q < 1 - 1e-6 and (u := (1 - q * math.exp(z)) / (1 - q)) > 0:
             k, r = u * z / math.expm1(z), u * -math.expm1(-z) / z
-    blur = max((1 - r) / (r * p), 1e-12)
-    uneven = max(p * ((B / A**2 - (1 - r) / a) / r**2 - blur) - 1, 0.0)
+    # The relative variance beyond χ²'s has two parts. The load caps the estimate's, if samples are few.
+    excess = (B / A**2 - (1 - r) / a) / r**2 - 1 / p
+    blur = max(min((1 - r) / (r * p), excess), 1e-12)
+    uneven = p * max(excess - blur, 0.0)
     scale = (1 + options.center / n_effective) * A / k / (1 + blur)
 
     parts = 2 if np.iscomplexobj(G) else 1

@@ -269,6 +269,17 @@ def test_p_values_from_a_handful_of_samples(rng, target, shape, p, n, memory):
     assert 0.002 < streams.false_alarms(rng, 600, p, n, shape, target=target, **memory) < 0.02
 
 
+@pytest.mark.parametrize("options", [{}, {"target": "diagonal"}, {"shrinkage": 0.02}])
+def test_p_values_with_many_channels_and_a_light_load(rng, options):
+    assert 0.002 < streams.false_alarms(rng, 40, 120, 80, "factors", **options) < 0.02
+
+
+@pytest.mark.parametrize("target", ["identity", "diagonal"])
+def test_p_values_of_nonlinear_shrinkage_under_strong_factors(rng, target):
+    rate = streams.false_alarms(rng, 60, 30, 90, "factors", shrinkage="nonlinear", target=target)
+    assert 0.002 < rate < 0.02
+
+
 @pytest.mark.slow
 def test_the_errors_in_simulations(rng):
     assert streams.holes(rng, 40) < 2.3
