@@ -80,17 +80,20 @@ def about_channels(plan: Plan, total: CrossSpectra, health: Health) -> list[str]
 def about_findings(plan: Plan, whole: Field, findings: SpanSources, track: Track) -> list[str]:
     search, notes, stride = plan.search, [], track.stride
     if findings.rival is not None:
-        place = search.describe(findings.rival)
-        facts = ", ".join(
-            f"{name} {np.round(value, 3)}" for name, value in place.items() if value is not None
-        )
-        notes.append(f"spatial aliasing: this fits about as well as the highest peak: {facts}")
+        place = _in_words(search, findings.rival)
+        notes.append(f"spatial aliasing: this fits about as well as the highest peak: {place}")
     if findings.sources and search.on_edge(findings.sources[0].point):
         notes.append("the strongest source is on the edge of the search: widen `slowness` or `extent`")
     if findings.echo:
         notes.append(
             "these sources are coherent, as a signal and its echo are; "
             "if there can be no echo, check the channels' order and `calibration`"
+        )
+    elif findings.hidden and len(findings.sources) < plan.request.max_sources:
+        notes.append(
+            f"the eigenvalues show {len(findings.hidden)} sources, or one that moves, so a bearing may lie "
+            'between two or a weak one be missing; `method="music"` parts them: '
+            + "; ".join(_in_words(search, point) for point in findings.hidden)
         )
     elif findings.unexplained or _fits_poorly(whole, search, findings):
         shared = "one strong eigenvalue" if findings.unexplained == 1 else "a signal"
@@ -109,6 +112,11 @@ def about_findings(plan: Plan, whole: Field, findings: SpanSources, track: Track
     if stride > 1:
         notes.append(f"the track keeps the strongest of every {stride} steps, to bound its size")
     return notes
+
+
+def _in_words(search: Search, point: np.ndarray) -> str:
+    facts = search.describe(point).items()
+    return ", ".join(f"{name} {np.round(value, 3)}" for name, value in facts if value is not None)
 
 
 def _may_be_faster(plan: Plan, findings: SpanSources) -> bool:

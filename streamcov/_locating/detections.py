@@ -1,6 +1,7 @@
 """A source in the search's own coordinates, and all that were found in a span."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -40,3 +41,6 @@ class SpanSources:
     best_semblance: float = 0.0
     unexplained: int = 0  # The number of strong eigenvalues, if no directions fit them.
     echo: bool = False
+    hidden: Sequence[
+        np.ndarray
+    ] = ()  # Where the eigenvalues put the sources, if they show more than the map.

@@ -8,6 +8,7 @@ from .._tracking.matrices import as_correlation
 from .agreement import REVERSED, Agreement
 from .cross_spectra import CLIPPED, CrossSpectra
 from .field import Covariances, Field
+from .narrowband import is_standing_wave
 from .plan import Plan
 from .searches import Plane
 
@@ -69,6 +70,10 @@ def examine(plan: Plan, total: CrossSpectra, whole: Covariances, maps: np.ndarra
 
     signs = Health(list(faults.values()), levels).signs
     outliers = {} if plan.measured else Agreement(plan, whole, signs).outliers(maps)
+    suspects = {*outliers, *_channels(odd & ~clipped)}
+    if suspects and _is_echo(plan, whole, signs, suspects):
+        faults = {c: fault for c, fault in faults.items() if c not in suspects or clipped[c]}
+        outliers, odd = {}, np.zeros_like(odd)
     for channel, reason in outliers.items():
         mended = reason == REVERSED and heard.sum() <= 4  # A few cannot spare one.
         faults[channel] = Fault(channel, reason, -1 if mended else 0)
@@ -82,6 +87,14 @@ def examine(plan: Plan, total: CrossSpectra, whole: Covariances, maps: np.ndarra
             faults[channel] = fault._replace(sign=0)
     keeps_levels = isinstance(plan.search, Plane) or plan.request.point is not None or plan.band is None
     return Health(sorted(faults.values()), levels * (odd if keeps_levels else 1))
+
+
+def _is_echo(plan: Plan, whole: Covariances, signs: np.ndarray, suspects: set[int]) -> bool:
+    """Only in one narrow band does an echo cancel its source at the same sensors throughout."""
+    if len(plan.transform.frequencies) > 1 or not whole.usable.any():
+        return False
+    trusted = signs * ~np.isin(np.arange(plan.channels), list(suspects))
+    return is_standing_wave(plan, plan.field([whole], signs), plan.field([whole], trusted))
 
 
 def _channels(mask: np.ndarray) -> list[int]:

@@ -34,6 +34,8 @@ def find_sources(plan: Plan, whole: Field, maps: np.ndarray, rows: np.ndarray) -
     if len(whole.frequencies) == 1 and whole.weights.any():
         places = checked_against_subspace(plan, whole, findings, places)
     found = sorted(_measured(whole, search, places), key=lambda source: -source.power_db)
+    if spectrum is not whole:  # MUSIC's highest peak need not be the strongest source.
+        findings.best_semblance = max([findings.best_semblance, *(source.semblance for source in found)])
     if len(found) > 1 and len(whole.frequencies) > 1:
         found = without_residues(whole, search, found, rows)
     if steps_remembered(plan):

@@ -19,12 +19,16 @@ _ROUGHNESS = 0.012  # The share of a wave that errors of about 5% and 5° put ou
 _SECOND_WAVE, _MOST_BINS, _FEWEST_BINS = 0.15, 0.7, 3
 _MOST_CANDIDATES = 4000
 _STARTS = 4
+_LEAST_SCATTER = 1e-5  # Else a loud source's distance from the grid would outweigh a weak source.
 
 
 class Subspace(NamedTuple):
     vectors: np.ndarray  # As columns, the strongest first.
     strengths: np.ndarray  # Their eigenvalues over the noise's.
     scatter: np.ndarray  # For each, the share that noise alone puts outside the true subspace.
+
+    def strongest(self, count: int) -> "Subspace":
+        return Subspace(self.vectors[:, :count], self.strengths[:count], self.scatter[:count])
 
 
 def count_sources(values: np.ndarray, snapshots: np.ndarray, channels: np.ndarray) -> np.ndarray:
@@ -91,7 +95,7 @@ class WaveFit:
 
     def __init__(self, field: Field, search: Search, subspace: Subspace) -> None:
         self._field, self._search = field, search
-        self._weighted = subspace.vectors / np.sqrt(subspace.scatter + 1e-9)
+        self._weighted = subspace.vectors / np.sqrt(subspace.scatter + _LEAST_SCATTER)
         self._weighted /= np.linalg.norm(self._weighted)
         grid = search.grid[search.inside]
         self._grid = grid[:: 1 + len(grid) // _MOST_CANDIDATES]

@@ -50,6 +50,21 @@ def test_music_parts_two_close_sources(rng, level):
         )
 
 
+@pytest.mark.parametrize("levels", [{40: 10, 56: 10}, {40: 60, 160: 10}])
+def test_sources_that_capon_merges_or_misses_are_told_of_and_music_finds_them(rng, levels):
+    samples = radio(rng, {(azimuth, 0): level for azimuth, level in levels.items()}, FIVE, 20_000)
+    by_capon, by_music = (replayed(samples, FIVE, frequency=LIGHT, method=own) for own in ("capon", "music"))
+    assert len(by_capon.sources) == 1 and "the eigenvalues show 2 sources" in by_capon.warnings[-1]
+    assert azimuths(by_music) == pytest.approx(list(levels), abs=1) and not by_music.warnings
+
+
+@pytest.mark.slow
+def test_music_with_unequal_sources_warns_of_nothing(rng):
+    for first in rng.uniform(0, 150, 40):
+        samples = radio(rng, {(first, 0): 20, (first + 70, 0): 10, (first + 200, 0): 5}, FIVE, 20_000)
+        assert not replayed(samples, FIVE, frequency=LIGHT, method="music").warnings
+
+
 def test_music_over_a_band(rng):
     assert azimuths(replayed(sound(rng, {40: 1, 75: 1}), method="music")) == pytest.approx([40, 75], abs=2)
 
@@ -64,6 +79,29 @@ def test_a_coherent_echo(rng, method, positions):
         result = replayed(samples, positions, frequency=LIGHT, method=method)
         assert [source.azimuth for source in result.sources] == pytest.approx([10, 60], abs=2)
         assert (result.faulty, "coherent" in result.warnings[-1]) == ([], True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("array", "strength"), [(sc.Array.circular(5, 0.3), 0.7), (sc.Array.linear(8, 0.5), 0.95)]
+)
+def test_a_close_or_strong_echo_is_no_single_wave_and_no_faulty_sensor(rng, array, strength):
+    positions = array.positions
+    for phase in np.arange(0, 2 * np.pi, 0.4):
+        wave = steering(10, positions) + strength * np.exp(1j * phase) * steering(35, positions)
+        samples = 10 * complex_noise(rng, 20_000, 1) * wave + complex_noise(rng, 20_000, len(array))
+        result = replayed(samples, positions, frequency=LIGHT)
+        assert (azimuths(result), result.faulty) == (pytest.approx([10, 35], abs=2), [])
+
+
+def test_antennas_that_couple_have_no_echo(rng):
+    positions = sc.Array.circular(8, 0.6).positions
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2) + np.eye(8)
+    coupling = np.where(np.eye(8), 1, 0.03 / distances * np.exp(-2j * np.pi * distances))
+    for azimuth in rng.uniform(10, 350, 6):
+        samples = 30 * complex_noise(rng, 20_000, 1) * (coupling @ steering(azimuth, positions))
+        result = replayed(samples + complex_noise(rng, 20_000, 8), positions, frequency=LIGHT)
+        assert azimuths(result) == pytest.approx([azimuth], abs=2)
 
 
 @pytest.mark.slow
