@@ -15,18 +15,16 @@ from .searches import Search
 _NUDGE = 1e-3  # Of the grid's spacing.
 _TINY = 1e-12
 _NO_BEARING = 180 / np.sqrt(3)  # The deviation of a guess.
+_STANDS_OUT, _FEWEST_SNAPSHOTS = 2.1, 8
 
 
 def azimuth_errors(
     field: Field, search: Search, points: np.ndarray, others: Sequence[np.ndarray] = ()
 ) -> np.ndarray:
     """One deviation in degrees, for each run at its own point. `others` are other sources' leads."""
-    nudges = _NUDGE * np.diag(np.resize(search.spacing, 2))
-    trials = points[:, None] + np.vstack([[0, 0], nudges, -nudges])
-    vectors = field.steering(search.leads(trials)) * field.live[..., None]
+    wave, slopes, turns = _wave_and_slopes(field, search, points)
     free = search.free_coordinates(points)
-    wave, slopes = vectors[..., :1], (vectors[..., 1:3] - vectors[..., 3:]) * free[:, None, None]
-    known = [field.steering(np.array(others)[None]) * field.live[..., None]] if len(others) else []
+    slopes, known = slopes * free[:, None, None], _known_waves(field, others)
     basis, sizes = np.linalg.qr(np.concatenate([*known, wave], axis=3))
     own = basis[..., -1:] * sizes[..., -1:, -1:]
 
@@ -53,7 +51,44 @@ def azimuth_errors(
     freedom = np.maximum(rest.max(axis=1) - free.sum(axis=1), 1)
     excess = misfit / np.maximum(freedom * (variances @ field.frequencies**2), 1e-300)
 
-    azimuths = search.azimuths(trials[:, 1:].reshape(-1, 2)).reshape(-1, 2, 2)
-    turns = (azimuths[:, 0] - azimuths[:, 1] + 180) % 360 - 180
     errors = np.sqrt(abs(np.einsum("ri,rij,rj->r", turns, covariance, turns)) * np.maximum(excess / 1.5, 1))
     return np.minimum(np.where(curvature.trace(axis1=1, axis2=2) > 0, errors, np.inf), _NO_BEARING)
+
+
+def azimuth_spread(field: Field, search: Search, point: np.ndarray, others: Sequence[np.ndarray]) -> float:
+    """How many degrees to either side one run's source reaches, or 0 if it may be a point.
+
+    Waves from beside it add power along the slope of its steering vector. A room's echoes do too, but they
+    add as much in some other direction, if the array is no line and has channels to spare.
+    """
+    wave, slopes, (turns,) = _wave_and_slopes(field, search, point[None])
+    used = (field.weights[0] > 0) & (field.independent[0] >= _FEWEST_SNAPSHOTS)
+    live, own = field.live[0, used].all(axis=0), len(others)
+    if not used.any() or live.sum() < own + 4 or not turns @ turns > 0:
+        return 0.0
+    slope = slopes @ turns[:, None] / (turns @ turns)
+    columns = np.concatenate([*_known_waves(field, others), wave, slope], axis=3)[0, used][:, live]
+    basis, sizes = np.linalg.qr(columns, mode="complete")
+    powers = basis.conj().mT @ field.coherence[0][np.ix_(used, live, live)] @ basis
+    signal, along = (powers[:, k, k].real for k in (own, own + 1))
+    elsewhere = np.linalg.eigvalsh(powers[:, own + 2 :, own + 2 :])[:, -1]
+    if np.percentile(along / np.maximum(elsewhere, _TINY), 75) < _STANDS_OUT:
+        return 0.0
+    excess = np.maximum(along - elsewhere, 0) * abs(sizes[:, own, own]) ** 2
+    return float(
+        np.sqrt(np.median(excess / np.maximum(signal * abs(sizes[:, own + 1, own + 1]) ** 2, _TINY)))
+    )
+
+
+def _wave_and_slopes(field: Field, search: Search, points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each run's steering vector, and how that and the azimuth change with a nudge of each coordinate."""
+    nudges = _NUDGE * np.diag(np.resize(search.spacing, 2))
+    trials = points[:, None] + np.vstack([[0, 0], nudges, -nudges])
+    vectors = field.steering(search.leads(trials)) * field.live[..., None]
+    azimuths = search.azimuths(trials[:, 1:].reshape(-1, 2)).reshape(-1, 2, 2)
+    turns = (azimuths[:, 0] - azimuths[:, 1] + 180) % 360 - 180
+    return vectors[..., :1], vectors[..., 1:3] - vectors[..., 3:], turns
+
+
+def _known_waves(field: Field, others: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [field.steering(np.array(others)[None]) * field.live[..., None]] if len(others) else []

@@ -1,7 +1,10 @@
 """Warnings: what the user should know before trusting the answer."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from .accuracy import azimuth_spread
 from .cross_spectra import GAPS, CrossSpectra
 from .detections import SpanSources
 from .field import Field
@@ -13,6 +16,7 @@ from .track import SEMBLANCE, Track
 
 _POOR_FIT = 0.4
 _MISFIT = 0.12  # Real arrays and rooms leave up to 0.05, and a wrong geometry or wiring mostly over 0.2.
+_WIDE = 3.0  # Degrees.
 _TREATMENTS = {0: "left out", 1: "kept", -1: "negated"}
 _OUTDOORS, _STEEP = 30.0, 60.0  # Metres across, and degrees up.
 
@@ -107,11 +111,29 @@ def about_findings(plan: Plan, whole: Field, findings: SpanSources, track: Track
         notes.append(
             f"no bearing fits a speed of {plan.speed:g} m/s; for waves in the ground, try `slowness`"
         )
+    notes += _about_spread(plan, whole, findings)
     if np.isnan(track.rows()[:, SEMBLANCE]).any():
         notes.append("the steps from before the checkpoint have no semblance and no azimuth_error")
     if stride > 1:
         notes.append(f"the track keeps the strongest of every {stride} steps, to bound its size")
     return notes
+
+
+def _about_spread(plan: Plan, whole: Field, findings: SpanSources) -> Iterator[str]:
+    """Over a wide band, where the eigenvalues do not count the sources."""
+    search = plan.search
+    on_a_line = isinstance(search, Azimuth) and not search.periodic
+    if len(whole.frequencies) == 1 or on_a_line or isinstance(search, Plane):
+        return
+    leads = [search.leads(source.point) for source in findings.sources]
+    for index, source in enumerate(findings.sources):
+        others = leads[:index] + leads[index + 1 :]
+        if not source.overhead and (spread := azimuth_spread(whole, search, source.point, others)) > _WIDE:
+            remedy = "" if plan.request.method == "music" else ', or try `method="music"`'
+            yield (
+                f"source {index + 1} reaches about {spread:.0f}° to either side, so it may be two, or one "
+                f"that moves: read the track{remedy}"
+            )
 
 
 def _in_words(search: Search, point: np.ndarray) -> str:

@@ -20,6 +20,7 @@ from .talkers import steps_remembered
 # Contrast plus relative height. A side lobe has a contrast of 1, and is lower than its source.
 _DISTINCT = 2.0
 _RIVAL_HEIGHT = 0.9
+_SMEAR = 0.15  # About a tenth of what a Hann frame gives on a ring.
 # Distances between peaks, in cycles of phase across the array.
 _SAME_PEAK, _MAIN_LOBE = 0.01, 0.5
 
@@ -28,7 +29,7 @@ def find_sources(plan: Plan, whole: Field, maps: np.ndarray, rows: np.ndarray) -
     """`maps` is Capon's spectrum. `rows` is the track, which answers for what is too brief to show in it."""
     search, most, spectrum = plan.search, plan.request.max_sources, whole
     if plan.request.method == "music":
-        spectrum = subspace.music(whole)
+        spectrum = subspace.music(whole, _smear(plan))
         maps = search.evaluate(spectrum.capon_map)
     findings, places = _distinct_peaks(whole, spectrum, search, maps, most)
     if len(whole.frequencies) == 1 and whole.weights.any():
@@ -45,6 +46,12 @@ def find_sources(plan: Plan, whole: Field, maps: np.ndarray, rows: np.ndarray) -
         found = [Detection.from_row(brief[brief[:, track.POWER].argmax()])] if len(brief) else []
     findings.sources = found[:most]
     return findings
+
+
+def _smear(plan: Plan) -> float:
+    """A bin is a little wide, so a wave that is slow to cross the array has a second eigenvalue."""
+    crossing = plan.aperture / plan.speed * plan.rate / plan.transform.frame if plan.band else 0.0
+    return _SMEAR * crossing**2
 
 
 def _distinct_peaks(

@@ -46,12 +46,17 @@ def _strongest_first(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values[..., ::-1], vectors[..., ::-1]
 
 
-def music(field: Field) -> Field:
-    """The same field with MUSIC's spectrum. A floor keeps one lucky bin from outweighing the band."""
+def music(field: Field, smear: float) -> Field:
+    """The same field with MUSIC's spectrum. A floor keeps one lucky bin from outweighing the band.
+
+    An eigenvalue under the share `smear` of the first may be that wave's own, and so counts for less.
+    """
     values, vectors = _strongest_first(field.coherence)
     counts = np.maximum(count_sources(values, field.independent, field.live.sum(axis=2)), 1)
     floor = _NARROW_FLOOR if len(field.frequencies) == 1 else _WIDE_FLOOR
-    gains = np.where(np.arange(values.shape[-1]) < counts[..., None], np.sqrt(floor), 1)
+    load = smear * values[..., :1]
+    depths = np.maximum(load / np.maximum(load + values, 1e-300), floor)
+    gains = np.where(np.arange(values.shape[-1]) < counts[..., None], np.sqrt(depths), 1)
     counted = field.live | (field.weights == 0)[..., None]
     return field.with_whitener(gains[..., None] * vectors.conj().mT * counted[..., None, :])
 

@@ -65,6 +65,20 @@ def test_music_with_unequal_sources_warns_of_nothing(rng):
         assert not replayed(samples, FIVE, frequency=LIGHT, method="music").warnings
 
 
+def test_two_sounds_that_merge_are_told_of(rng):
+    result = replayed(sound(rng, {40: 1, 52: 1}))
+    assert result.warnings[-1].startswith("source 1 reaches about 6° to either side")
+    assert not replayed(sound(rng, {40: 1})).warnings
+
+
+@pytest.mark.parametrize("level", [30, 60])
+def test_music_does_not_split_a_loud_wave_that_is_slow_to_cross(rng, level):
+    samples = bearings.simulate(rng, "infrasound", 50, level, 16_000)
+    array, rate, speed, search = bearings.SCENES["infrasound"]
+    (source,) = replayed(samples, array.positions, rate, method="music", **search).sources
+    assert (source.azimuth, source.slowness) == pytest.approx((50, 1000 / speed), rel=0.01)
+
+
 def test_music_over_a_band(rng):
     assert azimuths(replayed(sound(rng, {40: 1, 75: 1}), method="music")) == pytest.approx([40, 75], abs=2)
 
