@@ -36,7 +36,8 @@ def _write_tile(source: Cells, out: Cells, start: int, count: int) -> None:
     last = count - (count - first) % _LINE
     if start == 0:
         # The line that the next result shares with the one after it takes ordinary stores.
-        prefetch(at(out, 2 * count - 1))
+        if (2 * count - first) % _LINE:
+            prefetch(at(out, 2 * count - 1))
         for index in range(first):
             out[index] = source[index * WIDTH]
         for index in range(last, count):
