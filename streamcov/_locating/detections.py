@@ -41,6 +41,4 @@ class SpanSources:
     best_semblance: float = 0.0
     unexplained: int = 0  # The number of strong eigenvalues, if no directions fit them.
     echo: bool = False
-    hidden: Sequence[
-        np.ndarray
-    ] = ()  # Where the eigenvalues put the sources, if they show more than the map.
+    hidden: Sequence[np.ndarray] = ()  # The sources by the eigenvalues, if those show more than the map.

@@ -13,7 +13,7 @@ from .searches import Azimuth, Search
 _LEAST_ECHO, _MOST_CANCELLING = 0.015, 8.0
 _ECHO_BY_CHANCE = 1e-4
 _ELSEWHERE = 0.08  # Cycles of phase across the array.
-_MOST_TO_REORDER = 6
+_MOST_TO_REORDER, _MOST_WAVES = 6, 8
 _STEEP, _CLOSE_FIT = 35.0, 0.008  # Degrees, and a share of the wave.
 
 
@@ -39,7 +39,10 @@ class _Waves:
 
     def independent(self, more_than: int) -> list[Place]:
         """A wave for each of the strongest eigenvalues, if they fit. Unequal noise makes weak ones too."""
-        for count in range(min(len(self.levelled.strengths), self.channels - 2), more_than, -1):
+        most = min(len(self.levelled.strengths), self.channels - 2)
+        for count in (
+            c for c in range(most, more_than, -1) if c == most <= _MOST_WAVES or c <= more_than + 2
+        ):
             data = self.levelled.strongest(count)
             if subspace.explains(data, self.steering(places := self.fitted(data, count))):
                 return places
@@ -93,16 +96,13 @@ def checked_against_subspace(
     if not count or (places and places[0].overhead and len(places) == 1):
         return places
     explained = len(places) >= count and subspace.explains(levelled, waves.steering(places[:count]))
-    if places and not explained and (by_music or len(places) < count):
+    if places and not explained and (by_music or len(places) < min(count, plan.request.max_sources)):
         more = waves.independent(min(len(places), count - by_music))
         if more and by_music:
             return more
         findings.hidden = [place.point for place in more]
-    if (
-        places
-        and (own == 1 or (own and by_music and not explained))
-        and (echoed := waves.with_echoes(places))
-    ):
+    may_echo = own == 1 or (own and by_music and not explained)
+    if places and may_echo and (echoed := waves.with_echoes(places)):
         findings.echo, findings.rival, findings.hidden = True, None, []
         return echoed
     if explained:
@@ -123,8 +123,10 @@ def checked_against_subspace(
 
 def is_standing_wave(plan: Plan, whole: Field, without_suspects: Field) -> bool:
     """Whether a wave and its echo, which cancel at some sensors, fit far better than faults there do."""
+    if whole.live.sum() < 4 or without_suspects.live.sum() < 2:
+        return False
     with_all, rest = _Waves(plan, whole), _Waves(plan, without_suspects)
-    if with_all.channels < 4 or not (len(with_all.raw.strengths) == 1 and len(rest.raw.strengths)):
+    if len(with_all.raw.strengths) != 1 or not len(rest.raw.strengths):
         return False
     return with_all.misfit(2) < min(_LEAST_ECHO, rest.misfit(1) / 5)
 

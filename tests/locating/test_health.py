@@ -151,6 +151,13 @@ def test_a_reversed_antenna(rng):
     assert (result.faulty, result.sources[0].azimuth) == (["2"], pytest.approx(70, abs=1))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_two_antennas_of_very_unequal_level(rng):
+    pair = sc.Array.linear(2, 0.5).positions
+    result = replayed(radio(rng, {(20, 0): 20}, pair) * [1, 1e-3], pair, frequency=LIGHT)
+    assert result.sources[0].azimuth == pytest.approx(20, abs=1)
+
+
 @pytest.mark.slow
 def test_healthy_scenes_get_no_name(rng):
     for _ in range(25):
