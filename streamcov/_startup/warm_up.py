@@ -123,9 +123,8 @@ def _update_beam(beam: Beamformer, blocks: bool) -> None:
         beam.apply(rows[0])
         if blocks:
             beam.update_many(rows[:2])
-            beam.update_many(
-                rows[: _LONG_BLOCK if channels <= _LARGE else 33 if channels < _MANY_CHANNELS else 2]
-            )
+            if channels < _MANY_CHANNELS:
+                beam.update_many(rows[: _LONG_BLOCK if channels <= _LARGE else 33])
         beam.weights  # noqa: B018
     if blocks and channels <= _SMALL and isinstance(beam, CaponBeamformer):
         beam.update_many(np.tile(rows, (_BLOCKS_FOR_THREADS, 1)), threads=2)
