@@ -84,11 +84,11 @@ def _wave_and_slopes(field: Field, search: Search, points: np.ndarray) -> tuple[
     """Each run's steering vector, and how that and the azimuth change with a nudge of each coordinate."""
     nudges = _NUDGE * np.diag(np.resize(search.spacing, 2))
     trials = points[:, None] + np.vstack([[0, 0], nudges, -nudges])
-    vectors = field.steering(search.leads(trials)) * field.live[..., None]
+    vectors = field.live_steering(search.leads(trials))
     azimuths = search.azimuths(trials[:, 1:].reshape(-1, 2)).reshape(-1, 2, 2)
     turns = (azimuths[:, 0] - azimuths[:, 1] + 180) % 360 - 180
     return vectors[..., :1], vectors[..., 1:3] - vectors[..., 3:], turns
 
 
 def _known_waves(field: Field, others: Sequence[np.ndarray]) -> list[np.ndarray]:
-    return [field.steering(np.array(others)[None]) * field.live[..., None]] if len(others) else []
+    return [field.live_steering(np.array(others)[None])] if len(others) else []

@@ -38,7 +38,7 @@ def about_plan(plan: Plan) -> list[str]:
             f"spatial aliasing is possible above {hertz(plan.alias_frequency)}, where sensors "
             f"{rounded(plan.spacing)} m apart are half a wavelength apart; the search reaches {hertz(top)}"
         )
-    if isinstance(search, Azimuth) and not search.periodic:
+    if _on_a_line(search):
         low, high = search.axes[0][[0, -1]] % 360
         notes.append(
             "a linear array cannot tell a direction from its mirror image across the line; "
@@ -55,9 +55,9 @@ def about_plan(plan: Plan) -> list[str]:
         notes.append(
             "the grid is coarser than the beam, so a source may be missed: lower `band` or search less"
         )
-    if plan.band and plan.transform.frame / plan.rate < plan.aperture / plan.speed:
+    if plan.band and plan.transform.frame / plan.rate < plan.crossing:
         notes.append(
-            f"a frame is shorter than the {plan.aperture / plan.speed:.3g} s that the slowest wave searched "
+            f"a frame is shorter than the {plan.crossing:.3g} s that the slowest wave searched "
             "takes to cross the array, so such a wave may be missed: lengthen `frame` or the span"
         )
     return notes
@@ -122,8 +122,7 @@ def about_findings(plan: Plan, whole: Field, findings: SpanSources, track: Track
 def _about_spread(plan: Plan, whole: Field, findings: SpanSources) -> Iterator[str]:
     """Over a wide band, where the eigenvalues do not count the sources."""
     search = plan.search
-    on_a_line = isinstance(search, Azimuth) and not search.periodic
-    if len(whole.frequencies) == 1 or on_a_line or isinstance(search, Plane):
+    if len(whole.frequencies) == 1 or _on_a_line(search) or isinstance(search, Plane):
         return
     leads = [search.leads(source.point) for source in findings.sources]
     for index, source in enumerate(findings.sources):
@@ -134,6 +133,10 @@ def _about_spread(plan: Plan, whole: Field, findings: SpanSources) -> Iterator[s
                 f"source {index + 1} reaches about {spread:.0f}° to either side, so it may be two, or one "
                 f"that moves: read the track{remedy}"
             )
+
+
+def _on_a_line(search: Search) -> bool:
+    return isinstance(search, Azimuth) and not search.periodic
 
 
 def _in_words(search: Search, point: np.ndarray) -> str:

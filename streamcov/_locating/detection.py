@@ -26,7 +26,7 @@ class Residual:
         self._dimensions = field.live.sum(axis=2)
         self._power = self._dimensions.astype(float)
         if known:
-            self._basis = np.linalg.qr(self._steering(np.array(known)[None])).Q
+            self._basis = np.linalg.qr(field.live_steering(np.array(known)[None])).Q
             self._dimensions = self._dimensions - len(known)
             self._power -= quadratic(field.coherence, self._basis).sum(axis=2)
         self._counts = field.independent * ((self._dimensions > 1) & (self._power > _ROUNDING))
@@ -37,12 +37,9 @@ class Residual:
         self._pooled_count = total / np.minimum(field.bins_alike, most_alike)
         self._pooled_dimensions = (self._shares * self._dimensions).sum(axis=1)
 
-    def _steering(self, leads: np.ndarray) -> np.ndarray:
-        return self.field.steering(leads) * self.field.live[..., None]
-
     def _beyond_known(self, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The part of each run's steering vector that no known source has, and its squared length."""
-        vectors = self._steering(leads[:, None])
+        vectors = self.field.live_steering(leads[:, None])
         if self._basis is not None:
             vectors = vectors - self._basis @ (self._basis.conj().swapaxes(2, 3) @ vectors)
         return vectors, (abs(vectors) ** 2).sum(axis=(2, 3))
@@ -93,7 +90,7 @@ def powers_db(field: Field, leads: np.ndarray) -> np.ndarray:
     Capon's own figure falls by many decibels when the steering is a little off. So each source is measured
     through the best beam for a model that holds only the sources found and white noise.
     """
-    steering = field.steering(leads) * field.live[..., None]
+    steering = field.live_steering(leads)
     channels = np.maximum(field.live.sum(axis=2), 1)[..., None]
     beams = steering / channels[..., None]
     if leads.shape[1] > 1:

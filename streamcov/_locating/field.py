@@ -104,6 +104,10 @@ class Field:
             factors[:, 1:] = phasors(np.diff(self.frequencies).mean() * leads)
         return np.multiply.accumulate(factors, axis=1, out=factors)
 
+    def live_steering(self, leads: np.ndarray) -> np.ndarray:
+        """The same, with zeros for the channels that take no part."""
+        return self.steering(leads) * self.live[..., None]
+
     def capon(self, leads: np.ndarray, runs: np.ndarray) -> np.ndarray:
         """Capon's spectrum, as a mean over bins, of each of `runs` at its own (m, p) arrival times."""
         heights = np.empty(leads.shape[:2])

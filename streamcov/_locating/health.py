@@ -63,17 +63,17 @@ def examine(plan: Plan, total: CrossSpectra, whole: Covariances, maps: np.ndarra
     # Near a source, or in the standing wave of one frequency, sound levels differ widely.
     usual = _MISSCALED_DB + 6 * (isinstance(plan.search, Plane) or plan.measured)
     odd = (levels > usual) | (levels < -usual - 9 * (plan.band is None))
-    if 2 * (heard & (abs(levels) < 6)).sum() > heard.sum() > 2:
-        for channel in _channels(odd & ~clipped):
-            side = "above" if levels[channel] > 0 else "under"
-            faults[channel] = Fault(channel, f"is {abs(levels[channel]):.0f} dB {side} the others", 1)
 
     signs = Health(list(faults.values()), levels).signs
     outliers = {} if plan.measured else Agreement(plan, whole, signs).outliers(maps)
     suspects = {*outliers, *_channels(odd & ~clipped)}
     if suspects and _is_echo(plan, whole, signs, suspects):
-        faults = {c: fault for c, fault in faults.items() if c not in suspects or clipped[c]}
         outliers, odd = {}, np.zeros_like(odd)
+
+    if 2 * (heard & (abs(levels) < 6)).sum() > heard.sum() > 2:
+        for channel in _channels(odd & ~clipped):
+            side = "above" if levels[channel] > 0 else "under"
+            faults[channel] = Fault(channel, f"is {abs(levels[channel]):.0f} dB {side} the others", 1)
     for channel, reason in outliers.items():
         mended = reason == REVERSED and heard.sum() <= 4  # A few cannot spare one.
         faults[channel] = Fault(channel, reason, -1 if mended else 0)

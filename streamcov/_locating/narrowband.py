@@ -29,7 +29,7 @@ class _Waves:
 
     def steering(self, places: list[Place]) -> np.ndarray:
         leads = np.array([place.leads for place in places])
-        return self._whole.steering(leads[None])[0, 0] * self._whole.live[0, 0, :, None]
+        return self._whole.live_steering(leads[None])[0, 0]
 
     def fitted(self, data: subspace.Subspace, count: int) -> list[Place]:
         search = self._plan.search
@@ -40,9 +40,10 @@ class _Waves:
     def independent(self, more_than: int) -> list[Place]:
         """A wave for each of the strongest eigenvalues, if they fit. Unequal noise makes weak ones too."""
         most = min(len(self.levelled.strengths), self.channels - 2)
-        for count in (
-            c for c in range(most, more_than, -1) if c == most <= _MOST_WAVES or c <= more_than + 2
-        ):
+        for count in range(most, more_than, -1):
+            # Fits of many waves are slow: try all the eigenvalues, and then only a few more than are known.
+            if count > more_than + 2 and not count == most <= _MOST_WAVES:
+                continue
             data = self.levelled.strongest(count)
             if subspace.explains(data, self.steering(places := self.fitted(data, count))):
                 return places
@@ -97,13 +98,13 @@ def checked_against_subspace(
         return places
     explained = len(places) >= count and subspace.explains(levelled, waves.steering(places[:count]))
     if places and not explained and (by_music or len(places) < min(count, plan.request.max_sources)):
-        more = waves.independent(min(len(places), count - by_music))
+        more = waves.independent(min(len(places), count - 1))
         if more and by_music:
             return more
         findings.hidden = [place.point for place in more]
     may_echo = own == 1 or (own and by_music and not explained)
     if places and may_echo and (echoed := waves.with_echoes(places)):
-        findings.echo, findings.rival, findings.hidden = True, None, []
+        findings.echo, findings.rival = True, None
         return echoed
     if explained:
         misfit = subspace.misfits(levelled, waves.steering(places[:count]))[0]

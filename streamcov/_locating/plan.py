@@ -90,6 +90,11 @@ class Plan:
         return math.inf if self.measured else self.speed / (2 * self.spacing)
 
     @property
+    def crossing(self) -> float:
+        """The seconds that the slowest wave searched takes to cross the array."""
+        return self.aperture / self.speed
+
+    @property
     def may_be_speech(self) -> bool:
         """Whether this is audio from a small array."""
         in_air = not (self.carrier or self.slowness) and _SPEEDS_IN_AIR[0] <= self.speed <= _SPEEDS_IN_AIR[1]
@@ -141,9 +146,8 @@ class Plan:
         return Wideband(frame, self.rate, self.channels, self.band, self.carrier)
 
     def _default_frame(self, low: float, high: float) -> int:
-        crossing = self.aperture / self.speed
         # Long against a wave's way across the array, with several bins in the band and several under it.
-        seconds = max(4 * crossing, 4 / (high - low))
+        seconds = max(4 * self.crossing, 4 / (high - low))
         if not self.carrier:
             fine = max(min(AUDIO_FRAME_SECONDS, 512 / self.rate), 4 / low if low else math.inf)
             seconds = max(seconds, min(fine, _MOST_BINS / (high - low)))

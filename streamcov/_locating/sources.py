@@ -50,8 +50,7 @@ def find_sources(plan: Plan, whole: Field, maps: np.ndarray, rows: np.ndarray) -
 
 def _smear(plan: Plan) -> float:
     """A bin is a little wide, so a wave that is slow to cross the array has a second eigenvalue."""
-    crossing = plan.aperture / plan.speed * plan.rate / plan.transform.frame if plan.band else 0.0
-    return _SMEAR * crossing**2
+    return _SMEAR * (plan.crossing * plan.rate / plan.transform.frame) ** 2 if plan.band else 0.0
 
 
 def _distinct_peaks(

@@ -107,7 +107,7 @@ class WaveFit:
         self._candidates = self.steering(self._grid)
 
     def steering(self, points: np.ndarray) -> np.ndarray:
-        return self._field.steering(self._search.leads(points)[None])[0, 0] * self._field.live[0, 0, :, None]
+        return self._field.live_steering(self._search.leads(points)[None])[0, 0]
 
     def best(self, count: int) -> np.ndarray:
         """By alternating projections (Ziskind and Wax, 1988) from several starts, then by least squares."""
