@@ -3,67 +3,67 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._base.errors import NotEnoughData
-from ._base.options import TrackerOptions
-from ._signal.arrays import Array
-from ._startup import moved as _moved
+from . import _migrations
+from ._arrays.arrays import Array
 from ._tracking.batch import estimate
 from ._tracking.estimate import Estimate
+from ._util.errors import NotEnoughData
+from ._util.options import TrackerOptions
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `import streamcov` does not wait for numba or scipy.
 _HOMES = {
-    "CaponBeamformer": "._beamforming.capon",
+    "CaponBeamformer": "._beams.capon",
     "CovarianceTracker": "._tracking.tracker",
-    "DirectionFinder": "._jobs.direction_finder",
+    "DirectionFinder": "._replay.direction_finder",
     "Event": "._locating.findings",
     "Gap": "._io",
-    "PlaneWave": "._beamforming.scene_models",
+    "PlaneWave": "._beams.scene_models",
     "Recording": "._io",
-    "Replay": "._jobs.result",
-    "RobustBeamformer": "._beamforming.robust",
+    "Replay": "._replay.result",
+    "RobustBeamformer": "._beams.robust",
     "Source": "._locating.findings",
-    "SpeechBeamformer": "._beamforming.speech",
+    "SpeechBeamformer": "._beams.speech",
     "TrackerBank": "._tracking.bank",
-    "WidebandBeamformer": "._beamforming.wideband",
+    "WidebandBeamformer": "._beams.wideband",
     "calibrate": "._io",
-    "capon_spectrum": "._beamforming.weights",
-    "capon_weights": "._beamforming.weights",
-    "load": "._startup.load",
-    "mvdr_weights": "._beamforming.stacks",
+    "capon_spectrum": "._beams.weights",
+    "capon_weights": "._beams.weights",
+    "load": "._load",
+    "mvdr_weights": "._beams.stacks",
     "open_recording": "._io",
-    "replay": "._jobs.replay",
-    "warm_up": "._startup.warm_up",
+    "replay": "._replay.replay",
+    "warm_up": "._warm_up",
 }
 
 __all__ = ["Array", "Estimate", "NotEnoughData", "TrackerOptions", "estimate"]
 __all__ += _HOMES
 
-_moved.install()
+_migrations.install()
 
 if TYPE_CHECKING:
-    from ._beamforming.capon import CaponBeamformer as CaponBeamformer
-    from ._beamforming.robust import RobustBeamformer as RobustBeamformer
-    from ._beamforming.scene_models import PlaneWave as PlaneWave
-    from ._beamforming.speech import SpeechBeamformer as SpeechBeamformer
-    from ._beamforming.stacks import mvdr_weights as mvdr_weights
-    from ._beamforming.weights import capon_spectrum as capon_spectrum
-    from ._beamforming.weights import capon_weights as capon_weights
-    from ._beamforming.wideband import WidebandBeamformer as WidebandBeamformer
+    from ._beams.capon import CaponBeamformer as CaponBeamformer
+    from ._beams.robust import RobustBeamformer as RobustBeamformer
+    from ._beams.scene_models import PlaneWave as PlaneWave
+    from ._beams.speech import SpeechBeamformer as SpeechBeamformer
+    from ._beams.stacks import mvdr_weights as mvdr_weights
+    from ._beams.weights import capon_spectrum as capon_spectrum
+    from ._beams.weights import capon_weights as capon_weights
+    from ._beams.wideband import WidebandBeamformer as WidebandBeamformer
     from ._io import Gap as Gap
     from ._io import Recording as Recording
     from ._io import calibrate as calibrate
     from ._io import open_recording as open_recording
-    from ._jobs.direction_finder import DirectionFinder as DirectionFinder
-    from ._jobs.replay import replay as replay
-    from ._jobs.result import Replay as Replay
+    from ._load import load as load
     from ._locating.findings import Event as Event
     from ._locating.findings import Source as Source
-    from ._startup.load import load as load
-    from ._startup.warm_up import warm_up as warm_up
+    from ._replay.direction_finder import DirectionFinder as DirectionFinder
+    from ._replay.replay import replay as replay
+    from ._replay.result import Replay as Replay
     from ._tracking.bank import TrackerBank as TrackerBank
     from ._tracking.tracker import CovarianceTracker as CovarianceTracker
+    from ._warm_up import warm_up as warm_up
 else:
 
     def __dir__() -> list[str]:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ._base.errors import import_extra
-from ._base.options import check_mergeable
 from ._io import Recording, open_recording
 from ._io.clocks import clock_of
 from ._io.source import spans
-from ._jobs.parts import blank_like, rows_per_part, track_part
+from ._replay.parts import blank_like, rows_per_part, track_part
 from ._tracking.facade import engine_of
 from ._tracking.tracker import CovarianceTracker
+from ._util.errors import import_extra
+from ._util.options import check_mergeable
 
 __all__ = ["track"]
 

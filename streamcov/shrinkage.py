@@ -6,7 +6,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base.inputs import as_count, as_finite, as_positive, as_real
+from ._util.inputs import as_count, as_finite, as_positive, as_real
 
 __all__ = ["iteration", "oracle"]
 

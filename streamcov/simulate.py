@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base.inputs import as_count, as_finite, as_real
-from ._signal.arrays import Array
+from ._arrays.arrays import Array
+from ._util.inputs import as_count, as_finite, as_real
 
 __all__ = ["Scene", "miscalibrate", "paper_scene"]
 

@@ -6,16 +6,16 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base.errors import import_extra
-from ._base.public import public
 from ._tracking.tracker import CovarianceTracker
+from ._util.errors import import_extra
+from ._util.public import public
 
 import_extra("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
-from ._base.tables import unwrap  # noqa: E402
+from ._util.tables import unwrap  # noqa: E402
 
 __all__ = ["StreamingCovariance"]
 

@@ -34,7 +34,7 @@ def x(rng):
 
 @pytest.fixture
 def paths(x, tmp_path, monkeypatch):
-    monkeypatch.setattr("streamcov._jobs.parts._FEWEST_VALUES", 500)
+    monkeypatch.setattr("streamcov._replay.parts._FEWEST_VALUES", 500)
     x[1000:1300, 2] = np.nan
     for index, part in enumerate(np.split(x, [10, 1700])):
         np.save(tmp_path / f"{index}.npy", part)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from .._base.errors import CannotCompile, MissingExtra
-from .._base.signals import ENDING_SIGNALS, Stopped, handling_signals, stop
+from .._util.errors import CannotCompile, MissingExtra
+from .._util.signals import ENDING_SIGNALS, Stopped, handling_signals, stop
 from ._messages import as_flags
 
 _COMMANDS = {

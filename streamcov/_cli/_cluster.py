@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
-from .._base.errors import import_extra
-from .._base.inputs import as_count
-from .._base.signals import handling_signals
+from .._util.errors import import_extra
+from .._util.inputs import as_count
+from .._util.signals import handling_signals
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -3,7 +3,7 @@
 import re
 import sys
 
-from .._base.text import printable
+from .._util.text import printable
 
 _ARGUMENT = re.compile(r"`([a-z_]+)(?:=([^`]+))?`")
 _PLAIN_TEXT = re.compile(r"'([-/,.:\w]+)'")  # Needs no quotes in a shell.

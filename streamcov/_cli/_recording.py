@@ -1,15 +1,11 @@
-"""The flags that several commands share."""
+"""The flags that open a recording."""
 
 import argparse
 import os
 import warnings
-from functools import partial
-from typing import Any
 
-from .._base.options import DEFAULTS, SHRINKAGES
-from .._base.text import printable
-from .._base.times import as_duration
 from .._io import Recording, open_recording, tape_of
+from .._util.text import printable
 from ._messages import warn
 
 
@@ -86,55 +82,3 @@ def check_outputs(args: argparse.Namespace, recording: Recording, *flags: str) -
             if use := uses.get(os.path.realpath(path)):
                 raise ValueError(f"--{flag} {path} would overwrite {use}")
             uses[os.path.realpath(path)] = f"the file of --{flag}"
-
-
-def add_tracker_arguments(
-    parser: argparse.ArgumentParser, *, step: str = "sample", timed: bool = False
-) -> argparse._ArgumentGroup:
-    """`step` is what the memory is counted in. Returns the group, for a command's own additions."""
-    group = parser.add_argument_group("estimation")
-    group.add_argument(
-        "--shrinkage", type=_rule, metavar="R", help=f"{', '.join(SHRINKAGES)}, or a fixed rho from 0 to 1"
-    )
-    group.add_argument("--target", choices=("identity", "diagonal"), help="what to shrink towards")
-    memory = group.add_mutually_exclusive_group()
-    also = ", or a duration such as 2min" * timed
-    memory.add_argument(
-        "--window", type=partial(_number_or_text, int), metavar="N", help=f"remember the last N {step}s{also}"
-    )
-    memory.add_argument(
-        "--halflife",
-        type=partial(_number_or_text, float),
-        metavar="N",
-        help=f"halve the past's weight every N {step}s{also}; or auto",
-    )
-    memory.add_argument(
-        "--forgetting", type=float, metavar="L", help=f"the weight that the past keeps per {step}"
-    )
-    return group
-
-
-def tracker_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Only the options given, so that each consumer keeps its own defaults."""
-    return {name: value for name in DEFAULTS if (value := getattr(args, name, None)) is not None}
-
-
-def _number_or_text(kind: type, text: str) -> Any:
-    """Text must be a duration or "auto". Checked here, since the library calls other text a TypeError."""
-    try:
-        return kind(text)
-    except ValueError:
-        if text == "auto" and kind is float:
-            return text
-    try:
-        as_duration(text, "it")
-    except (TypeError, ValueError) as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-    return text
-
-
-def _rule(text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text.lower()

@@ -3,9 +3,9 @@
 import argparse
 import json
 
-from .._base.inputs import as_count
-from .._plot.estimators import label
-from .._plot.files import check_picture_path, save
+from .._paper.styles import label
+from .._util.inputs import as_count
+from .._util.pictures import check_picture_path, save
 from ._progress import progress_bar
 
 

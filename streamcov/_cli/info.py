@@ -4,9 +4,9 @@ import argparse
 import json
 from typing import Any
 
-from .._base.text import printable
 from .._io import Recording, tape_of
 from .._io.channels import listing
+from .._util.text import printable
 from ._recording import add_recording_arguments, open_from
 
 _GAPS_SHOWN = 10

@@ -4,10 +4,10 @@ import argparse
 import json
 from pathlib import Path
 
-from .._base.atomic import atomic_path, check_writable
-from .._base.inputs import as_count
-from .._plot.estimators import label
-from .._plot.files import save
+from .._paper.styles import label
+from .._util.atomic import atomic_path, check_writable
+from .._util.inputs import as_count
+from .._util.pictures import save
 from ._progress import progress_bar
 
 

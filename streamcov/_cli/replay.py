@@ -5,25 +5,24 @@ import dataclasses
 import json
 from functools import partial
 
-from .._base.text import printable
-from .._jobs.output import check_output
-from .._jobs.recording_plan import RecordingPlan
-from .._jobs.replay_file import Job
-from .._jobs.replay_live import follow
-from .._jobs.result import Replay, picture_of
 from .._locating.advice import about_plan
 from .._locating.findings import Source
 from .._locating.request import BEAMS, METHODS, Request
+from .._replay.output import check_output
+from .._replay.recording_plan import RecordingPlan
+from .._replay.replay_file import Job
+from .._replay.replay_live import follow
+from .._replay.result import Replay, picture_of
+from .._util.text import printable
 from ._cluster import add_cluster_arguments, cluster_client, map_in_order, wants_cluster
+from ._estimation import add_tracker_arguments, tracker_options
 from ._messages import as_flags, warn
 from ._progress import progress_bar
 from ._recording import (
     add_recording_arguments,
-    add_tracker_arguments,
     check_outputs,
     open_from,
     print_clocks,
-    tracker_options,
 )
 
 _EVENTS_SHOWN = 20
@@ -74,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
     plan = RecordingPlan(open_from(args), request)
     check_outputs(args, plan.recording, "output", "plot", "checkpoint")
     if args.plot:
-        from .._plot.files import check_picture_path  # matplotlib is slow to import.
+        from .._util.pictures import check_picture_path  # matplotlib is slow to import.
 
         check_picture_path(args.plot)
 

@@ -6,24 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.options import check_mergeable
 from .._io import tape_of
 from .._io.clocks import clock_of
 from .._io.estimates import as_json, check_estimate_path, write_estimate
 from .._io.recording import fingerprint
-from .._jobs.fold import resumable
-from .._jobs.track import Pass, track
+from .._replay.fold import resumable
+from .._replay.track import Pass, track
 from .._tracking.facade import engine_of
 from .._tracking.tracker import CovarianceTracker
+from .._util.options import check_mergeable
 from ._cluster import add_cluster_arguments, cluster_client, map_in_order, wants_cluster
+from ._estimation import add_tracker_arguments, tracker_options
 from ._progress import progress_bar
 from ._recording import (
     add_recording_arguments,
-    add_tracker_arguments,
     check_outputs,
     open_from,
     print_clocks,
-    tracker_options,
 )
 
 _MOST_CHANNELS_PRINTED = 8
@@ -61,8 +60,8 @@ def run(args: argparse.Namespace) -> None:
     if args.output:
         check_estimate_path(args.output)
     if args.plot:
-        from .._plot.files import check_picture_path, save  # matplotlib is slow to import.
-        from .._plot.track import track_figure
+        from .._replay.track_plot import track_figure
+        from .._util.pictures import check_picture_path, save  # matplotlib is slow to import.
 
         check_picture_path(args.plot)
     recording = open_from(args)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-from .._base.inputs import as_count
+from .._util.inputs import as_count
 from .source import MOST_CHANNELS
 
 

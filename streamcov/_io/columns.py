@@ -7,8 +7,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from .._base.inputs import LARGEST_VALUE
-from .._base.text import split_unit
+from .._util.inputs import LARGEST_VALUE
+from .._util.text import split_unit
 from .channels import folded, listing
 
 _CLOCKS = {"time", "date", "datetime", "timestamp", "times", "zeit", "datum", "unixtime", "elapsedtime"}

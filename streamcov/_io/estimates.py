@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.atomic import atomic_path, check_writable
-from .._base.text import inert
 from .._tracking.estimate import Estimate
+from .._util.atomic import atomic_path, check_writable
+from .._util.text import inert
 
 _SUFFIXES = (".csv", ".tsv", ".npy", ".npz", ".json")
 

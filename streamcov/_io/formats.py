@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .._base.text import PACKED, detect_encoding, open_bytes
+from .._util.text import PACKED, detect_encoding, open_bytes
 from . import riff, sigmf
 from .hdf5 import open_hdf5
 from .mat import open_mat

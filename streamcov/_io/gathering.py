@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._base.inputs import as_choice, as_flag, as_positive
+from .._util.inputs import as_choice, as_flag, as_positive
 from . import sigmf
 from .channels import Choice, parse_channels
 from .columns import ROWS_TO_JUDGE_BY, choose_channels

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import import_extra
+from .._util.errors import import_extra
 from .mat import NUMERIC_CLASSES
 from .source import Hints, Input, truncated
 from .variables import Index, Slicer, Variable, choose_variable, is_fact, variable_source

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.errors import require_memory
+from .._util.errors import require_memory
 from .source import Hints, Input
 from .variables import Slicer, Variable, choose_variable, is_fact, variable_source
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import as_numbers
-from .._base.tables import unwrap
+from .._util.inputs import as_numbers
+from .._util.tables import unwrap
 from .channels import Choice
 from .source import Hints, Input, spans
 from .stations import align

@@ -11,7 +11,7 @@ from typing import IO, Literal, NamedTuple
 
 import numpy as np
 
-from .._base.errors import require_memory
+from .._util.errors import require_memory
 from .source import Hints, Input, truncated
 from .variables import Index, Slicer, Variable, choose_variable, is_fact, variable_source
 

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._base.public import public
-from .._signal.arrays import Array
-from .._signal.gains import check_gains, gains_of
+from .._arrays.arrays import Array
+from .._arrays.gains import check_gains, gains_of
+from .._util.public import public
 from .gathering import PathName, is_path, open_uncalibrated
 from .recording import Recording, tape_of
 from .source import rows_per_read

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import import_extra
-from .._base.times import as_nanoseconds
+from .._util.errors import import_extra
+from .._util.times import as_nanoseconds
 from .columns import ROWS_TO_JUDGE_BY, choose_channels, warn_of_words
 from .source import Hints, Input
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._signal.arrays import Array, MeasuredArray
-from .._signal.geometry import Layout, inventory_layout, read_layout
-from .._signal.measured import read_measured
+from .._arrays.arrays import Array, MeasuredArray
+from .._arrays.geometry import Layout, inventory_layout, read_layout
+from .._arrays.measured import read_measured
 from .channels import aliases, folded, listing
 from .source import MOST_CHANNELS, Input
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import require_memory
-from .._base.inputs import COMPLEX, REAL, as_count, as_real
-from .._base.public import public
-from .._signal.arrays import Array, MeasuredArray
+from .._arrays.arrays import Array, MeasuredArray
+from .._util.errors import require_memory
+from .._util.inputs import COMPLEX, REAL, as_count, as_real
+from .._util.public import public
 from .source import Gap, Input, blaming, reblock, rows_per_read
 
 _HASHED_WHOLE = 1 << 26

@@ -8,8 +8,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from .._base.inputs import COMPLEX, REAL
-from .._signal.geometry import Layout
+from .._arrays.geometry import Layout
+from .._util.inputs import COMPLEX, REAL
 from .channels import listing
 from .source import Input, blaming, reblock
 

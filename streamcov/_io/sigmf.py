@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.inputs import as_count, as_finite, as_positive, as_real
-from .._signal.geometry import Layout
+from .._arrays.geometry import Layout
+from .._util.inputs import as_count, as_finite, as_positive, as_real
 from .raw import Encoding, count_rows, parse_encoding, read_rows
 from .source import Input, check_span, spans, truncated
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._signal.geometry import Layout
+from .._arrays.geometry import Layout
 from .sequence import side_by_side
 from .sigmf import (
     ARCHIVE,

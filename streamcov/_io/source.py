@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.errors import MissingExtra
-from .._base.public import public
-from .._signal.geometry import Layout
+from .._arrays.geometry import Layout
+from .._util.errors import MissingExtra
+from .._util.public import public
 
 MOST_CHANNELS = 1 << 20
 _VALUES_PER_READ = 1 << 18

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._signal.geometry import Layout
+from .._arrays.geometry import Layout
 from .channels import Choice, listing
 from .source import Input, check_span, spans, truncated
 from .traces import Piece

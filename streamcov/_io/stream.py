@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._base.text import Table, detect_encoding
+from .._util.text import Table, detect_encoding
 from . import riff
 from .raw import Encoding, parse_encoding
 from .source import Hints, Input

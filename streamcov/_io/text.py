@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from .._base.errors import require_memory
-from .._base.text import (
+from .._util.errors import require_memory
+from .._util.text import (
     LateColumn,
     Row,
     Table,
@@ -21,8 +21,8 @@ from .._base.text import (
     read_batch,
     read_text,
 )
-from .._base.threads import map_ahead
-from .._base.times import as_nanoseconds
+from .._util.threads import map_ahead
+from .._util.times import as_nanoseconds
 from .columns import ROWS_TO_JUDGE_BY, choose_channels, unit_of_clock, warn_of_words
 from .source import Hints, Input
 

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._base.errors import import_extra
-from .._signal.geometry.layout import faces_back
+from .._arrays.geometry.layout import faces_back
+from .._util.errors import import_extra
 from .source import blaming, spans, truncated
 
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][\x20-\x7e\0]{12}")

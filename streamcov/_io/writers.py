@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import soundfile
 
-from .._base.atomic import atomic_path, check_writable, why_no_more_fits
-from .._base.errors import import_extra
+from .._util.atomic import atomic_path, check_writable, why_no_more_fits
+from .._util.errors import import_extra
 from .sound import sound_file_name
 
 Write = Callable[[np.ndarray], object]
@@ -186,7 +186,7 @@ class _SigmfData:
         self._digest = hashlib.sha512()
 
     def write(self, block: np.ndarray) -> None:
-        content = np.asarray(block, "<c8" if self._signal.is_complex else "<f4").tobytes()
+        content = np.asarray(block, "<c8" if self._arrays.is_complex else "<f4").tobytes()
         self._file.append(content)
         self._digest.update(content)
 

@@ -9,8 +9,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._base import branchless, rules
-from .._base.errors import CannotCompile
+from .._util import branchless, rules
+from .._util.errors import CannotCompile
 from .compiling import compile_kernel
 from .pieces import inlined, piece, rare
 

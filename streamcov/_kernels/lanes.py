@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .._base.branchless import Mask, Value, select
+from .._util.branchless import Mask, Value, select
 
 __all__ = ["Mask", "Value", "select"]
 

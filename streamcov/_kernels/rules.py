@@ -1,11 +1,11 @@
-"""The shrinkage intensity ρ, from the sums, by the rules of `_base.rules`.
+"""The shrinkage intensity ρ, from the sums, by the rules of `_util.rules`.
 
 All is in units where the target is I, so no square of the data's scale appears and nothing overflows.
 """
 
 from collections.abc import Callable
 
-from .._base.rules import RULES, lw, ratio, rblw
+from .._util.rules import RULES, lw, ratio, rblw
 from .jit import inlined, piece
 from .lanes import Cells, Value, accumulate, at, constant, select
 from .layout import FIXED, PAIRS, SQUARES, SUMS, WEIGHT, Plan

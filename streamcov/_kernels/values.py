@@ -2,7 +2,7 @@
 
 import math
 
-from .._base.branchless import larger, smaller
+from .._util.branchless import larger, smaller
 from .jit import inlined, rare
 from .lanes import Cells, Value, accumulate, constant, select
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._base.checkpoint import nest, unnest
 from .._tracking.block import spectra_block
 from .._tracking.engine import Engine
+from .._util.checkpoint import nest, unnest
 from .evidence import Evidence
 from .field import Covariances
 from .plan import Plan

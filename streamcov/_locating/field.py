@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._signal.steering import phasors
+from .._arrays.steering import phasors
 
 # At ρ = 1 Capon's spectrum is flat. Just under 1 it has the peaks of delay-and-sum.
 _MOST_SHRINKAGE = 0.99

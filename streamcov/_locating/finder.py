@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checkpoint import Saveable, Saved
-from .._base.inputs import COMPLEX, REAL, as_positive, as_rows, finite_rows
-from .._base.public import public
-from .._base.tables import unwrap
-from .._signal.arrays import Array, MeasuredArray
-from .._signal.gains import check_gains
+from .._arrays.arrays import Array, MeasuredArray
+from .._arrays.gains import check_gains
 from .._tracking.block import all_plain
+from .._util.checkpoint import Saveable, Saved
+from .._util.inputs import COMPLEX, REAL, as_positive, as_rows, finite_rows
+from .._util.public import public
+from .._util.tables import unwrap
 from .conclusion import Conclusion, points_of
 from .findings import Event, Source
 from .follower import Follower

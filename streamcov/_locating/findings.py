@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.public import public
+from .._util.public import public
 from .detections import Detection
 from .searches import Search
 

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from .._base.checkpoint import nest, unnest
+from .._util.checkpoint import nest, unnest
 from . import talkers
 from .conclusion import Conclusion, Diagnosis, conclude, diagnose
 from .field import Covariances

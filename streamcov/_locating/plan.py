@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.errors import require_memory
-from .._base.options import MEMORIES, check_options
-from .._signal.arrays import Array, MeasuredArray
-from .._signal.stft import AUDIO_FRAME_SECONDS, frame_length
+from .._arrays.arrays import Array, MeasuredArray
+from .._arrays.stft import AUDIO_FRAME_SECONDS, frame_length
+from .._util.errors import require_memory
+from .._util.options import MEMORIES, check_options
 from .field import Covariances, Field
 from .request import Request
 from .searches import Azimuth, Measured, Plane, Search, Sky, Slowness, distances

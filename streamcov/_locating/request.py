@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import as_choice, as_count, as_finite, as_flag, as_positive, as_real
+from .._util.inputs import as_choice, as_count, as_finite, as_flag, as_positive, as_real
 
 _LARGEST = 1e20  # Far past any physics, and short of overflow in a phase of single precision.
 SEARCH_HELP = {

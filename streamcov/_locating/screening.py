@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.inputs import COMPLEX, REAL
+from .._util.inputs import COMPLEX, REAL
 
 _ROWS_FOR_A_LEVEL = 256
 _ROWS_FOR_CLIPPING = 4096

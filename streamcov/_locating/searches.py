@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._signal.arrays import Array, MeasuredArray, unit_vector
-from .._signal.steering import plane_advances, ranges_to
+from .._arrays.arrays import Array, MeasuredArray, unit_vector
+from .._arrays.steering import plane_advances, ranges_to
 
 # Sensors within this fraction of the array's size of a line or a plane count as lying in it.
 _FLAT = 1e-3

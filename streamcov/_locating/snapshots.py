@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._signal.stft import Band, Framer, ShortTime
+from .._arrays.stft import Band, Framer, ShortTime
 
 # A bin must stand this far above what the window leaks into it from other bins.
 _OVER_LEAKAGE = 4.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checkpoint import nest, unnest
-from .._base.inputs import COMPLEX, REAL
+from .._util.checkpoint import nest, unnest
+from .._util.inputs import COMPLEX, REAL
 from .cross_spectra import CrossSpectra
 from .field import Covariances
 from .plan import Plan

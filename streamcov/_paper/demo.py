@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._beamforming.robust import RobustBeamformer, interpreted
-from .._beamforming.weights import capon_weights
-from .._plot.estimators import line
-from .._signal.arrays import Array
+from .._arrays.arrays import Array
+from .._beams.robust import RobustBeamformer, interpreted
+from .._beams.weights import capon_weights
 from .._tracking.tracker import CovarianceTracker
 from ..simulate import Scene
+from .styles import line
 
 SENSORS, SNAPSHOTS, WINDOW = 10, 400, 32
 SIGNAL, LOOK, STILL_JAMMER, JAMMER_PATH = 20, 18, 45, (-40, -20)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._plot.estimators import line
+from .styles import line
 
 Result = dict[str, Any]
 

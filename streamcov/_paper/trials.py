@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._beamforming.capon import CaponBeamformer
-from .._beamforming.robust import RobustBeamformer
-from .._signal.arrays import Array
+from .._arrays.arrays import Array
+from .._beams.capon import CaponBeamformer
+from .._beams.robust import RobustBeamformer
 from .._tracking.tracker import CovarianceTracker
 from ..shrinkage import iteration, oracle
 from ..simulate import paper_scene

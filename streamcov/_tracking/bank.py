@@ -7,11 +7,11 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import NotEnoughData
-from .._base.inputs import as_count, as_finite, as_numbers, check_channels
-from .._base.options import KeywordOptions, check_options
-from .._base.public import public
-from .._base.tables import aligned, by_name, unwrap
+from .._util.errors import NotEnoughData
+from .._util.inputs import as_count, as_finite, as_numbers, check_channels
+from .._util.options import KeywordOptions, check_options
+from .._util.public import public
+from .._util.tables import aligned, by_name, unwrap
 from .clock import ONE_STEP, Clock
 from .engine import Engine
 from .estimate import Estimate

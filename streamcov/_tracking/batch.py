@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import NotEnoughData, require_memory
-from .._base.inputs import as_rows, as_weights, check_channels, finite_rows
-from .._base.options import Options, check_options
-from .._base.public import public
-from .._base.rules import RULES
-from .._base.tables import Labelled, aligned, labels_of, unwrap
-from .._base.target import TargetMatrix
+from .._util.errors import NotEnoughData, require_memory
+from .._util.inputs import as_rows, as_weights, check_channels, finite_rows
+from .._util.options import Options, check_options
+from .._util.public import public
+from .._util.rules import RULES
+from .._util.tables import Labelled, aligned, labels_of, unwrap
+from .._util.target import TargetMatrix
 from .estimate import Estimate
 from .outliers import FIRST_ROWS, Recent, first_weights, huber
 from .pair_estimate import PairMoments, correlation_of, pair_estimate
@@ -201,7 +201,7 @@ def _intensities(options: Options, deviations: np.ndarray, shares: np.ndarray, n
         for name, (top, bottom) in {"lw": lw, "rblw": rblw, "oas": oas}.items()
     }
     rho["auto"] = rho["oas"] + max(0.0, rho["lw"] - rho["rblw"])
-    # The formulas above repeat `_base.rules` on purpose: the tests compare the two. A new rule needs no twin.
+    # The formulas above repeat `_util.rules` on purpose: the tests compare the two. A new rule needs no twin.
     moments = (n, p, t1, t2, spread, (shares * lengths) @ lengths, np.iscomplexobj(deviations))
     return {
         name: rho[name] if name in rho else float(rule.intensity(*moments)) for name, rule in RULES.items()

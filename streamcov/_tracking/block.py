@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.inputs import (
+from .._kernels.intake import all_weights, all_within
+from .._kernels.layout import SKIPPED
+from .._util.inputs import (
     LARGEST_SPECTRUM,
     LARGEST_VALUE,
     LARGEST_WEIGHT,
@@ -16,10 +18,8 @@ from .._base.inputs import (
     as_weights,
     finite_rows,
 )
-from .._base.options import Options
-from .._base.threads import share
-from .._kernels.intake import all_weights, all_within
-from .._kernels.layout import SKIPPED
+from .._util.options import Options
+from .._util.threads import share
 
 _LEAST_FOR_THREAD = 1 << 20  # Doubles to check.
 

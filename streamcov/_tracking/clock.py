@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.options import Options
-from .._base.times import SECOND, as_nanoseconds, is_duration
+from .._util.options import Options
+from .._util.times import SECOND, as_nanoseconds, is_duration
 
 # The default of `dt`: its own object, so that a memory in time can tell it from a second that was given.
 ONE_STEP = float("1")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import NotEnoughData
 from .._kernels import solves
+from .._util.errors import NotEnoughData
 from .store import Store
 
 # More rows than this pay for LAPACK's wrappers.

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._base.inputs import COMPLEX, LARGEST_SPECTRUM, LARGEST_WEIGHT, REAL
 from .._kernels import tracking
 from .._kernels.layout import ANCHOR, COUNT, CURSOR, FADE, LIVE, PENDING, REVERTED, SUMS
+from .._util.inputs import COMPLEX, LARGEST_SPECTRUM, LARGEST_WEIGHT, REAL
 from .states import States
 
 Contents = dict[str, np.ndarray]

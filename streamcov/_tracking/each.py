@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
-from .._base.checkpoint import nest, unnest
-from .._base.options import Options, check_options
+from .._util.checkpoint import nest, unnest
+from .._util.options import Options, check_options
 from . import contents
 from .block import Block
 from .readings import Outputs

@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.checkpoint import Saved
-from .._base.errors import NotEnoughData
-from .._base.inputs import (
+from .._kernels.elimination import MOST_CHANNELS
+from .._kernels.report import N_EFFECTIVE, N
+from .._util.checkpoint import Saved
+from .._util.errors import NotEnoughData
+from .._util.inputs import (
     COMPLEX,
     REAL,
     as_count,
@@ -19,10 +21,8 @@ from .._base.inputs import (
     as_weights,
     check_channels,
 )
-from .._base.options import Options, check_mergeable, check_options
-from .._base.tables import Labelled, Names, aligned
-from .._kernels.elimination import MOST_CHANNELS
-from .._kernels.report import N_EFFECTIVE, N
+from .._util.options import Options, check_mergeable, check_options
+from .._util.tables import Labelled, Names, aligned
 from . import contents
 from .block import Block, check_block
 from .clock import Clock

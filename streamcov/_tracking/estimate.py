@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.public import public
+from .._util.public import public
 
 
 @public()

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.checkpoint import Saveable, Saved
-from .._base.errors import NotEnoughData
-from .._base.options import check_options
+from .._util.checkpoint import Saveable, Saved
+from .._util.errors import NotEnoughData
+from .._util.options import check_options
 from .engine import Engine
 from .estimate import Estimate
 from .matrices import as_correlation

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.inputs import COMPLEX, REAL
 from .._kernels import solves
 from .._kernels.elimination import shape_plan
+from .._util.inputs import COMPLEX, REAL
 from .states import Pool, States
 
 

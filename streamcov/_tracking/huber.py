@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.checkpoint import nest, unnest
-from .._base.inputs import COMPLEX, SMALLEST_WEIGHT
-from .._base.options import Options
 from .._kernels.report import LEVEL
+from .._util.checkpoint import nest, unnest
+from .._util.inputs import COMPLEX, SMALLEST_WEIGHT
+from .._util.options import Options
 from . import contents
 from .block import Block
 from .outliers import FIRST_ROWS, Recent, first_weights, huber

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import as_numbers, as_real, as_rows, as_sample, as_weights
-from .._base.tables import aligned, unwrap
+from .._util.inputs import as_numbers, as_real, as_rows, as_sample, as_weights
+from .._util.tables import aligned, unwrap
 from .block import Block, check_block, check_member_block
 from .clock import Clock
 from .engine import Engine

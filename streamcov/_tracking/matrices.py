@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import require_memory
 from .._kernels.ldl import RESCUES, SINGULAR
+from .._util.errors import require_memory
 
 
 class Solver(ABC):

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.inputs import COMPLEX, REAL
-from .._base.options import Options
 from .._kernels import mixture
 from .._kernels.lanes import WIDTH, allocate
 from .._kernels.report import N_EFFECTIVE, N
+from .._util.inputs import COMPLEX, REAL
+from .._util.options import Options
 from . import contents
 from .block import Block
 from .factors import Factors

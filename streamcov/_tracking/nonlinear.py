@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.options import Options
 from .._kernels.report import N_EFFECTIVE, RHO
+from .._util.options import Options
 from .readings import Outputs, both_matrices
 from .spectral import nonlinear
 from .store import Wrapper

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.options import Options
+from .._util.options import Options
 
 
 class Law(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.options import Options
+from .._util.options import Options
 from .spectral import in_units, intensity
 
 _LEAST_EIGENVALUE = 1e-8

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.options import Options
 from .._kernels import pairs
 from .._kernels.pairs import CO_MOMENT, MEAN, OWN, PAIRS, ROWS, SQUARES, WEIGHT
+from .._util.options import Options
 from .contents import Contents
 from .pair_estimate import PairMoments, correlation_of
 

@@ -10,12 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from .._base.checkpoint import nest, unnest
-from .._base.inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT, as_finite
-from .._base.options import Options
 from .._kernels import tracking
 from .._kernels.layout import COUNT, FADE, PENDING, SUMS, WEIGHT
 from .._kernels.pairs import ROWS
+from .._util.checkpoint import nest, unnest
+from .._util.inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT, as_finite
+from .._util.options import Options
 from . import contents
 from .block import Block, with_holes
 from .pair_estimate import pair_estimate

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.errors import require_memory
 from .._kernels.lanes import empty_aligned
 from .._kernels.report import N_EFFECTIVE, RHO, N
+from .._util.errors import require_memory
 from .estimate import Estimate
 
 Outputs = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.errors import require_memory
-from .._base.inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT
-from .._base.options import Options
 from .._kernels import blocks, tracking
 from .._kernels.intake import all_within
 from .._kernels.layout import ANCHOR, SUMS
+from .._util.errors import require_memory
+from .._util.inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT
+from .._util.options import Options
 from . import contents
 from .block import Block, repeated
 from .matrices import LowRankMatrix

@@ -4,11 +4,11 @@ from typing import Self
 
 import numpy as np
 
-from .._base.errors import require_memory
-from .._base.inputs import COMPLEX, REAL, as_weights, finite_rows
-from .._base.options import Options
 from .._kernels import span
 from .._kernels.layout import COUNT
+from .._util.errors import require_memory
+from .._util.inputs import COMPLEX, REAL, as_weights, finite_rows
+from .._util.options import Options
 from . import contents
 from .block import Block
 from .readings import Outputs, empty_outputs

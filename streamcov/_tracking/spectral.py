@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._base.options import Options
-from .._base.rules import RULES
+from .._util.options import Options
+from .._util.rules import RULES
 
 _WHITE = 1e-12
 

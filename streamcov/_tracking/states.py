@@ -6,13 +6,13 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from .._base import inputs
-from .._base.errors import require_memory
-from .._base.options import Options
-from .._base.rules import RULES
-from .._base.threads import share
 from .._kernels import layout, tracking
 from .._kernels.lanes import WIDTH, allocate
+from .._util import inputs
+from .._util.errors import require_memory
+from .._util.options import Options
+from .._util.rules import RULES
+from .._util.threads import share
 from .readings import Outputs, empty_outputs
 
 

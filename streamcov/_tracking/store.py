@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from .._base.inputs import COMPLEX, REAL
-from .._base.options import Options
 from .._kernels import solves
 from .._kernels.elimination import MOST_CHANNELS
+from .._util.inputs import COMPLEX, REAL
+from .._util.options import Options
 from . import contents
 from .block import Block
 from .factors import Factors

@@ -1,6 +1,6 @@
 """Chooses the store that suits a stream. Each wrapper takes one option off, and asks here for the rest."""
 
-from .._base.options import Options
+from .._util.options import Options
 from . import samples
 from .each import EachStore
 from .huber import HuberStore

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.inputs import REAL
-from .._base.threads import PIECES_FOR_THREAD
 from .._kernels import tracking
 from .._kernels.lanes import WIDTH
 from .._kernels.layout import COUNT
+from .._util.inputs import REAL
+from .._util.threads import PIECES_FOR_THREAD
 from . import contents
 from .block import Block, repeated
 from .states import States

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from .._base.inputs import COMPLEX, REAL
-from .._base.options import Options
 from .._kernels import blocks, tracking
 from .._kernels.layout import COUNT, CURSOR, LIVE, PENDING, SUMS, WEIGHT
+from .._util.inputs import COMPLEX, REAL
+from .._util.options import Options
 from . import contents
 from .block import Block
 from .readings import Outputs, Summary, both_matrices, summary_of

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import import_extra
-from .._base.inputs import as_count, as_numbers, as_vectors, check_channels
-from .._base.options import KeywordOptions, check_options
-from .._base.public import public
-from .._base.tables import by_name
+from .._util.errors import import_extra
+from .._util.inputs import as_count, as_numbers, as_vectors, check_channels
+from .._util.options import KeywordOptions, check_options
+from .._util.public import public
+from .._util.tables import by_name
 from .clock import ONE_STEP
 from .engine import Engine
 from .estimate import Estimate

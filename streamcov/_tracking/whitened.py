@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.inputs import COMPLEX
-from .._base.options import Options
+from .._util.inputs import COMPLEX
+from .._util.options import Options
 from .block import Block
 from .factors import Factors
 from .readings import Outputs, empty_outputs

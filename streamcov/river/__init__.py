@@ -1,6 +1,6 @@
 """Estimators for river: dict samples in, exact shrinkage inside, and no scaler or tuning needed."""
 
-from .._base.errors import import_extra
+from .._util.errors import import_extra
 
 import_extra("river", "river")
 

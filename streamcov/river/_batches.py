@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from river.utils import dataframe
 
-from .._base.inputs import COMPLEX, LARGEST_VALUE, as_numbers
+from .._util.inputs import COMPLEX, LARGEST_VALUE, as_numbers
 from ._values import Values, check_values
 
 

@@ -6,8 +6,8 @@ from typing import Any, Unpack
 import numpy as np
 from river import base
 
-from .._beamforming.constraints import SAFEGUARDS_HELP, check_nulls, check_safeguards, check_steering
-from .._beamforming.weights import constrained_weights
+from .._beams.constraints import SAFEGUARDS_HELP, check_nulls, check_safeguards, check_steering
+from .._beams.weights import constrained_weights
 from .._tracking.clock import ONE_STEP
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._features import Features

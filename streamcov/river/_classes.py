@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.options import Options
 from .._tracking.tracker import CovarianceTracker
+from .._util.options import Options
 from ._learner import Change, Learner
 from ._trackers import (
     add_constant_channels,

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from river import utils
 
-from .._base.errors import import_extra
 from .._tracking.clock import ONE_STEP
 from .._tracking.facade import engine_of
 from .._tracking.matrices import as_correlation
+from .._util.errors import import_extra
 from ._estimator import RiverOptions, TrackingEstimator, estimator
 from ._revertible import RevertibleStream
 from ._values import in_order

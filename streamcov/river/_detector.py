@@ -7,10 +7,10 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from river import base, utils
 
-from .._base.inputs import as_choice, as_count
-from .._base.options import Options
 from .._tracking.clock import ONE_STEP
 from .._tracking.facade import engine_of
+from .._util.inputs import as_choice, as_count
+from .._util.options import Options
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._judges import Verdict, for_stacks, judge, judge_errors, stacked
 from ._stream import NamedStream

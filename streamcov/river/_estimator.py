@@ -7,10 +7,10 @@ from typing import Any
 
 from river import base
 
-from .._base.inputs import as_real
-from .._base.options import DEFAULTS, MEMORIES, KeywordOptions, Options, check_options
-from .._base.public import Subject, public
 from .._tracking.clock import ONE_STEP
+from .._util.inputs import as_real
+from .._util.options import DEFAULTS, MEMORIES, KeywordOptions, Options, check_options
+from .._util.public import Subject, public
 from ._learner import Learner
 from ._stream import NamedStream
 

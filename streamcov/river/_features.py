@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import LARGEST_VALUE, REAL
+from .._util.inputs import LARGEST_VALUE, REAL
 from ._batches import Batch
 from ._values import Sample, Values, check_values, in_order
 

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.inputs import REAL
-from .._base.options import Options
 from .._kernels import gaussians
 from .._kernels.layout import ANCHOR
 from .._tracking.facade import engine_of
@@ -17,6 +15,8 @@ from .._tracking.pair_estimate import pair_estimate
 from .._tracking.spectral import nonlinear
 from .._tracking.states import make_plan
 from .._tracking.tracker import CovarianceTracker
+from .._util.inputs import REAL
+from .._util.options import Options
 from ._classes import Classes
 from ._trackers import fourth_moments, pair_moments, seen_of
 

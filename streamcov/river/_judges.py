@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.options import Options
 from .._tracking.facade import engine_of
 from .._tracking.matrices import DenseMatrix, ShrunkMatrix, Solver, as_correlation
 from .._tracking.p_values import Law, law_of
 from .._tracking.spectral import shrunk_by_options
+from .._util.options import Options
 from ._stream import NamedStream
 from ._trackers import counts_of, matrix_of
 from ._values import Values

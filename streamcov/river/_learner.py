@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import as_per_row, as_real, as_weights
-from .._base.options import Options
-from .._base.times import is_duration
 from .._tracking.block import check_block
 from .._tracking.clock import Clock
 from .._tracking.tracker import CovarianceTracker
+from .._util.inputs import as_per_row, as_real, as_weights
+from .._util.options import Options
+from .._util.times import is_duration
 from ._batches import Batch
 from ._features import Features, Observation
 from ._trackers import with_channels

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import as_real
-from .._base.options import Options
 from .._tracking.clock import ONE_STEP
+from .._util.inputs import as_real
+from .._util.options import Options
 from ._features import Features
 from ._filled import FilledSums
 from ._stream import NamedStream

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.options import Options
 from .._tracking.matrices import DenseMatrix, ShrunkMatrix
+from .._util.options import Options
 from ._learner import Change, Learner
 from ._trackers import for_holes, learn_block, learn_row, matrix_of, new_tracker, with_options
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._base.options import Options
 from .._tracking import contents
 from .._tracking.engine import Engine
 from .._tracking.facade import around, engine_of
@@ -13,6 +12,7 @@ from .._tracking.matrices import ShrunkMatrix
 from .._tracking.pair_estimate import PairMoments
 from .._tracking.pairwise import holed_store
 from .._tracking.tracker import CovarianceTracker
+from .._util.options import Options
 
 # Class shares have no likelihood by which halflife="auto" could choose their memory.
 _SHARES_HALFLIFE = 1000.0

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import LARGEST_VALUE, as_numbers
+from .._util.inputs import LARGEST_VALUE, as_numbers
 
 Sample = Mapping[Any, Any]
 Values = dict[Any, float | complex]

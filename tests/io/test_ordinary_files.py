@@ -155,7 +155,7 @@ def test_an_unnamed_ramp_stays_with_a_warning():
 @pytest.mark.parametrize("arrow", [True, False])
 @pytest.mark.parametrize("packer", [None, gzip, bz2, lzma])
 def test_late_columns_and_holes_in_a_long_file(packer, arrow, monkeypatch):
-    monkeypatch.setattr("streamcov._base.text.bulk._has_arrow", lambda: arrow)
+    monkeypatch.setattr("streamcov._util.text.bulk._has_arrow", lambda: arrow)
     table = pd.DataFrame(np.tile(X, (3, 2)), pd.date_range("2020", periods=30_000, freq="s"), list("abcd"))
     table.iloc[:350, 1] = table.iloc[:25_000, 3] = table.iloc[[7, 20_000], 0] = np.nan
     content = table.to_csv().encode()

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from streamcov._base.options import check_options
 from streamcov._kernels import capon, ldl, moments, rules
 from streamcov._kernels.intake import all_within
 from streamcov._kernels.jit import atomic_kernel
@@ -25,6 +24,7 @@ from streamcov._tracking.block import spectra_block
 from streamcov._tracking.engine import Engine
 from streamcov._tracking.factors import Factors
 from streamcov._tracking.states import Pool
+from streamcov._util.options import check_options
 
 from ..support import assert_close, assert_same, batch, draw, every_memory
 from ..support import at as step_of

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import streamcov as sc
-from streamcov._base import checkpoint
+from streamcov._util import checkpoint
 
 from ..support import assert_close, draw, every_memory, fed
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import streamcov as sc
-from streamcov._base import rules
+from streamcov._util import rules
 from streamcov.simulate import paper_scene
 
 from ..support import assert_close, assert_same, draw

@@ -42,7 +42,7 @@ def freedom(subspace: Subspace, axes: np.ndarray) -> float:
 
 @allocating
 def plane_wave(axes: np.ndarray, place: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """The compiled twin of `_signal.steering`, whose array expressions a kernel cannot call."""
+    """The compiled twin of `_arrays.steering`, whose array expressions a kernel cannot call."""
     vector = np.empty(len(gains), np.complex128)
     for i in range(len(gains)):
         phase = 0.0

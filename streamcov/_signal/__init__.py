@@ -1,1 +1,0 @@
-"""Sensors and waves: arrays, their geometry files, steering, and the short-time transform."""

@@ -1,1 +1,0 @@
-"""Readies objects for a run: opens checkpoints and old pickles, and compiles ahead."""
