@@ -186,7 +186,7 @@ class _SigmfData:
         self._digest = hashlib.sha512()
 
     def write(self, block: np.ndarray) -> None:
-        content = np.asarray(block, "<c8" if self._arrays.is_complex else "<f4").tobytes()
+        content = np.asarray(block, "<c8" if self._signal.is_complex else "<f4").tobytes()
         self._file.append(content)
         self._digest.update(content)
 
