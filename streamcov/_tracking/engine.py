@@ -41,7 +41,7 @@ T = TypeVar("T")
 class Engine:
     """Of one stream or, with a `count`, of so many members. Whoever shares one among threads holds `lock`.
 
-    `version` grows whenever the state changes, and only then. Whoever steps the store itself adds one to it.
+    `version` grows whenever the state changes, and only then. Whoever steps the store's memory says `stepped`.
     """
 
     store: Store | None
@@ -75,6 +75,10 @@ class Engine:
     def n(self) -> int:
         """The first member's count of samples."""
         return self.store.n if self.store else 0
+
+    def stepped(self) -> None:
+        """Note that a kernel of the caller's has moved the store's states on."""
+        self.version += 1
 
     def update(self, x: Any, weight: Any = 1.0, dt: Any = 1.0) -> None:
         """Check and learn one sample of a single stream."""
