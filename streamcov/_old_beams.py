@@ -1,15 +1,36 @@
-"""Format 1 of the beams."""
+"""Format 1 of the beams. The first release had no `load` or `refresh`, and kept no list of channels heard."""
 
 from typing import Any
 
+import numpy as np
 
-def _capon_pickle(state: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+_BEAM_DEFAULTS = {"load": "rule", "refresh": 1}
+
+Fields = dict[str, Any]
+Saved = tuple[Fields, dict[str, np.ndarray]]
+
+
+def _capon_checkpoint(meta: Fields, arrays: dict[str, np.ndarray]) -> Saved:
+    return _BEAM_DEFAULTS | meta, arrays
+
+
+def _capon_pickle(state: Any) -> tuple[Fields, Fields]:
     steering, tracker, options, *held = state
-    return {}, {"arguments": {"steering": steering, "tracker": tracker, **options}, "held": dict(*held)}
+    arguments = {"steering": steering, "tracker": tracker, **_BEAM_DEFAULTS, **options}
+    return {}, {"arguments": arguments, "held": dict(*held)}
 
 
-CHECKPOINTS: dict[str, Any] = {}
-PICKLES: dict[str, Any] = {"capon": _capon_pickle}
+def _wideband_checkpoint(meta: Fields, arrays: dict[str, np.ndarray]) -> Saved:
+    meta["settings"].setdefault("load", "rule")
+    return meta, {"heard": arrays["pending_input"].any(axis=0)} | arrays
+
+
+def _scene_pickle(state: Fields) -> tuple[Fields, Fields]:
+    return state, {"steering": state.pop("_steering"), "arrivals": state.pop("_arrivals")}
+
+
+CHECKPOINTS = {"capon": _capon_checkpoint, "wideband": _wideband_checkpoint}
+PICKLES = {"capon": _capon_pickle, "scene": _scene_pickle}
 GONE = {
     f"_beamforming{module}"
     for module in ("", ".capon", ".constraints", ".robust", ".scene_models", ".weights", ".wideband")

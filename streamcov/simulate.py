@@ -1,17 +1,20 @@
 """Simulated narrowband scenes whose truth is known, so that any weights can be scored."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays.arrays import Array
 from ._util.inputs import as_count, as_finite, as_real
+from ._util.pickling import Pickled
 
 __all__ = ["Scene", "miscalibrate", "paper_scene"]
 
 _Seed = np.random.Generator | int | None
 
 
-class Scene:
+class Scene(Pickled):
     """Independent complex Gaussian sources in white noise of power 1. The first source is the wanted one.
 
     `steering` has shape (sources, p), or (snapshots, sources, p) for sources that move. `power_db` gives
@@ -24,6 +27,8 @@ class Scene:
     >>> print(f"{scene.sinr(steering[0]):.1f} dB by delay-and-sum, {scene.optimum:.1f} dB at best")
     2.6 dB by delay-and-sum, 20.0 dB at best
     """
+
+    _kind = "scene"
 
     def __init__(self, steering: ArrayLike, power_db: ArrayLike) -> None:
         self._steering = as_finite(steering, "steering").astype(complex)
@@ -76,6 +81,12 @@ class Scene:
             raise ValueError(f"weights must have {p} channels on the last axis, not shape {w.shape}")
         passed = abs(self._arrivals @ w.conj()[..., None])[..., 0] ** 2
         return 10 * np.log10(passed[..., 0] / (passed[..., 1:].sum(axis=-1) + np.sum(abs(w) ** 2, axis=-1)))
+
+    def _pickled(self) -> dict[str, Any]:
+        return {"steering": self._steering, "arrivals": self._arrivals}
+
+    def _unpickle(self, contents: dict[str, Any]) -> None:
+        self._steering, self._arrivals = contents["steering"], contents["arrivals"]
 
 
 def paper_scene() -> Scene:

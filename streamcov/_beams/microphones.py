@@ -78,7 +78,7 @@ class Microphones:
 
     def restore(self, arrays: dict[str, np.ndarray]) -> None:
         self._left_out[:] = as_finite(arrays["left_out"], "left_out", real=True)
-        self._drift_db[:] = as_finite(arrays.get("drift_db", 0), "drift_db", real=True)
+        self._drift_db[:] = as_finite(arrays["drift_db"], "drift_db", real=True)
 
 
 def _median(values: np.ndarray) -> np.ndarray:

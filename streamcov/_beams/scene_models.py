@@ -14,6 +14,7 @@ from .._tracking.estimate import Estimate
 from .._util.errors import require_memory
 from .._util.inputs import COMPLEX, as_count, as_finite, as_real
 from .._util.options import Options
+from .._util.pickling import Pickled
 from .._util.public import public
 from .._util.threads import share
 
@@ -35,8 +36,10 @@ ROBUST_HELP = {
 
 @public()
 @dataclass(frozen=True)
-class PlaneWave:
+class PlaneWave(Pickled):
     """A plane wave that was found. Angles are degrees, and `power_db` is its power at one sensor."""
+
+    _kind = "plane wave"
 
     azimuth: float
     elevation: float
@@ -190,6 +193,3 @@ class SceneModels:
             self._adapt(self._settings, self._axes.coordinates, *own, *steps, tick)
 
         share(work, len(self._counters), threads)
-
-
-Source = PlaneWave  # Its name in pickles of format 1.

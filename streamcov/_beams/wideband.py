@@ -192,7 +192,7 @@ class WidebandBeamformer(FramedBeamformer):
         WidebandBeamformer.__init__(self, Array(arrays["positions"]), *_first_look(meta), **meta["settings"])
         self._restore_pending(meta["look"], arrays)
         self._bins.restore(unnest("bins", arrays))
-        self._heard[:] = arrays.get("heard", arrays["pending_input"].any(axis=0))
+        self._heard[:] = arrays["heard"]
 
 
 def _first_look(meta: dict[str, Any]) -> list[float]:
