@@ -9,9 +9,8 @@ from river import base
 from .._beams.constraints import SAFEGUARDS_HELP, check_nulls, check_safeguards, check_steering
 from .._beams.weights import constrained_weights
 from .._tracking.clock import ONE_STEP
+from ._channels import Features
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
-from ._features import Features
-from ._stream import NamedStream
 from ._values import Sample, Values, as_mapping, check_values, in_order
 
 
@@ -32,6 +31,11 @@ class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
     9.0
     """
 
+    _private = UnsupervisedEstimator._private | {"_safeguards"}
+    name: Any
+    min_white_noise_gain: float | None
+    dead_below: float | None
+
     def __init__(
         self,
         steering: Mapping[Any, complex] | None = None,
@@ -43,12 +47,10 @@ class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
         shrinkage: str | float = "oas",
         **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = NamedStream(self._take_parameters(Beamformer.__init__, locals()))
+        self._take_parameters(Beamformer.__init__, locals())
         # Copies, since the caller may reuse its dicts.
-        self.name = name
         self.nulls = None if nulls is None else _check_nulls(nulls)
         self.steering = None if steering is None else _check_gains(steering, "steering")
-        self._safeguards = check_safeguards(min_white_noise_gain, dead_below)
         if self.steering is not None:
             for null in self.nulls or []:
                 if strays := in_order(null.keys() - self.steering.keys()):
@@ -56,9 +58,19 @@ class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
             gains, null_rows = self._constraints(list(self.steering))
             check_nulls(null_rows, check_steering(gains, None))
 
+    def _start(self) -> None:
+        super()._start()
+        self._safeguards = check_safeguards(self.min_white_noise_gain, self.dead_below)
+
     @property
     def _mutable_attributes(self) -> set[str]:
-        return super()._mutable_attributes | {"steering", "nulls", "min_white_noise_gain", "dead_below"}
+        return super()._mutable_attributes | {
+            "steering",
+            "nulls",
+            "name",
+            "min_white_noise_gain",
+            "dead_below",
+        }
 
     def mutate(self, new_attrs: dict[str, Any]) -> None:
         """Change parameters and keep what has been learned. A new `steering` must name the same features."""

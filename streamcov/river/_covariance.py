@@ -11,7 +11,7 @@ from .._tracking.facade import engine_of
 from .._tracking.matrices import as_correlation
 from .._util.errors import import_extra
 from ._estimator import RiverOptions, TrackingEstimator, estimator
-from ._revertible import RevertibleStream
+from ._revertible_stream import RevertibleStream
 from ._values import in_order
 
 if TYPE_CHECKING:
@@ -57,7 +57,10 @@ class Covariance(TrackingEstimator):
         shrinkage: str | float = "auto",
         **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = RevertibleStream(self._take_parameters(Covariance.__init__, locals()))
+        self._take_parameters(Covariance.__init__, locals())
+
+    def _start(self) -> None:
+        self._learner = RevertibleStream(self._tracker_options())
 
     @property
     def _supervised(self) -> bool:

@@ -13,7 +13,7 @@ from .._util.inputs import as_choice, as_count
 from .._util.options import Options
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._judges import Verdict, for_stacks, judge, judge_errors, stacked
-from ._stream import NamedStream
+from ._named_stream import NamedStream
 from ._values import Values, check_values
 
 _RANKED = 499
@@ -43,9 +43,10 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
     'heat'
     """
 
-    # Also the values for pickles of format 1.
-    lag, p_values = 0, "gaussian"
-    _past: tuple[Values, ...] = ()
+    _private = UnsupervisedEstimator._private | {"_options", "_scores", "_past"}
+    grace_period: int
+    lag: int
+    p_values: str
 
     def __init__(
         self,
@@ -56,21 +57,30 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
         p_values: Literal["gaussian", "rank"] = "gaussian",
         **options: Unpack[RiverOptions],
     ) -> None:
-        self._options: Options = self._take_parameters(MahalanobisDetector.__init__, locals())
-        self.grace_period, self.lag = as_count(grace_period, "grace_period", 0), as_count(lag, "lag", 0)
-        self.p_values = as_choice(p_values, "p_values", ("gaussian", "rank"))
+        self._take_parameters(MahalanobisDetector.__init__, locals())
+
+    def _start(self) -> None:
+        self._options: Options = self._tracker_options()
+        self.grace_period, self.lag = (
+            as_count(self.grace_period, "grace_period", 0),
+            as_count(self.lag, "lag", 0),
+        )
+        as_choice(self.p_values, "p_values", ("gaussian", "rank"))
         self._learner = NamedStream(for_stacks(self._options) if self.lag else self._options)
         self._scores: collections.deque[float] = collections.deque(maxlen=_RANKED)
+        self._past: tuple[Values, ...] = ()
+
+    def _pickled(self) -> dict[str, Any]:
+        return super()._pickled() | {"scores": list(self._scores), "past": self._past}
+
+    def _unpickle(self, contents: dict[str, Any]) -> None:
+        super()._unpickle(contents)
+        self._scores.extend(contents["scores"])
+        self._past = contents["past"]
 
     @property
     def _mutable_attributes(self) -> set[str]:
         return super()._mutable_attributes | {"grace_period"}
-
-    def mutate(self, new_attrs: dict[str, Any]) -> None:
-        """Change parameters and keep what has been learned. After an error nothing has changed."""
-        learned = {name: vars(self)[name] for name in vars(self).keys() & {"_scores", "_past"}}
-        super().mutate(new_attrs)
-        vars(self).update(learned)
 
     def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn one sample with weight `w`. With `w=0` time and the lag move on, and nothing is learned."""

@@ -9,7 +9,7 @@ from river import base
 from .._tracking.clock import ONE_STEP
 from .._tracking.facade import engine_of
 from ._batches import Batch
-from ._classes import Classes
+from ._class_streams import Classes
 from ._estimator import RiverOptions, TrackingEstimator, estimator
 from ._gaussians import Gaussians
 from ._quick_gaussians import QuickGaussians, key_of
@@ -25,7 +25,10 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
         shrinkage: str | float = "oas",
         **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = Classes(self._take_parameters(_Discriminant.__init__, locals()))
+        self._take_parameters(_Discriminant.__init__, locals())
+
+    def _start(self) -> None:
+        self._learner = Classes(self._tracker_options())
 
     @property
     def _multiclass(self) -> bool:

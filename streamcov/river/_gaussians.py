@@ -17,7 +17,7 @@ from .._tracking.states import make_plan
 from .._tracking.tracker import CovarianceTracker
 from .._util.inputs import REAL
 from .._util.options import Options
-from ._classes import Classes
+from ._class_streams import Classes
 from ._trackers import fourth_moments, pair_moments, seen_of
 
 # A feature that came late takes part once it has so many degrees of freedom.

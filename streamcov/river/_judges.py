@@ -12,7 +12,7 @@ from .._tracking.matrices import DenseMatrix, ShrunkMatrix, Solver, as_correlati
 from .._tracking.p_values import Law, law_of
 from .._tracking.spectral import shrunk_by_options
 from .._util.options import Options
-from ._stream import NamedStream
+from ._named_stream import NamedStream
 from ._trackers import counts_of, matrix_of
 from ._values import Values
 

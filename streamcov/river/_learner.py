@@ -13,7 +13,7 @@ from .._util.inputs import as_per_row, as_real, as_weights
 from .._util.options import Options
 from .._util.times import is_duration
 from ._batches import Batch
-from ._features import Features, Observation
+from ._channels import Features, Observation
 from ._trackers import with_channels
 from ._values import Sample, Values, check_values
 
@@ -24,16 +24,21 @@ class Learner(ABC):
     """Turns samples into rows for a subclass's trackers, with NaN for what is missing."""
 
     real = False
-    _clock = Clock()
+    _kept: tuple[str, ...] = ("n", "skipped")  # The attributes that a pickle holds as they are.
 
     def __init__(self, options: Options) -> None:
         self.options, self.features = options, Features([])
         self.n = self.skipped = 0
+        self._clock = Clock()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if coverage := vars(self).pop("_coverage", None):  # Format 1.
-            self._change_trackers(lambda tracker: coverage.restore_spread(tracker, self.features.names))
+    def contents(self) -> dict[str, Any]:
+        """All that has been learned, as plain values and public objects."""
+        kept = {name: getattr(self, name) for name in self._kept}
+        return kept | {"names": self.features.names, "clock": tuple(self._clock)}
+
+    def restore(self, contents: dict[str, Any]) -> None:
+        vars(self).update({name: contents[name] for name in self._kept})
+        self.features, self._clock = Features(contents["names"]), Clock(*contents["clock"])
 
     @abstractmethod
     def _set_options(self, options: Options) -> None: ...

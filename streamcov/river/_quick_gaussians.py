@@ -6,7 +6,7 @@ from .._kernels import gaussians
 from .._kernels.layout import ANCHOR
 from .._kernels.report import N_EFFECTIVE
 from .._tracking.facade import engine_of
-from ._classes import Classes
+from ._class_streams import Classes
 from ._gaussians import plan_for
 
 _MOST_FEATURES = 32  # Past this, factorising for each prediction costs more than it saves.

@@ -8,7 +8,6 @@ from river import base
 from .._kernels.ldl import SINGULAR
 from .._tracking.facade import engine_of
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
-from ._stream import NamedStream
 from ._trackers import counts_of, matrix_of
 from ._values import check_values
 
@@ -32,7 +31,7 @@ class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
         shrinkage: str | float = "auto",
         **options: Unpack[RiverOptions],
     ) -> None:
-        self._learner = NamedStream(self._take_parameters(Whitener.__init__, locals()))
+        self._take_parameters(Whitener.__init__, locals())
 
     def transform_one(self, x: dict[Any, Any]) -> dict[Any, Any]:
         """The features that have a value, whitened among themselves. One with no spread yet gives 0."""

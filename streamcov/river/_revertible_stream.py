@@ -8,9 +8,9 @@ import numpy as np
 from .._tracking.clock import ONE_STEP
 from .._util.inputs import as_real
 from .._util.options import Options
-from ._features import Features
-from ._filled import FilledSums
-from ._stream import NamedStream
+from ._channels import Features
+from ._filled_sums import FilledSums
+from ._named_stream import NamedStream
 from ._trackers import learn_block, learn_row, new_tracker, whole_copy, with_channels, with_options
 from ._values import Sample, Values, check_values
 
@@ -18,17 +18,22 @@ from ._values import Sample, Values, check_values
 class RevertibleStream(NamedStream):
     """Counts the held samples that lack each feature, and forgets a feature that all of them lack."""
 
+    _kept = (*NamedStream._kept, "gaps", "stand_ins", "filled")
     _spare: FilledSums | None = None  # From the first gap until no held sample has one.
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
-        self._gaps: collections.Counter[Any] = collections.Counter()
-        # A model of format 1 filled gaps with fixed stand-ins, and so many of those samples are still held.
-        self._fixed: Values = {}
-        self._filled: collections.Counter[Any] = collections.Counter()
+        self.gaps: collections.Counter[Any] = collections.Counter()
+        # For so many of the oldest gaps in a feature, the sums hold its stand-in.
+        self.stand_ins: Values = {}
+        self.filled: collections.Counter[Any] = collections.Counter()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"_filled": state["_gaps"].copy()} | state)
+    def contents(self) -> dict[str, Any]:
+        return super().contents() | {"spare": self._spare and (self._spare.tracker, self._spare.stand_ins)}
+
+    def restore(self, contents: dict[str, Any]) -> None:
+        super().restore(contents)
+        self._spare = contents["spare"] and FilledSums(*contents["spare"])
 
     def _set_options(self, options: Options) -> None:
         super()._set_options(options)
@@ -39,9 +44,9 @@ class RevertibleStream(NamedStream):
 
     def _start_spare(self) -> None:
         reverts = not (self.options.forgets or self.options.outliers)
-        if reverts and self.tracker.n and not (self._spare or self._gaps):
+        if reverts and self.tracker.n and not (self._spare or self.gaps):
             tracker = whole_copy(self.tracker)
-            self._spare = FilledSums(tracker) if tracker else None
+            self._spare = FilledSums(tracker, tracker.mean) if tracker else None
 
     def _expect_holes(self, label: Any) -> None:
         self._start_spare()
@@ -61,13 +66,13 @@ class RevertibleStream(NamedStream):
         self._start_spare()
         super()._add_features(new)
         if held := self.tracker.n:
-            self._gaps.update(dict.fromkeys(new, held))
+            self.gaps.update(dict.fromkeys(new, held))
 
     def _learn_values(self, values: Values, finite: bool, label: Any, w: float, step: Any) -> None:
         held = self.tracker.n
         super()._learn_values(values, finite, label, w, step)
         if self.tracker.n > held and not self.options.forgets:
-            self._gaps.update(self.features.absent_from(values))
+            self.gaps.update(self.features.absent_from(values))
 
     def revert(self, x: Sample, w: float) -> None:
         if self.options.forgets:
@@ -91,9 +96,9 @@ class RevertibleStream(NamedStream):
             if unknown := self.features.new_in(values):
                 raise ValueError(f"cannot revert: no sample that is held has feature {unknown[0]!r}")
             absent = self.features.absent_from(values)
-            if needed := [name for name in absent if name not in self._gaps]:
+            if needed := [name for name in absent if name not in self.gaps]:
                 raise ValueError(f"cannot revert: every sample that is held has feature {needed[0]!r}")
-            filled = {name: self._fixed[name] for name in absent if name in self._filled}
+            filled = {name: self.stand_ins[name] for name in absent if name in self.filled}
             self._revert_row(self.features.row(filled | values, np.nan), absent, w)
 
     def _revert_row(self, row: np.ndarray, absent: list[Any], w: float) -> None:
@@ -102,13 +107,13 @@ class RevertibleStream(NamedStream):
             self._spare.revert(row, w)
         self.n -= 1
         held = self.tracker.n
-        if self._gaps or not held:
-            self._gaps.subtract(absent)
-            self._filled -= collections.Counter(absent)
+        if self.gaps or not held:
+            self.gaps.subtract(absent)
+            self.filled -= collections.Counter(absent)
             self._drop_unused(held)
 
     def _drop_unused(self, held: int) -> None:
-        kept = [name for name in self.features.names if self._gaps[name] < held]
+        kept = [name for name in self.features.names if self.gaps[name] < held]
         if not kept:
             self.tracker, self._spare, self.features = new_tracker(self.options), None, Features([])
         elif len(kept) < len(self.features.names):
@@ -116,7 +121,7 @@ class RevertibleStream(NamedStream):
             self.tracker, self.features = with_channels(self.tracker, channels), Features(kept)
             if self._spare:
                 self._spare.keep(channels)
-        for name in [name for name, count in self._gaps.items() if not 0 < count < held]:
-            del self._gaps[name], self._filled[name]
-        if self._spare and not self._gaps:
+        for name in [name for name, count in self.gaps.items() if not 0 < count < held]:
+            del self.gaps[name], self.filled[name]
+        if self._spare and not self.gaps:
             self.tracker, self._spare = whole_copy(self.tracker) or self._spare.tracker, None

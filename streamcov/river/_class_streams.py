@@ -23,16 +23,14 @@ class Classes(Learner):
     """A sample is a step of weight 0 for the other classes, so that one not seen for long fades out."""
 
     real = True
-    quick: Any = None  # The discriminants' buffers, which no pickle holds.
+    _kept = (*Learner._kept, "trackers", "labels")
+    quick: Any = None  # The discriminants' buffers.
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self.trackers: dict[Any, CovarianceTracker] = {}
         # Of labels as rows of zeros and a one. Its mean is each class's share of the weight.
         self.labels = new_tracker(for_shares(options))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "quick"}
 
     def _set_options(self, options: Options) -> None:
         trackers = {label: with_options(own, _for_class(options)) for label, own in self.trackers.items()}

@@ -11,6 +11,8 @@ from ._trackers import for_holes, learn_block, learn_row, matrix_of, new_tracker
 
 
 class NamedStream(Learner):
+    _kept = (*Learner._kept, "tracker")
+
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self.tracker = new_tracker(options)
