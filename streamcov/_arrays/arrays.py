@@ -2,11 +2,14 @@
 
 import os
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util.inputs import as_count, as_finite, as_positive
+from .._util.pickling import Pickled
 from .._util.public import public
 from .measured import ordered_table, read_measured
 from .steering import phasors, plane_advances, ranges_to
@@ -16,7 +19,7 @@ _LARGEST = 1e100
 
 
 @public()
-class Array:
+class Array(Pickled):
     """Sensors at `positions`, of shape (p, 2) or (p, 3), in metres.
 
     Angles are degrees: azimuth counter-clockwise from +x, elevation up from the xy plane.
@@ -25,6 +28,8 @@ class Array:
     array([ 1.+0.j,  0.+1.j, -1.+0.j])
     """
 
+    _kind = "array"
+
     def __init__(self, positions: ArrayLike, *, names: Sequence[str] | None = None) -> None:
         self._positions = as_points(positions, "positions")
         if self._positions.ndim != 2 or not len(self._positions):
@@ -32,6 +37,12 @@ class Array:
         self._names = None if names is None else tuple(map(str, names))
         if self._names is not None and len(self._names) != len(self):
             raise ValueError(f"there are {len(self._names)} names for {len(self)} positions")
+
+    def _pickled(self) -> dict[str, Any]:
+        return {"positions": self._positions, "names": self._names}
+
+    def _unpickle(self, contents: dict[str, Any]) -> None:
+        vars(self).update({f"_{name}": value for name, value in contents.items()})
 
     @classmethod
     def linear(cls, p: int, spacing: float) -> "Array":
@@ -45,8 +56,8 @@ class Array:
         azimuths = np.linspace(0, 360, as_count(p, "p"), endpoint=False)
         return cls(as_positive(radius, "radius") * unit_vector(azimuths, 0))
 
-    @staticmethod
-    def measured(azimuths: ArrayLike, steering: ArrayLike) -> "Array":
+    @classmethod
+    def measured(cls, azimuths: ArrayLike, steering: ArrayLike) -> "Array":
         """From a table, with a row of `steering` for each azimuth, at the carrier that it will be used at.
 
         It has no positions. It serves narrowband searches over azimuth, and `steering` interpolates it.
@@ -146,13 +157,20 @@ def wavenumber(frequency: ArrayLike, speed: ArrayLike) -> np.ndarray:
 class MeasuredArray(Array):
     """`span` is the range of azimuths that the table covers, or None for the whole circle."""
 
-    def __init__(self, azimuths: ArrayLike, steering: ArrayLike, names: Sequence[str] | None = None) -> None:
+    def __init__(self, azimuths: ArrayLike, steering: ArrayLike) -> None:
+        angles, vectors, self.span = ordered_table(azimuths, steering)
+        super().__init__(np.zeros((vectors.shape[1], 3)))
+        self.table = angles, vectors
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Through the public constructor, so that a pickle does not name this class."""
+        return Array.measured, self.table, self.__getstate__()
+
+    @cached_property
+    def _spline(self) -> Any:
         from scipy.interpolate import CubicSpline
 
-        angles, vectors, self.span = ordered_table(azimuths, steering)
-        super().__init__(np.zeros((vectors.shape[1], 3)), names=names)
-        self.table = angles, vectors
-        self._spline = CubicSpline(*self.table, bc_type="not-a-knot" if self.span else "periodic")
+        return CubicSpline(*self.table, bc_type="not-a-knot" if self.span else "periodic")
 
     def __repr__(self) -> str:
         return f"<Array of {len(self)} sensors, measured at {len(self.table[0])} azimuths>"

@@ -90,10 +90,10 @@ def _as_paths(paths: Any) -> list[str]:
     many = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
     given = list(paths) if many else [paths]
     if not given:
-        raise ValueError("paths is empty: give at least one file")
+        raise ValueError("source is empty: give at least one file")
     for path in given:
         if not is_path(path):
-            raise TypeError(f"paths must be a path or a list of paths, not {type(path).__name__}")
+            raise TypeError(f"source must be a path or a list of paths, not {type(path).__name__}")
     return [os.fsdecode(path) for path in given]
 
 

@@ -18,7 +18,7 @@ from .source import rows_per_read
 
 @public()
 def open_recording(
-    paths: Any = None,
+    source: Any,
     *,
     geometry: PathName | Array | Any | None = None,
     channels: int | str | Iterable[int | str] | None = None,
@@ -28,11 +28,10 @@ def open_recording(
     transpose: bool = False,
     join: Literal["time", "channels"] = "time",
     calibration: Any = None,
-    source: Any = None,
 ) -> Recording:
     """Open one file or many as one recording. The path "-" is standard input.
 
-    `paths`, which may also be called `source`, can be an array of (samples, channels) or an obspy Stream too.
+    `source` can be an array of (samples, channels) or an obspy Stream too.
     Files with station names and times (miniSEED, SAC) are channels, aligned by time.
 
     geometry: a file of positions or of steering vectors, "linear:8:0.04", "circular:6:0.05", an `Array`,
@@ -46,8 +45,6 @@ def open_recording(
     join: "time" for files that follow one another; "channels" if each holds other channels of the same time.
     calibration: each channel's complex gain, which is divided out; or files of those gains, or of a capture.
     """
-    if (paths is None) == (source is None):
-        raise TypeError("give the recording once, as `paths` or as `source`")
     reading = {
         "channels": channels,
         "dtype": dtype,
@@ -55,7 +52,7 @@ def open_recording(
         "transpose": transpose,
         "join": join,
     }
-    recording = open_uncalibrated(source if paths is None else paths, geometry, sample_rate, **reading)
+    recording = open_uncalibrated(source, geometry, sample_rate, **reading)
     if calibration is None:
         return recording
     tape = tape_of(recording)

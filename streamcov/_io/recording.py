@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -34,13 +33,6 @@ class Recording:
         self.start_time: datetime | None = source.start_time
         self.frequency: float | None = source.frequency
         self.array: Array | None = array
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_source" in state:  # Format 1 had no tape.
-            state["_tape"] = Tape(
-                *(state.pop(name) for name in ("_source", "_columns", "_label", "_options"))
-            )
-        vars(self).update(state)
 
     @property
     def gaps(self) -> list[Gap]:

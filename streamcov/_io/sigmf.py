@@ -207,6 +207,3 @@ def _read(
         if first < (end := min(run.last, last)):
             yield from read_rows(path, encoding, run.offset, first - run.first, end - run.first, size)
             first = end
-
-
-_Run = _Stretch  # Its name in pickles of format 1.

@@ -125,6 +125,3 @@ def blaming(label: object) -> Iterator[None]:
 
 class _Unreadable(ValueError):
     """Names its file already."""
-
-
-Source = Input  # Its name in pickles of format 1.
