@@ -42,7 +42,7 @@ class StreamingCovariance(BaseEstimator):
         center: bool = True,
         ddof: int | None = None,
         circular: bool = False,
-        target: Literal["identity", "diagonal"] | ArrayLike = "identity",
+        target: Literal["auto", "identity", "diagonal"] | ArrayLike | None = None,
         on_invalid: Literal["raise", "skip", "pairwise"] = "raise",
         outliers: Literal["huber"] | None = None,
     ) -> None:

@@ -18,7 +18,7 @@ every_kind = pytest.mark.parametrize("kind", KINDS)
 
 def variants(rule, kind):
     """The remaining options: centring, ddof and target."""
-    for center, ddof, target in itertools.product([True, False], [0, 1], ["identity", "diagonal"]):
+    for center, ddof, target in itertools.product([True, False], [0, 1], ["identity", "diagonal", "auto"]):
         yield {
             "shrinkage": rule,
             "center": center,

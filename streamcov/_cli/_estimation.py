@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from typing import Any
 
-from .._util.options import DEFAULTS, SHRINKAGES
+from .._util.options import DEFAULTS, SHRINKAGES, TARGETS
 from .._util.times import as_duration
 
 
@@ -16,7 +16,7 @@ def add_tracker_arguments(
     group.add_argument(
         "--shrinkage", type=_rule, metavar="R", help=f"{', '.join(SHRINKAGES)}, or a fixed rho from 0 to 1"
     )
-    group.add_argument("--target", choices=("identity", "diagonal"), help="what to shrink towards")
+    group.add_argument("--target", choices=TARGETS, help="what to shrink towards")
     memory = group.add_mutually_exclusive_group()
     also = ", or a duration such as 2min" * timed
     memory.add_argument(

@@ -6,7 +6,7 @@ from .jit import block_kernel, inlined, piece
 from .lanes import WIDTH, Cells, as_doubles, as_lanes, at, cells_of, constant
 from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, SQUARES, SUMS, WEIGHT, Plan
 from .memory import FORGOTTEN
-from .moments import group_lengths, row_of
+from .moments import add_powers, group_lengths, row_of
 from .uncached import prefetch
 from .values import clear, copy
 
@@ -56,6 +56,8 @@ def centre(
             for j in range(plan.size):
                 out[j] = (row[j] - anchor[j]) - offset[j]
             group_lengths(plan, out, at(out, plan.size))
+            if plan.pooled:
+                add_powers(plan, sums, out, shares[step], 1.0)
             for j in range(plan.order):
                 out[j] *= scale
         else:

@@ -6,6 +6,9 @@ real scatter matrix holds both the covariance and the pseudo-covariance.
 Rules that need fourth moments split the coordinates into groups: one for the identity target, one for
 each channel for the diagonal. With q the squared length of a deviation d within each group, all the sums
 are then the lower triangle of Σ w·z·zᵀ for z = (d, q). That triangle is the `gram`.
+
+The automatic target has one group, and beside the gram each channel's own Σ w·|d|²·d and Σ w·|d|⁴: the
+`cubes` and the `quartics`.
 """
 
 import functools
@@ -69,15 +72,24 @@ def consecutive(start: int, end: str, **sizes: int) -> dict[str, int]:
     return {**offsets, end: start}
 
 
-def lay_out(channels: int, parts: int, needs_m4: bool, diagonal: bool, window: int) -> dict[str, int]:
-    size = channels * parts
-    groups = 0 if not needs_m4 else channels if diagonal else 1
+def lay_out(
+    channels: int, parts: int, needs_m4: bool, diagonal: bool, pooled: bool, window: int
+) -> dict[str, int]:
+    size, apart = channels * parts, diagonal and not pooled
+    groups = 0 if not needs_m4 else channels if apart else 1
     order = size + groups
-    sums = consecutive(ANCHOR + size, "sums_size", offset=size, gram=order * (order + 1) // 2)
+    sums = consecutive(
+        ANCHOR + size,
+        "sums_size",
+        offset=size,
+        cubes=size * pooled,
+        quartics=channels * pooled,
+        gram=order * (order + 1) // 2,
+    )
     state = consecutive(
         SUMS + sums["sums_size"],
         "cells",
-        peaks=ANCHOR + channels + groups,
+        peaks=ANCHOR + channels + groups + channels * pooled,
         floors=channels,
         shadow=sums["sums_size"] if window else 0,
         ring=window * (size + 1),
@@ -88,10 +100,11 @@ def lay_out(channels: int, parts: int, needs_m4: bool, diagonal: bool, window: i
         move=size,
         joined=order,
         scales=size,
+        targets=channels,
         pulls=groups * size,
         traces=groups,
         lengths=groups,
         summary=4,
     )
     shape = {"channels": channels, "parts": parts, "size": size, "groups": groups, "order": order}
-    return {**shape, "group_size": parts if diagonal else size, **sums, **state}
+    return {**shape, "group_size": parts if apart else size, **sums, **state}

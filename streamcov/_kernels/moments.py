@@ -70,7 +70,7 @@ def merge(plan: Plan, cells: Cells, sums: Cells, later: Cells, keep: Value) -> N
         for j in range(plan.size):
             move[j] = 0.0 - joined[j]
         _recentre(plan, cells, at(later, plan.gram), constant(cells, 0.0))
-    for index in range(plan.gram, plan.sums_size):
+    for index in range(plan.cubes, plan.sums_size):
         sums[index] += later[index]
 
 
@@ -104,6 +104,25 @@ def _include(
             joined[j] = rest * gap[j]
         group_lengths(plan, joined, at(joined, plan.size))
         _add_outer(gram, joined, plan.size, plan.order, weight, keep)
+        if plan.pooled:
+            add_powers(plan, sums, joined, weight, keep)
+
+
+@inlined
+def add_powers(plan: Plan, sums: Cells, d: Cells, weight: Value, keep: Value) -> None:
+    """Scale each channel's own third and fourth sums by `keep`, and add those of the deviation `d`."""
+    cubes, quartics = at(sums, plan.cubes), at(sums, plan.quartics)
+    if plan.parts == 1:
+        for i in range(plan.channels):
+            cube = weight * d[i] * (d[i] * d[i])
+            cubes[i], quartics[i] = keep * cubes[i] + cube, keep * quartics[i] + cube * d[i]
+        return
+    for i in range(plan.channels):
+        x, y = d[2 * i], d[2 * i + 1]
+        q = x * x + y * y
+        cubes[2 * i] = keep * cubes[2 * i] + weight * q * x
+        cubes[2 * i + 1] = keep * cubes[2 * i + 1] + weight * q * y
+        quartics[i] = keep * quartics[i] + weight * q * q
 
 
 @inlined
@@ -169,6 +188,31 @@ def _recentre(plan: Plan, cells: Cells, gram: Cells, weight: Value) -> None:
         drift = traces[g] + weight * lengths[g]
         for j in range(size):
             row[j] -= drift * move[j] + 2.0 * pull[j]
+    if plan.pooled:
+        _recentre_powers(plan, gram, move, weight)
+
+
+@inlined
+def _recentre_powers(plan: Plan, gram: Cells, move: Cells, weight: Value) -> None:
+    """The same for each channel as a group of its own."""
+    cubes, quartics = at(gram, plan.cubes - plan.gram), at(gram, plan.quartics - plan.gram)
+    if plan.parts == 1:
+        for i in range(plan.channels):
+            x, cube = move[i], cubes[i]
+            pull, drift = 3.0 * x * row_of(gram, i)[i], weight * x * (x * x)
+            cubes[i] = cube - (pull + drift)
+            quartics[i] += x * (2.0 * pull + drift - 4.0 * cube)
+        return
+    for i in range(plan.channels):
+        x, y = move[2 * i], move[2 * i + 1]
+        real, imaginary = at(row_of(gram, 2 * i), 2 * i), at(row_of(gram, 2 * i + 1), 2 * i)
+        pull_x, pull_y = real[0] * x + imaginary[0] * y, imaginary[0] * x + imaginary[1] * y
+        length, trace = x * x + y * y, real[0] + imaginary[1]
+        drift = trace + weight * length
+        odd = x * (pull_x - cubes[2 * i]) + y * (pull_y - cubes[2 * i + 1])
+        quartics[i] += length * (trace + drift) + 4.0 * odd
+        cubes[2 * i] -= drift * x + 2.0 * pull_x
+        cubes[2 * i + 1] -= drift * y + 2.0 * pull_y
 
 
 @inlined
@@ -198,7 +242,13 @@ def silence(plan: Plan, gram: Cells, channel: int, where: Mask) -> None:
     """Zero every sum that a channel has a part in, as if it had always been constant."""
     for j in range(channel * plan.parts, (channel + 1) * plan.parts):
         _zero_line(plan, gram, j, where)
-    if plan.groups and plan.diagonal:
+        if plan.pooled:
+            cube, quartic = (
+                at(gram, plan.cubes - plan.gram + j),
+                at(gram, plan.quartics - plan.gram + channel),
+            )
+            cube[0], quartic[0] = select(where, 0.0, cube[0]), select(where, 0.0, quartic[0])
+    if plan.groups and plan.group_size == plan.parts:
         _zero_line(plan, gram, plan.size + channel, where)
     elif plan.groups:
         _zero_line(plan, gram, plan.size, where & (total_energy(plan, gram) <= 0.0))

@@ -46,7 +46,7 @@ def report(
             shrunk = view_as(cells, cells_of(matrices[0, slots[0]]))
             sample = view_as(cells, cells_of(matrices[1, slots[0]]))
         _sample_covariance(plan, at(sums, plan.gram), scale, sample)
-        _shrunk_covariance(plan, sample, rho, numbers[LEVEL], shrunk)
+        _shrunk_covariance(plan, sample, rho, at(cells, plan.targets), scale, shrunk)
     for lane in range(len(slots)):
         slot = slots[lane]
         if slot < 0:
@@ -81,9 +81,11 @@ def _sample_covariance(plan: Plan, gram: Cells, scale: Value, out: Cells) -> Non
 
 
 @inlined
-def _shrunk_covariance(plan: Plan, sample: Cells, rho: Value, mean_variance: Value, out: Cells) -> None:
+def _shrunk_covariance(
+    plan: Plan, sample: Cells, rho: Value, targets: Cells, scale: Value, out: Cells
+) -> None:
     for index in range(plan.channels * plan.size):
         out[index] = (1.0 - rho) * sample[index]
     for i in range(plan.channels):
         index = i * (plan.size + plan.parts)
-        out[index] += rho * (sample[index] if plan.diagonal else mean_variance)
+        out[index] += rho * (targets[i] * scale)

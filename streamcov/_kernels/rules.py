@@ -3,14 +3,16 @@
 All is in units where the target is I, so no square of the data's scale appears and nothing overflows.
 """
 
+import math
 from collections.abc import Callable
 
-from .._util.rules import RULES, lw, ratio, rblw
-from .jit import inlined, piece
-from .lanes import Cells, Value, accumulate, at, constant, select
+from .._util.rules import RULES, gaussian_m4, lw, ratio, rblw
+from .jit import inlined, piece, rare
+from .lanes import Cells, Value, accumulate, any_lane, at, constant, select
 from .layout import FIXED, PAIRS, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, row_of, scatter_entry, total_energy
-from .values import larger, reciprocal, smaller
+from .pooling import kurtosis, pool
+from .values import TINY, larger, reciprocal, smaller
 
 _WHITE = 1e-12
 
@@ -37,28 +39,73 @@ _apply_rule = _chooser(0)
 def shrink(plan: Plan, cells: Cells) -> tuple[Value, Value]:
     """Return ρ and the mean energy of a channel, which is 0 until the state is ready.
 
-    The scratch `scales` get the reciprocal of the target's energy, or 0 for a channel that takes no part.
+    The scratch `targets` get each channel's target, as an energy, and `scales` its reciprocal for each
+    coordinate, or 0 for a channel that takes no part in the rule.
     """
-    sums = at(cells, SUMS)
-    level = total_energy(plan, at(sums, plan.gram)) * (1.0 / plan.channels)
-    if plan.ddof:
-        level = select(sums[PAIRS] > 0.0, level, 0.0)
-    t1 = _set_scales(plan, cells, level)
+    sums, level = at(cells, SUMS), _level(plan, cells)
+    if plan.diagonal:  # noqa: SIM102 (so that a plan which fixes it drops this branch)
+        if plan.pooled:
+            return _shrink_pooled(plan, cells, level)[0], level
+    t1 = _set_targets(plan, cells, level)
     if plan.rule == FIXED:
         return constant(cells, plan.rho), level
 
-    spread = _circular_spread(plan, cells) if plan.circular else _spread(plan, cells)
-    return intensity(plan, sums, t1, spread, _fourth_moment(plan, cells)), level
+    spread = _any_spread(plan, cells)
+    return intensity(plan, sums, t1, spread, _fourth_moment(plan, cells, at(cells, plan.scales))), level
 
 
 @piece
 def heavy_tails(plan: Plan, cells: Cells) -> Value:
-    """n times what LW's ρ has over RBLW's, which is 0 on average for Gaussian samples."""
-    sums, level = at(cells, SUMS), shrink(plan, cells)[1]
-    t1 = _set_scales(plan, cells, level)
-    spread = _circular_spread(plan, cells) if plan.circular else _spread(plan, cells)
-    moments = _moments(plan, sums, t1, spread, _fourth_moment(plan, cells))
+    """n times what LW's ρ has over RBLW's or, for the automatic target, the excess kurtosis."""
+    sums, level = at(cells, SUMS), _level(plan, cells)
+    if plan.pooled:
+        return select(level > 0.0, _shrink_pooled(plan, cells, level)[1], 0.0)
+    t1, spread = _set_targets(plan, cells, level), _any_spread(plan, cells)
+    moments = _moments(plan, sums, t1, spread, _fourth_moment(plan, cells, at(cells, plan.scales)))
     return select(spread > _WHITE * moments[3], moments[0] * (lw(*moments) - rblw(*moments)), 0.0)
+
+
+@piece
+def _shrink_pooled(plan: Plan, cells: Cells, level: Value) -> tuple[Value, Value]:
+    """ρ and the excess kurtosis. The rule's m4 is a Gaussian's, raised by that."""
+    sums, targets, unit = at(cells, SUMS), at(cells, plan.targets), at(cells, plan.traces)
+    count = constant(cells, 0.0)
+    for i in range(plan.channels):
+        targets[i] = select((level > 0.0) & (energy(plan, at(sums, plan.gram), i) > TINY), 1.0, 0.0)
+        count += targets[i]
+    unit[0] = count * reciprocal(level * plan.channels)
+    mean = reciprocal(unit[0])
+    for i in range(plan.channels):
+        targets[i] *= mean
+    _set_scales(plan, cells)
+    n, _, _, t2, spread, m4, _ = _moments(
+        plan, sums, count, _any_spread(plan, cells), _fourth_moment(plan, cells, unit)
+    )
+    k = kurtosis(plan, cells, n, count, m4 / gaussian_m4(n, count, t2, plan.circular) - 1.0)
+    if pool(plan, cells, n, count, k):
+        _set_scales(plan, cells)
+        t2, spread = t2 - spread, _any_spread(plan, cells)
+        t2 += spread
+    if any_lane(count < plan.channels):
+        _fill_constants(plan, targets, n)
+    m4 = (1.0 + k) * gaussian_m4(n, count, t2, plan.circular)
+    return constant(cells, plan.rho) if plan.rule == FIXED else intensity(plan, sums, count, spread, m4), k
+
+
+@rare
+def _fill_constants(plan: Plan, targets: Cells, n: Value) -> None:
+    least = constant(targets, math.inf)
+    for i in range(plan.channels):
+        least = select(targets[i] > 0.0, smaller(targets[i], least), least)
+    for i in range(plan.channels):
+        targets[i] = select(targets[i] > 0.0, targets[i], select(least < math.inf, least / (n + 1.0), 0.0))
+
+
+@inlined
+def _level(plan: Plan, cells: Cells) -> Value:
+    sums = at(cells, SUMS)
+    level = total_energy(plan, at(sums, plan.gram)) * (1.0 / plan.channels)
+    return select(sums[PAIRS] > 0.0, level, 0.0) if plan.ddof else level
 
 
 @inlined
@@ -78,21 +125,35 @@ def intensity(plan: Plan, sums: Cells, t1: Value, spread: Value, m4: Value) -> V
 
 
 @inlined
-def _set_scales(plan: Plan, cells: Cells, level: Value) -> Value:
-    """Fill `scales`, and count the channels that take part: that is the trace in the target's units."""
-    gram, scales = at(cells, SUMS + plan.gram), at(cells, plan.scales)
+def _set_targets(plan: Plan, cells: Cells, level: Value) -> Value:
+    """For the identity or the diagonal. Returns the trace in the target's units."""
+    gram, scales, targets = at(cells, SUMS + plan.gram), at(cells, plan.scales), at(cells, plan.targets)
     if not plan.diagonal:
         scale = reciprocal(level)
         for j in range(plan.size):
             scales[j] = scale
+        for channel in range(plan.channels):
+            targets[channel] = level
         return select(scale > 0.0, plan.channels, 0.0)
-    count = constant(cells, 0.0)
     for channel in range(plan.channels):
-        scale = select(level > 0.0, reciprocal(energy(plan, gram, channel)), 0.0)
-        for j in range(channel * plan.parts, (channel + 1) * plan.parts):
-            scales[j] = scale
+        targets[channel] = select(level > 0.0, energy(plan, gram, channel), 0.0)
+    return _set_scales(plan, cells)
+
+
+@piece
+def _set_scales(plan: Plan, cells: Cells) -> Value:
+    """Fill `scales` from `targets`, and count the channels that take part."""
+    scales, count = at(cells, plan.scales), constant(cells, 0.0)
+    for channel in range(plan.channels):
+        scale = reciprocal(cells[plan.targets + channel])
+        scales[channel * plan.parts] = scales[(channel + 1) * plan.parts - 1] = scale
         count += select(scale > 0.0, 1.0, 0.0)
     return count
+
+
+@piece
+def _any_spread(plan: Plan, cells: Cells) -> Value:
+    return _circular_spread(plan, cells) if plan.circular else _spread(plan, cells)
 
 
 @inlined
@@ -136,8 +197,8 @@ def _row_spread(beside: Value, diagonal: Value, scale: Value, target: float) -> 
 
 
 @inlined
-def _fourth_moment(plan: Plan, cells: Cells) -> Value:
-    sums, scales = at(cells, SUMS), at(cells, plan.scales)
+def _fourth_moment(plan: Plan, cells: Cells, scales: Cells) -> Value:
+    sums = at(cells, SUMS)
     total = constant(cells, 0.0)
     for g in range(plan.groups):
         row = at(row_of(at(sums, plan.gram), plan.size + g), plan.size)

@@ -37,7 +37,7 @@ def take_state(plan: Plan, cells: Cells, shape: Plan, work: Cells) -> None:
             for j in range(i):
                 real, imaginary = scatter_entry(plan, gram, i, j)
                 row[j], row[shape.plane + j] = kept * real, kept * imaginary
-        target = work[shape.targets + i] = work[shape.active + i] = scale * (own if plan.diagonal else level)
+        target = work[shape.targets + i] = work[shape.active + i] = scale * cells[plan.targets + i]
         work[shape.variances + i] = scale * own
         set_entry(shape, row, i, select(scale > 0.0, kept * own + rho * target, 0.0), zero)
         for part in range(plan.parts):

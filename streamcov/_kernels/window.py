@@ -62,6 +62,8 @@ def watch(plan: Plan, cells: Cells) -> Mask:
         sound &= _holds(energy(plan, gram, channel), peaks, ANCHOR + channel)
     for g in range(plan.groups):
         sound &= _holds(row_of(gram, plan.size + g)[plan.size + g], peaks, ANCHOR + plan.channels + g)
+    for channel in range(plan.gram - plan.quartics):
+        sound &= _holds(sums[plan.quartics + channel], peaks, ANCHOR + plan.channels + 1 + channel)
     return sound
 
 

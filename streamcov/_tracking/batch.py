@@ -11,13 +11,14 @@ from .._util.errors import NotEnoughData, require_memory
 from .._util.inputs import as_rows, as_weights, check_channels, finite_rows
 from .._util.options import Options, check_options
 from .._util.public import public
-from .._util.rules import RULES
+from .._util.rules import RULES, gaussian_m4
 from .._util.tables import Labelled, aligned, labels_of, unwrap
 from .._util.target import TargetMatrix
 from .estimate import Estimate
 from .outliers import FIRST_ROWS, Recent, first_weights, huber
 from .pair_estimate import PairMoments, correlation_of, pair_estimate
 from .spectral import nonlinear
+from .targets import kurtosis, targets_of, with_constants
 
 
 @public()
@@ -29,7 +30,7 @@ def estimate(
     center: bool = True,
     ddof: int | None = None,
     circular: bool = False,
-    target: str | ArrayLike = "identity",
+    target: str | ArrayLike | None = None,
     on_invalid: Literal["raise", "skip", "pairwise"] = "raise",
     outliers: Literal["huber"] | None = None,
 ) -> Estimate:
@@ -86,14 +87,15 @@ def _estimate(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
     shares = w / divisor if divisor > 0 else 0 * w
     S = _scatter(deviations, shares)
 
+    n, n_effective = divisor / (w @ w), float(1 / (w @ w))
+    k = kurtosis(deviations, shares, n, options.circular) if options.pooled else None
+    targets = targets_of(S.diagonal().real, options, n, 1 + np.iscomplexobj(S), k or 0.0)
     if options.nonlinear:
-        shrunk, rho = nonlinear(S, divisor / (w @ w), options)
-        return Estimate(shrunk, S, mean, rho, count, float(1 / (w @ w)))
-    variances = S.diagonal().real
-    levels = variances if options.target == "diagonal" else np.full(p, variances.mean())
-    varying = levels > 0
-    rho = _intensity(options, deviations[:, varying] / np.sqrt(levels[varying]), shares, divisor / (w @ w))
-    return Estimate((1 - rho) * S + rho * np.diag(levels), S, mean, rho, count, float(1 / (w @ w)))
+        shrunk, rho = nonlinear(S, n, options, targets)
+    else:
+        rho = _intensity(options, deviations[:, targets > 0] / np.sqrt(targets[targets > 0]), shares, n, k)
+        shrunk = (1 - rho) * S + rho * np.diag(with_constants(targets, options, n))
+    return Estimate(shrunk, S, mean, rho, count, n_effective)
 
 
 def _huber(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
@@ -140,13 +142,15 @@ def _pairwise(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
 
 
 def _tails(options: Options, rows: np.ndarray, w: np.ndarray) -> float:
-    """n times what LW's ρ has over RBLW's, in the whole rows."""
+    """n times what LW's ρ has over RBLW's, in the whole rows; or for the automatic target, k."""
     if not (options.needs_m4 and len(rows) and (divisor := _divisor(w := w / w.sum(), options))):
         return 0.0
     deviations = _centre(rows, w)[1] if options.center else rows
     variances, n = w @ abs(deviations) ** 2 / divisor, divisor / (w @ w)
-    levels = variances if options.diagonal else np.full(len(variances), variances.mean())
-    rho = _intensities(options, deviations[:, levels > 0] / np.sqrt(levels[levels > 0]), w / divisor, n)
+    if options.pooled:
+        return kurtosis(deviations, w / divisor, n, options.circular)
+    levels = targets_of(variances, options, n, 1)
+    rho = _intensities(options, deviations[:, levels > 0] / np.sqrt(levels[levels > 0]), w / divisor, n, None)
     excess = n * (rho["lw"] - rho["rblw"]) if rho else 0.0
     return max(excess, 0.0) if options.shrinkage == "auto" else excess
 
@@ -169,14 +173,23 @@ def _scatter(deviations: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return (S + S.conj().T) / 2
 
 
-def _intensity(options: Options, deviations: np.ndarray, shares: np.ndarray, n: float) -> float:
+def _intensity(
+    options: Options, deviations: np.ndarray, shares: np.ndarray, n: float, k: float | None
+) -> float:
     if options.fixed_rho is not None:
         return options.fixed_rho
-    return min(max(_intensities(options, deviations, shares, n).get(str(options.shrinkage), 1.0), 0.0), 1.0)
+    return min(
+        max(_intensities(options, deviations, shares, n, k).get(str(options.shrinkage), 1.0), 0.0), 1.0
+    )
 
 
-def _intensities(options: Options, deviations: np.ndarray, shares: np.ndarray, n: float) -> dict[str, float]:
-    """Each rule's ρ, unclipped, from deviations scaled so that the target is I. None if they are white."""
+def _intensities(
+    options: Options, deviations: np.ndarray, shares: np.ndarray, n: float, k: float | None
+) -> dict[str, float]:
+    """Each rule's ρ, unclipped, from deviations scaled so that the target is I. None if they are white.
+
+    Given an excess kurtosis `k`, the fourth moment is a Gaussian's, raised by that.
+    """
     if np.iscomplexobj(deviations) and not options.circular:
         deviations = np.hstack([deviations.real, deviations.imag])
     p = deviations.shape[1]
@@ -189,7 +202,8 @@ def _intensities(options: Options, deviations: np.ndarray, shares: np.ndarray, n
         return {}
 
     lengths = np.sum(abs(deviations) ** 2, axis=1)
-    lw = ((shares * lengths) @ lengths - t2, n)
+    m4 = (shares * lengths) @ lengths if k is None else (1 + k) * gaussian_m4(n, t1, t2, np.iscomplexobj(S))
+    lw = (m4 - t2, n)
     if np.iscomplexobj(deviations):
         rblw = (t1**2 - t2 / n, n + 1)
         oas = (t1**2 - t2 / p, n - 1 / p)
@@ -202,7 +216,7 @@ def _intensities(options: Options, deviations: np.ndarray, shares: np.ndarray, n
     }
     rho["auto"] = rho["oas"] + max(0.0, rho["lw"] - rho["rblw"])
     # The formulas above repeat `_util.rules` on purpose: the tests compare the two. A new rule needs no twin.
-    moments = (n, p, t1, t2, spread, (shares * lengths) @ lengths, np.iscomplexobj(deviations))
+    moments = (n, p, t1, t2, spread, m4, np.iscomplexobj(deviations))
     return {
         name: rho[name] if name in rho else float(rule.intensity(*moments)) for name, rule in RULES.items()
     }

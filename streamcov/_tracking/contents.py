@@ -123,7 +123,7 @@ def to_complex(contents: Contents) -> Contents:
     if "samples" in contents:
         return _with_samples(contents, contents["samples"].astype(COMPLEX))
     wider = dict(contents)
-    for name in ("mean", "mean_correction", "third", "scatter"):
+    for name in contents.keys() & {"mean", "mean_correction", "third", "scatter", "cubes"}:
         wider[name] = _interleave_zeros(contents[name])
     wider["scatter"] = _interleave_zeros(wider["scatter"].transpose(0, 2, 1))
     return wider
@@ -136,10 +136,14 @@ def with_channels(contents: Contents, levels: np.ndarray, diagonal: bool) -> Con
         added = np.broadcast_to(levels, (*samples.shape[:2], len(levels)))
         return _with_samples(contents, np.concatenate([samples, added], axis=2))
     doubles = levels.view(REAL)
-    size, groups = len(doubles), len(levels) if diagonal and contents["fourth"].size else 0
+    size, groups = (
+        len(doubles),
+        len(levels) if diagonal and contents["fourth"].size and "cubes" not in contents else 0,
+    )
     wider = dict(contents)
     for name, extras in _channel_axes(len(levels), size, groups).items():
-        wider[name] = np.pad(contents[name], [(0, extra) for extra in (0, *extras)])
+        if name in contents:
+            wider[name] = np.pad(contents[name], [(0, extra) for extra in (0, *extras)])
     wider["mean"][:, -size:] = doubles
     return wider
 
@@ -150,10 +154,15 @@ def reordered(contents: Contents, order: np.ndarray, diagonal: bool) -> Contents
         return _with_samples(contents, contents["samples"][..., order])
     parts = contents["mean"].shape[1] // contents["revert_peaks"].shape[1]
     doubles = (parts * order[:, None] + np.arange(parts)).ravel()
-    groups = order if diagonal and contents["fourth"].size else np.arange(contents["fourth"].shape[1])
+    groups = (
+        order
+        if diagonal and contents["fourth"].size and "cubes" not in contents
+        else np.arange(contents["fourth"].shape[1])
+    )
     chosen = dict(contents)
     for name, places in _channel_axes(order, doubles, groups).items():
-        chosen[name] = contents[name][np.ix_(np.arange(len(contents[name])), *places)]
+        if name in contents:
+            chosen[name] = contents[name][np.ix_(np.arange(len(contents[name])), *places)]
     return chosen
 
 
@@ -168,6 +177,8 @@ def _channel_axes(channels: T, doubles: T, groups: T) -> dict[str, tuple[T, ...]
         "mean_correction": (doubles,),
         "revert_peaks": (channels,),
         "revert_floors": (channels,),
+        "cubes": (doubles,),
+        "quartics": (channels,),
         "scatter": (doubles, doubles),
         "third": (groups, doubles),
         "fourth": (groups, groups),
@@ -176,7 +187,8 @@ def _channel_axes(channels: T, doubles: T, groups: T) -> dict[str, tuple[T, ...]
 
 def _vectors(states: States) -> dict[str, tuple[int, int]]:
     o = states.offsets
-    return {
+    powers = {"cubes": (SUMS + o.cubes, o.size), "quartics": (SUMS + o.quartics, o.channels)}
+    return (powers if states.options.pooled else {}) | {
         "weighted": (LIVE, 1),
         "pending_decay": (PENDING, 1),
         "applied_decay": (FADE, 1),

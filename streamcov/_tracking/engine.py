@@ -41,7 +41,7 @@ T = TypeVar("T")
 class Engine:
     """Of one stream or, with a `count`, of so many members. Whoever shares one among threads holds `lock`.
 
-    `version` grows whenever the state changes, and only then. Whoever steps the store's memory says `stepped`.
+    `version` grows whenever the state changes, and only then. Whoever steps the store itself says `stepped`.
     """
 
     store: Store | None

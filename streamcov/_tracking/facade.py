@@ -72,7 +72,10 @@ class Facade(Saveable):
 
     def _chosen_options(self) -> list[str]:
         options = self._engine.options
-        usual = check_options(center=options.center).arguments() | {"center": True}
+        usual = check_options(center=options.center, shrinkage=options.shrinkage).arguments() | {
+            "center": True,
+            "shrinkage": "auto",
+        }
         given = options.arguments() | {"target": options.target}
         return [f"{name}={value!r}" for name, value in given.items() if value != usual[name]]
 

@@ -26,7 +26,9 @@ class Factors(Pool):
     ) -> None:
         """Matrices of NaN, which stand for no estimate, get no active channel."""
         variances = np.nan_to_num(sample.diagonal(0, -2, -1).real.reshape(self.count, -1))
-        targets = variances if diagonal else np.repeat(variances.mean(axis=1)[:, None], self.channels, axis=1)
+        targets = np.nan_to_num(shrunk.diagonal(0, -2, -1).real.reshape(self.count, -1))
+        if not diagonal:
+            targets = np.repeat(variances.mean(axis=1)[:, None], self.channels, axis=1)
         self.put(self.offsets["variances"], np.hstack([variances, targets, targets]))
         self.put_rows("source", shrunk)
         if mean is not None:

@@ -102,6 +102,8 @@ class DenseMatrix(ShrunkMatrix):
     def __init__(self, shrunk: np.ndarray, sample: np.ndarray, diagonal: bool) -> None:
         super().__init__(sample.diagonal().real, diagonal, shrunk.dtype)
         self._shrunk, self._sample = shrunk, sample
+        if diagonal:  # Solves need only the size of each channel's target, and this has it for any pooling.
+            self.target = shrunk.diagonal().real
 
     def with_rho(self, rho: float) -> ShrunkMatrix:
         return DenseMatrix((1 - rho) * self._sample + np.diag(rho * self.target), self._sample, self.diagonal)
@@ -134,24 +136,24 @@ class LowRankMatrix(ShrunkMatrix):
 
     def __init__(self, basis: np.ndarray, rho: float, diagonal: bool) -> None:
         super().__init__(np.einsum("ij,ij->j", basis, basis.conj()).real, diagonal, basis.dtype)
-        self._basis, self.rho = basis, rho
+        self.basis, self.rho = basis, rho
 
     def with_rho(self, rho: float) -> ShrunkMatrix:
-        return LowRankMatrix(self._basis, rho, self.diagonal)
+        return LowRankMatrix(self.basis, rho, self.diagonal)
 
     def eigenvalues(self, active: np.ndarray) -> np.ndarray:
         return np.linalg.svd(self.in_target_units()[:, active], compute_uv=False) ** 2
 
     def in_target_units(self) -> np.ndarray:
         roots = np.sqrt(self.target)
-        return self._basis * np.divide(1, roots, out=np.zeros_like(roots), where=roots > 0)
+        return self.basis * np.divide(1, roots, out=np.zeros_like(roots), where=roots > 0)
 
     def expand(self) -> np.ndarray:
         """The shrunk and the sample covariance, stacked."""
         p = len(self.target)
         require_memory(3 * p * p * self.dtype.itemsize, f"the covariance of {p:,} channels")
         both = np.empty((2, p, p), self.dtype)
-        np.matmul(self._basis.T, self._basis.conj(), out=both[0])
+        np.matmul(self.basis.T, self.basis.conj(), out=both[0])
         np.add(both[0], both[0].conj().T, out=both[1])
         both[1] /= 2
         np.multiply(both[1], 1 - self.rho, out=both[0])
@@ -159,7 +161,7 @@ class LowRankMatrix(ShrunkMatrix):
         return both
 
     def power(self, weights: np.ndarray) -> np.ndarray:
-        along = np.sum(abs(weights.conj() @ self._basis.T) ** 2, axis=-1)
+        along = np.sum(abs(weights.conj() @ self.basis.T) ** 2, axis=-1)
         return (1 - self.rho) * along + self.rho * (abs(weights) ** 2 @ self.target)
 
     def _factorise(self, active: np.ndarray, rescue: float, load: float) -> Solver | None:
@@ -167,12 +169,12 @@ class LowRankMatrix(ShrunkMatrix):
         if not rescue and (floor <= SINGULAR * self.target[active]).any():
             return None
         roots = np.sqrt(floor)
-        scaled = (self._basis if active.all() else self._basis[:, active]) * (np.sqrt(1 - self.rho) / roots)
+        scaled = (self.basis if active.all() else self.basis[:, active]) * (np.sqrt(1 - self.rho) / roots)
         factor = _cholesky(np.eye(len(scaled)) + scaled.conj() @ scaled.T)
         return None if factor is None else _Woodbury(active, roots, scaled, factor)
 
     def _spread(self, trace: float) -> float:
-        gram = self._basis @ self._basis.conj().T / trace
+        gram = self.basis @ self.basis.conj().T / trace
         return max(float(np.vdot(gram, gram).real) - 1 / len(self.target), 0.0)
 
 

@@ -14,7 +14,7 @@ from .store import Wrapper
 
 class NonlinearStore(Wrapper):
     def inner_options(self) -> Options:
-        return dataclasses.replace(self.options, shrinkage="none")
+        return dataclasses.replace(self.options, shrinkage=1.0)  # So that its estimate is the target.
 
     def stepper(self) -> Callable[[np.ndarray, float, float], bool]:
         return self.inner.stepper()
@@ -25,7 +25,8 @@ class NonlinearStore(Wrapper):
             *both_matrices(outputs, self.dtype, (self.count,)), outputs[2], strict=True
         ):
             if summary[N_EFFECTIVE]:
+                targets = shrunk.diagonal().real * ((sample.diagonal().real > 0) | (not self.options.pooled))
                 shrunk[:], summary[RHO] = nonlinear(
-                    sample, summary[N_EFFECTIVE] - self.options.ddof, self.options
+                    sample, summary[N_EFFECTIVE] - self.options.ddof, self.options, targets
                 )
         return outputs

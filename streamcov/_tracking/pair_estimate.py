@@ -10,6 +10,7 @@ import numpy as np
 
 from .._util.options import Options
 from .spectral import in_units, intensity
+from .targets import targets_of, with_constants
 
 _LEAST_EIGENVALUE = 1e-8
 
@@ -30,7 +31,10 @@ def correlation_of(co_moment: np.ndarray, own: np.ndarray) -> np.ndarray:
 def pair_estimate(
     moments: PairMoments, options: Options, is_complex: bool, tails: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The shrunk and the sample covariance, and ρ. `tails` is what heavy tails add to ρ, times their n."""
+    """The shrunk and the sample covariance, and ρ.
+
+    `tails` is what heavy tails add to ρ, times their n; or for the automatic target, the excess kurtosis.
+    """
     deviations, parts = np.sqrt(moments.variances), 1 + is_complex
     real = moments.correlation * deviations[:, None] * deviations
     np.fill_diagonal(real, moments.variances)
@@ -38,6 +42,10 @@ def pair_estimate(
     counts, variances = moments.counts[::parts, ::parts], S.diagonal().real
     seen = counts.diagonal() > 0
     targets = variances if options.diagonal else seen * variances.sum() / max(seen.sum(), 1)
+    k, tails = (tails, 0.0) if options.pooled else (0.0, tails)
+    if options.pooled and variances.any():
+        count = float(np.median(counts.diagonal()[variances > 0]))
+        targets = targets_of(variances, options, count, parts, k)
     active = np.ix_(targets > 0, targets > 0)
     scaled, n = in_units(S, targets), np.maximum(counts[active], 1)
     if (p := len(scaled)) == 0:
@@ -45,7 +53,7 @@ def pair_estimate(
     beside = ~np.eye(p, dtype=bool) | (p == 1)
     usual = float(np.median(n[beside]))
     for_rule = scaled if options.circular or not is_complex else in_units(real, np.repeat(targets, 2) / 2)
-    rho = min(max(intensity(for_rule, usual, options) + tails / usual, 0.0), 1.0)
+    rho = min(max(intensity(for_rule, usual, options, k) + tails / usual, 0.0), 1.0)
 
     shares = np.where(beside, rho * usual / (rho * usual + (1 - rho) * n), rho)
     estimate = (1 - shares) * scaled + rho * np.eye(p)
@@ -59,6 +67,8 @@ def pair_estimate(
         estimate = raised * back[:, None] * back
     # A channel that has no spread yet, for want of samples, is all target.
     shrunk = np.diag(np.where(targets > 0, 0, targets.max() * (not options.diagonal))).astype(S.dtype)
+    if options.pooled:
+        shrunk = np.diag(rho * with_constants(targets, options, count)).astype(S.dtype)
     roots = np.sqrt(targets[targets > 0])
     shrunk[active] = estimate * roots[:, None] * roots
     return (shrunk + shrunk.conj().T) / 2, S, rho

@@ -11,12 +11,14 @@ from .._kernels.layout import ANCHOR, SUMS
 from .._util.errors import require_memory
 from .._util.inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT
 from .._util.options import Options
+from .._util.rules import gaussian_m4
 from . import contents
 from .block import Block, repeated
 from .matrices import LowRankMatrix
 from .readings import Outputs, Summary
 from .states import make_plan
 from .store import Store
+from .targets import kurtosis, targets_of, with_constants
 
 _LEAST_CHANNELS = 512
 
@@ -73,7 +75,7 @@ class SampleStore(Store):
 
     def _analyse(self) -> tuple[Summary, LowRankMatrix]:
         if self._analysis is None:
-            bare = dataclasses.replace(self.options, shrinkage="none")
+            bare = dataclasses.replace(self.options, shrinkage="none", target="identity")
             plan, o = make_plan(bare, self.channels, self.dtype == COMPLEX)
             head, shares = np.empty(SUMS + o.gram), np.empty(self._window)
             basis, ones = np.empty_like(self._rows), repeated(1.0, self._window)
@@ -94,18 +96,33 @@ class SampleStore(Store):
         return self._analysis
 
     def _rho(self, matrix: LowRankMatrix, head: np.ndarray, shares: np.ndarray) -> float:
-        if self.options.fixed_rho is not None:
-            return self.options.fixed_rho
-        scaled = matrix.in_target_units()
-        if not self.options.circular:
-            scaled = scaled.view(REAL)
-        gram = scaled @ scaled.conj().T
+        """Also sets the matrix's target."""
+        options, parts, (total, squares, pairs) = (
+            self.options,
+            self.dtype.itemsize // 8,
+            head[SUMS : SUMS + ANCHOR],
+        )
+        n, k = (pairs if options.ddof else total * total) / squares if total else 0.0, 0.0
+        if options.pooled and matrix.variances.sum() > 0:
+            k = kurtosis(
+                matrix.basis[shares > 0] / np.sqrt(shares[shares > 0, None]),
+                shares[shares > 0],
+                n,
+                options.circular,
+            )
+            matrix.target = targets_of(matrix.variances, options, n, parts, k)
         t1 = float(np.count_nonzero(matrix.target > 0))
-        spread = float(np.vdot(gram, gram).real) - t1 * self.channels / scaled.shape[1]
-        lengths = gram.diagonal().real[shares > 0]
+        matrix.target = with_constants(matrix.target, options, n)
+        if options.fixed_rho is not None:
+            return options.fixed_rho
+        scaled = matrix.in_target_units() if options.circular else matrix.in_target_units().view(REAL)
+        gram = scaled @ scaled.conj().T
+        t2, lengths = float(np.vdot(gram, gram).real), gram.diagonal().real[shares > 0]
         m4 = float(lengths @ (lengths / shares[shares > 0]))
-        plan, _ = make_plan(self.options, self.channels, self.dtype == COMPLEX)
-        return float(tracking.rho_from(plan, head, t1, spread, m4))
+        if options.pooled:
+            m4 = float((1 + k) * gaussian_m4(n, t1, t2, np.iscomplexobj(scaled)))
+        plan, _ = make_plan(options, self.channels, self.dtype == COMPLEX)
+        return float(tracking.rho_from(plan, head, t1, t2 - t1 * self.channels / scaled.shape[1], m4))
 
     def export(self) -> contents.Contents:
         slots = np.arange(max(0, self.n - self._window), self.n) % self._window

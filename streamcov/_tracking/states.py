@@ -20,11 +20,12 @@ from .readings import Outputs, empty_outputs
 def make_plan(options: Options, channels: int, is_complex: bool) -> tuple[np.ndarray, SimpleNamespace]:
     """The kernels' plan, and its offsets in a form that is quick to read from Python."""
     rho, diagonal, window = options.fixed_rho, options.diagonal, options.window or 0
-    offsets = layout.lay_out(channels, 1 + is_complex, options.needs_m4, diagonal, window)
+    offsets = layout.lay_out(channels, 1 + is_complex, options.needs_m4, diagonal, options.pooled, window)
     plan = layout.record(
         rule=list(RULES).index(str(options.shrinkage)) if rho is None else layout.FIXED,
         rho=rho or 0.0,
         diagonal=int(diagonal),
+        pooled=int(options.pooled),
         circular=int(options.circular and is_complex),
         center=int(options.center),
         ddof=options.ddof,

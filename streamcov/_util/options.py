@@ -16,6 +16,7 @@ from .target import TargetMatrix
 from .times import SECOND, as_duration, is_duration
 
 SHRINKAGES = (*RULES, "nonlinear", "none")
+TARGETS = ("auto", "identity", "diagonal")
 MEMORIES = ("window", "forgetting", "halflife")
 
 OPTIONS_HELP = {
@@ -26,7 +27,8 @@ OPTIONS_HELP = {
     "center": "subtract the running mean.",
     "ddof": "0 or 1, as in `numpy.cov`; by default 1 if centred, else 0.",
     "circular": "assume that complex data has no pseudo-covariance.",
-    "target": 'shrink towards "identity", "diagonal" for channels in different units, or a matrix.',
+    "target": 'what to shrink towards: "auto", "identity", "diagonal" or a matrix. By default it is "auto", '
+    "which suits channels in any units; but a named rule or a fixed ρ has the identity, as in the paper.",
     "on_invalid": 'for NaN or infinity: "raise", "skip" the sample, or learn "pairwise" what it holds.',
     "outliers": '"huber" makes a sample count for less the farther out it lies.',
 }
@@ -41,7 +43,7 @@ class KeywordOptions(TypedDict, total=False):
     center: bool
     ddof: int | None
     circular: bool
-    target: Literal["identity", "diagonal"] | ArrayLike
+    target: Literal["auto", "identity", "diagonal"] | ArrayLike | None
     on_invalid: Literal["raise", "skip", "pairwise"]
     outliers: Literal["huber"] | None
 
@@ -66,7 +68,7 @@ class Options:
     center: bool = True
     ddof: int = 1
     circular: bool = False
-    target: str | TargetMatrix = "identity"
+    target: str | TargetMatrix = "auto"
     on_invalid: str = "raise"
     outliers: str | None = None
     span: int | None = None
@@ -107,7 +109,7 @@ class Options:
 
     @property
     def needs_m4(self) -> bool:
-        return self.fixed_rho is None and RULES[str(self.shrinkage)].needs_m4
+        return self.pooled or (self.fixed_rho is None and RULES[str(self.shrinkage)].needs_m4)
 
     @property
     def plain(self) -> bool:
@@ -116,7 +118,13 @@ class Options:
 
     @property
     def diagonal(self) -> bool:
-        return self.target == "diagonal"
+        """Whether each channel has a target of its own."""
+        return self.target in ("diagonal", "auto")
+
+    @property
+    def pooled(self) -> bool:
+        """Whether those are the variances, drawn together: the automatic target."""
+        return self.target == "auto"
 
     @property
     def exponential(self) -> bool:
@@ -148,7 +156,7 @@ class Options:
             return np.where(dt == 1, self.decay, np.exp2(-self.rate * dt))
 
 
-DEFAULTS = Options().arguments() | {"ddof": None}
+DEFAULTS = Options().arguments() | {"ddof": None, "target": None}
 
 
 def check_options(**options: Any) -> Options:
@@ -161,11 +169,11 @@ def check_options(**options: Any) -> Options:
     if ddof is not None and as_real(ddof, "ddof") not in (0, 1):
         raise ValueError(f"ddof must be 0 or 1, not {ddof}")
     checked = Options(
-        shrinkage=_check_shrinkage(given["shrinkage"]),
+        shrinkage=(shrinkage := _check_shrinkage(given["shrinkage"])),
         center=center,
         ddof=int(center if ddof is None else ddof),
         circular=as_flag(given["circular"], "circular"),
-        target=_check_target(given["target"]),
+        target=_check_target(given["target"], shrinkage),
         on_invalid=as_choice(given["on_invalid"], "on_invalid", ("raise", "skip", "pairwise")),
         **(_check_memory(memories[0], given[memories[0]]) if memories else {}),
         outliers=None if given["outliers"] is None else as_choice(given["outliers"], "outliers", ("huber",)),
@@ -227,9 +235,11 @@ def _check_memory(name: str, value: Any) -> dict[str, Any]:
     return {name: checked}
 
 
-def _check_target(target: Any) -> str | TargetMatrix:
-    if isinstance(target, str) or target is None:
-        return as_choice(target, "target", ("identity", "diagonal"))
+def _check_target(target: Any, shrinkage: str | float) -> str | TargetMatrix:
+    if target is None:
+        return "auto" if shrinkage == "auto" else "identity"
+    if isinstance(target, str):
+        return as_choice(target, "target", TARGETS)
     return TargetMatrix(target)
 
 

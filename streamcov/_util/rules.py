@@ -40,6 +40,29 @@ def auto(n: Value, p: Value, t1: Value, t2: Value, spread: Value, m4: Value, cir
     return oas(n, p, t1, t2, spread, m4, circular) + larger(tails, 0.0)
 
 
+def gaussian_m4(n: Value, t1: Value, t2: Value, circular: int) -> Value:
+    """The mean of m4 over the Gaussian samples that give this S. With it, LW equals RBLW."""
+    if circular:
+        return n / (n + 1.0) * (t2 + t1 * t1)
+    return n / (n + 2.0) * (2.0 * t2 + t1 * t1)
+
+
+# The automatic target's numbers, chosen for the least error in `python -m benchmarks targets`.
+CROWD = 3.5  # Deviations of a log variance from the median, within which it is pooled in full.
+MOST_OVER_QUARTILE = 3.0  # The most that the kurtosis may be, over the upper quartile of the channels' own.
+
+
+def log_variance(n: Value, k: Value, parts: int) -> Value:
+    """The variance of the logarithm of a sample variance: two terms of the trigamma function's series."""
+    relative = (2.0 / parts * (1.0 + k) + k) / n
+    return relative + 0.5 * relative * relative
+
+
+def chance(p: Value, root: Value) -> Value:
+    """About the 90% point of χ² with p − 1 degrees of freedom. `root` is √(p − 1)."""
+    return p - 1.0 + 2.0 * root
+
+
 class Rule(NamedTuple):
     intensity: Callable[..., Value]
     needs_m4: bool

@@ -18,7 +18,7 @@ class TargetMatrix:
         self.names = labels_of(given, "target")
         if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2] or not matrix.size:
             raise ValueError(
-                f"target must be 'identity', 'diagonal' or a square matrix, not shape {matrix.shape}"
+                f"target must be 'auto', 'identity', 'diagonal' or a square matrix, not shape {matrix.shape}"
             )
         variances = matrix.diagonal(0, -2, -1).real
         if (variances <= 0).any():
