@@ -84,7 +84,7 @@ _PICKLES: dict[str, Callable[[Any], tuple[Fields, Fields]]] = {
 # other class comes back as a `Relic`, which the conversion of its owner takes apart.
 _GONE = {
     *("_batch", "_errors", "_estimate", "_options", "_base", "_base.options", "_base.target", "_base.errors"),
-    *("_signal", "_signal.arrays"),
+    *("_signal", "_signal.arrays", "_io.source"),
     *_old_beams.GONE,
     *_old_locating.GONE,
     *_old_river.GONE,
@@ -100,6 +100,11 @@ class Relic:
         relic = super().__new__(cls)
         relic.arguments = arguments
         return relic
+
+    def evaluate(self) -> None:
+        """Old results hold these two methods bound, and `__self__` leads to the object."""
+
+    patterns = evaluate
 
 
 class _GoneModules:
@@ -119,6 +124,8 @@ class _GoneModules:
         def find(name: str) -> Any:
             if name.startswith("__"):
                 raise AttributeError(name)
+            if name == "MeasuredArray":
+                return importlib.import_module("streamcov._arrays.arrays").MeasuredArray
             name = _old_beams.RENAMED.get((module.__name__, name), name)
             return getattr(home, name) if name in home.__all__ else type(name, (Relic,), {})
 

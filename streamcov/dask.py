@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._io import Recording, open_recording
-from ._io.clocks import clock_of
-from ._io.source import spans
+from ._io import Recording, clock_of, open_recording, spans
 from ._replay.parts import blank_like, rows_per_part, track_part
 from ._tracking.facade import engine_of
 from ._tracking.tracker import CovarianceTracker

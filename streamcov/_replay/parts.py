@@ -4,9 +4,7 @@ import copy
 
 import numpy as np
 
-from .._io import Recording, tape_of
-from .._io.clocks import Times
-from .._io.source import rows_per_read
+from .._io import Recording, Times, rows_per_read, tape_of
 from .._tracking.tracker import CovarianceTracker
 from .._util.errors import TooLarge
 

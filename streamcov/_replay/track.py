@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._io import Recording, tape_of
-from .._io.clocks import Times
-from .._io.source import rows_per_read, spans
+from .._io import Recording, Times, rows_per_read, spans, tape_of
 from .._tracking.engine import Engine
 from .._tracking.facade import around, engine_of
 from .._tracking.tracker import CovarianceTracker

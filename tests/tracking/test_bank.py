@@ -36,7 +36,7 @@ def expected(X, weights, memory, target, **options):
     if isinstance(target, str):
         return batch(X[kept], memory, weights[kept], target=target, **options)
     L = np.linalg.cholesky(target)
-    white = batch(np.linalg.solve(L, X[kept].T).T, memory, weights[kept], **options)
+    white = batch(np.linalg.solve(L, X[kept].T).T, memory, weights[kept], target="identity", **options)
     both = (L @ M @ L.conj().T for M in (white.covariance, white.sample_covariance))
     return sc.Estimate(*both, L @ white.mean, white.rho, white.n, white.n_effective)
 

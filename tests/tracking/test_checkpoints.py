@@ -20,7 +20,7 @@ ARRAY = sc.Array.circular(3, 0.05)
 
 
 def near_field_wideband(**memory):
-    options = {"frame": 8, "band": (1000, 6000), "nulls": [200], "shrinkage": "auto"}
+    options = {"frame": 8, "band": (1000, 6000), "nulls": [200], "shrinkage": "auto", "target": "identity"}
     wide = sc.WidebandBeamformer(ARRAY, 0, sample_rate=16_000, speed=343, **options, **memory)
     wide.steer_to([1, 0.5, 0])
     return wide
@@ -79,7 +79,7 @@ def test_counts_options_and_a_large_level_survive(rng, tmp_path):
 def test_numpy_alone_can_read_it(tmp_path):
     fed(RECORD).save(tmp_path / "state")
     with np.load(tmp_path / "state", allow_pickle=False) as archive:
-        assert json.loads(archive["streamcov.json"])["format"] == 1
+        assert json.loads(archive["streamcov.json"])["format"] == 2
         assert_close(archive["scatter"][0] / 89, np.cov(RECORD.T))
 
 
@@ -100,8 +100,8 @@ def test_foreign_and_newer_files(tmp_path):
         with pytest.raises(ValueError, match="not a streamcov checkpoint"):
             sc.load(tmp_path / name)
     with zipfile.ZipFile(tmp_path / "newer", "w") as archive:
-        archive.writestr("streamcov.json", '{"format": 2}')
-    with pytest.raises(ValueError, match=r"format 2, newer.*upgrade"):
+        archive.writestr("streamcov.json", '{"format": 3}')
+    with pytest.raises(ValueError, match=r"format 3, newer.*upgrade"):
         sc.load(tmp_path / "newer")
 
 

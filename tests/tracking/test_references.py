@@ -30,6 +30,7 @@ OUTLIER = X * np.array([1, 1, 1, 3, 1, 1])[:, None]
     ],
 )
 def test_worked_example(data, options, rhos):
+    options = {"target": "identity"} | options
     plain = dict(options)
     weights = plain.pop("forgetting", 1) ** np.arange(6)[::-1]
     for rule, rho in zip(["lw", "rblw", "oas", "auto"], rhos, strict=True):
