@@ -6,8 +6,8 @@ import json
 from functools import partial
 
 from .._locating.advice import about_plan
-from .._locating.findings import Source
 from .._locating.request import BEAMS, METHODS, Request
+from .._locating.results import Source
 from .._replay.output import check_output
 from .._replay.recording_plan import RecordingPlan
 from .._replay.replay_file import Job
@@ -57,11 +57,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--elevation", type=float, metavar="E", help="degrees up; also that of the azimuth search (0)")
     add("--point", type=float, nargs=3, metavar=("X", "Y", "Z"), help="in the near field, in m")
     add("--beam", choices=BEAMS, help="by default speech for audio from a small array, and else capon")
-    add("--robust", action="store_true", help="keep the wanted signal when the aim is a few degrees off")
     add_tracker_arguments(parser, step="beam frame")
 
     add = parser.add_argument_group("results").add_argument
-    add("--plot", metavar="F", help="draw the map, the track, the beam pattern and ρ")
+    add("--plot", metavar="F", help="draw the map, the track and the beam pattern")
     add("--json", action="store_true", help="print one JSON object")
     add("--checkpoint", metavar="F", help="save to F on the way, and resume from it")
     add_cluster_arguments(parser)
@@ -114,13 +113,13 @@ def _warn(warnings: list[str]) -> None:
 
 def _print(result: Replay, args: argparse.Namespace) -> None:
     picture = picture_of(result)
-    start, end = picture.span
+    start, end = result.settings["start"], result.settings["end"]
     print(f"{picture.title}, from {start:g} to {end:g} {picture.time_unit}")
     for number, source in enumerate(result.sources, 1):
         print(f"source {number}: {_in_words(source)}")
     if not result.sources:
         print("no source: nothing in this band and this search stands out from noise")
-    print(f"track: a source in {len(result.track):,} of {len(picture.times):,} steps")
+    print(f"track: a source in {len(result.track):,} of {picture.steps:,} steps")
     shown = sorted(
         sorted(result.events, key=lambda event: -(event.semblance or 0))[:_EVENTS_SHOWN],
         key=lambda event: event.start,

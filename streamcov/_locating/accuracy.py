@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .field import Field, quadratic
-from .searches import Search
+from .coherence import Field, quadratic
+from .spaces import Search
 
 _NUDGE = 1e-3  # Of the grid's spacing.
 _TINY = 1e-12

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .accuracy import azimuth_spread
+from .coherence import Field
 from .cross_spectra import GAPS, CrossSpectra
-from .detections import SpanSources
-from .field import Field
 from .health import SILENT, Health
 from .plan import Plan
-from .searches import Azimuth, Plane, Search, Slowness
+from .spaces import Azimuth, Plane, Search, Slowness
 from .subspace import lone_wave_misfit
 from .track import SEMBLANCE, Track
+from .waves import SpanSources
 
 _POOR_FIT = 0.4
 _MISFIT = 0.12  # Real arrays and rooms leave up to 0.05, and a wrong geometry or wiring mostly over 0.2.

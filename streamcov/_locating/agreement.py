@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .field import Covariances, quadratic
+from .coherence import Covariances, quadratic
 from .peaks import find_peaks
 from .plan import Plan
-from .searches import Azimuth, Search
+from .spaces import Azimuth, Search
 from .subspace import subspace_of
 
 REVERSED = "has its polarity reversed"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .coherence import Field
 from .detection import Residual
-from .field import Field
 from .peaks import Peaks, climb
-from .searches import Azimuth, Search, Sky, Slowness
+from .spaces import Azimuth, Search, Sky, Slowness
 
 _SIGNIFICANT = -2 * np.log(1e-3)  # χ² with two degrees of freedom
 _TRIAL_ELEVATION = 15.0

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from . import advice, talkers
+from .coherence import Covariances, Field
 from .cross_spectra import CrossSpectra
-from .detections import Detection, SpanSources
 from .events import find_events
-from .field import Covariances, Field
-from .findings import Event, Source, describe
 from .health import Health, examine
 from .plan import Plan
+from .results import Event, Source, describe
 from .sources import find_sources
 from .track import TIME, Track
+from .waves import Detection, SpanSources
 
 
 class Diagnosis(NamedTuple):

@@ -5,8 +5,8 @@ import numpy as np
 from .._tracking.block import spectra_block
 from .._tracking.engine import Engine
 from .._util.checkpoint import nest, unnest
+from .coherence import Covariances
 from .evidence import Evidence
-from .field import Covariances
 from .plan import Plan
 from .screening import clipped_counts, without_glitches, without_offset
 
@@ -105,7 +105,7 @@ class CrossSpectra:
     def restored(cls, plan: Plan, arrays: dict[str, np.ndarray]) -> "CrossSpectra":
         spectra = cls(plan)
         spectra.samples, spectra.missing = map(int, arrays["samples"])
-        spectra.by_channel += arrays.get("by_channel", 0)
+        spectra.by_channel += arrays["by_channel"]
         if evidence := unnest("tally", arrays):
             spectra._evidence = Evidence(**evidence)
             spectra._bins.replace(plan.channels, True, unnest("bank", arrays))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import betainc
 
-from .field import Field, quadratic
+from .coherence import Field, quadratic
 
 FALSE_ALARMS = 1e-4
 # However alike the bins, this many count; else the briefest pulses would never be found.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from . import track
-from .detections import Detection
-from .findings import Event, describe
 from .plan import Plan
+from .results import Event, describe
 from .talkers import apart
+from .waves import Detection
 
 _LONGEST_PAUSE = 3  # Steps.
 _SAME_WAVE = 0.25  # Cycles across the array, in the middle of the band.

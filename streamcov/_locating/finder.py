@@ -15,10 +15,10 @@ from .._util.inputs import COMPLEX, REAL, as_positive, as_rows, finite_rows
 from .._util.public import public
 from .._util.tables import unwrap
 from .conclusion import Conclusion, points_of
-from .findings import Event, Source
 from .follower import Follower
 from .plan import Plan, Sampling
 from .request import SEARCH_HELP, Request
+from .results import Event, Source
 
 
 @public(SEARCH_HELP, __name__)

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._util.checkpoint import nest, unnest
 from . import talkers
+from .coherence import Covariances
 from .conclusion import Conclusion, Diagnosis, conclude, diagnose
-from .field import Covariances
 from .plan import Plan
 from .survey import Step, Survey
 from .track import Track

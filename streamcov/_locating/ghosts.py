@@ -3,12 +3,12 @@
 import numpy as np
 
 from . import track
+from .coherence import Field
 from .detection import Residual
-from .detections import Detection
-from .field import Field
 from .plan import Plan
-from .searches import Azimuth, Search
+from .spaces import Azimuth, Search
 from .talkers import apart, steps_won
+from .waves import Detection
 
 _SAME_WAVE = 0.125  # Cycles across the array.
 _SAME_TALKER = 18.0  # Degrees, on an array a decimetre across.

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._tracking.matrices import as_correlation
 from .agreement import REVERSED, Agreement
+from .coherence import Covariances, Field
 from .cross_spectra import CLIPPED, CrossSpectra
-from .field import Covariances, Field
 from .narrowband import is_standing_wave
 from .plan import Plan
-from .searches import Plane
+from .spaces import Plane
 
 _LEVELLED_DB, _MISSCALED_DB, _FAINT_DB = 3.0, 9.0, 30.0
 _CLIPPED_SHARE = 0.003

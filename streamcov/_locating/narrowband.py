@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 from . import subspace
-from .detections import Place, SpanSources
-from .field import Field
+from .coherence import Field
 from .plan import Plan
-from .searches import Azimuth, Search
+from .spaces import Azimuth, Search
+from .waves import Place, SpanSources
 
 _LEAST_ECHO, _MOST_CANCELLING = 0.015, 8.0
 _ECHO_BY_CHANCE = 1e-4

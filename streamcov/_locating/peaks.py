@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from .field import Field
-from .searches import Search
+from .coherence import Field
+from .spaces import Search
 
 _FINEST_STEP = 1e-3  # of the grid's spacing
 _SHRINK = 8.0

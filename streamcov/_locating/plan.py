@@ -10,10 +10,10 @@ from .._arrays.arrays import Array, MeasuredArray
 from .._arrays.stft import AUDIO_FRAME_SECONDS, frame_length
 from .._util.errors import require_memory
 from .._util.options import MEMORIES, check_options
-from .field import Covariances, Field
+from .coherence import Covariances, Field
 from .request import Request
-from .searches import Azimuth, Measured, Plane, Search, Sky, Slowness, distances
 from .snapshots import Narrowband, Wideband
+from .spaces import Azimuth, Measured, Plane, Search, Sky, Slowness, distances
 
 SOUND, LIGHT = 343.0, 299_792_458.0
 # No sound stays coherent across an array this large, so it is a seismic one.

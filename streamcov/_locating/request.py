@@ -33,7 +33,6 @@ _CONFLICTS = (
     ("slowness", "elevation", "a slowness search has no elevation"),
     ("slowness", "point", "a point needs a fixed speed"),
     ("azimuth", "point", "the beam has one direction"),
-    ("robust", "point", "the robust beam takes plane waves only"),
 )
 
 
@@ -55,7 +54,6 @@ class Request:
     azimuth: float | None = None
     elevation: float | None = None
     point: tuple[float, ...] | None = None
-    robust: bool = False
     beam: str | None = None
     method: str | None = None  # None is Capon's, as it is in checkpoints of format 1.
     tracker_options: dict[str, Any] = field(default_factory=dict)
@@ -64,15 +62,11 @@ class Request:
         self._check(as_positive, "speed", "frequency", "slowness", "resolution", "step")
         self._check(as_real, "start", "end", "plane", "azimuth", "elevation")
         self._check(_as_tuple, "band", "extent", "point")
-        self.sky, self.robust = as_flag(self.sky, "sky"), as_flag(self.robust, "robust")
+        self.sky = as_flag(self.sky, "sky")
         if self.method is not None and as_choice(self.method, "method", METHODS) == "capon":
             self.method = None
         if self.beam is not None:
             self.beam = as_choice(self.beam, "beam", BEAMS)
-            if self.robust and self.beam != "robust":
-                raise ValueError(f"give `robust=True` or `beam={self.beam!r}`, not both")
-            if self.beam == "robust":
-                self.robust, self.beam = True, None
         self.max_sources = as_count(self.max_sources, "max_sources")
         if self.frame is not None:
             self.frame = as_count(self.frame, "frame", least=8)
@@ -109,10 +103,12 @@ class Request:
             raise ValueError("`extent` bounds the near-field search: give `plane` too")
         if self.elevation is not None and self.azimuth is None and (self.sky or self.plane is not None):
             raise ValueError("this search finds the elevation; to point the beam, give `azimuth` too")
-        if self.robust and self.plane is not None and self.azimuth is None:
-            raise ValueError(
-                "give `robust=True` or `plane`, not both: the robust beam takes plane waves only"
-            )
+        if self.robust and (self.point or self.plane) is not None and self.azimuth is None:
+            raise ValueError("the robust beam takes plane waves only: aim it by `azimuth`, not at a point")
+
+    @property
+    def robust(self) -> bool:
+        return self.beam == "robust"
 
 
 def _as_tuple(values: Any, name: str) -> tuple[float, ...]:

@@ -7,15 +7,15 @@ import numpy as np
 from . import subspace, track
 from .accuracy import azimuth_errors
 from .bearings import lift, settle
+from .coherence import Field
 from .detection import FALSE_ALARMS, Residual, powers_db
-from .detections import Detection, Place, SpanSources
-from .field import Field
 from .ghosts import talkers_first, without_residues
 from .narrowband import checked_against_subspace
 from .peaks import find_peaks
 from .plan import Plan
-from .searches import Search
+from .spaces import Search
 from .talkers import steps_remembered
+from .waves import Detection, Place, SpanSources
 
 # Contrast plus relative height. A side lobe has a contrast of 1, and is lower than its source.
 _DISTINCT = 2.0
@@ -91,6 +91,3 @@ def _measured(whole: Field, search: Search, places: list[Place]) -> list[Detecti
             Detection(place.point, place.overhead, power, semblance, math.nan if place.overhead else error)
         )
     return found
-
-
-Found = Detection  # Its name in pickles of format 1.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .field import Field
-from .searches import Search
+from .coherence import Field
+from .spaces import Search
 
 # An eigenvalue is a source's if it stands this far above the edge of the noise's. Sensors' noises differ too.
 _ABOVE_NOISE = 1.15

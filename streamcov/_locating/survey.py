@@ -8,8 +8,8 @@ import numpy as np
 
 from .._util.checkpoint import nest, unnest
 from .._util.inputs import COMPLEX, REAL
+from .coherence import Covariances
 from .cross_spectra import CrossSpectra
-from .field import Covariances
 from .plan import Plan
 from .talkers import Background
 from .track import Track, locate

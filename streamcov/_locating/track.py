@@ -6,10 +6,10 @@ import numpy as np
 
 from .accuracy import azimuth_errors
 from .bearings import lift, settle
+from .coherence import Field
 from .detection import FALSE_ALARMS, Residual, powers_db
-from .field import Field
 from .peaks import find_peaks
-from .searches import Search
+from .spaces import Search
 
 # The columns of a track. A search with one coordinate adds its spectrum.
 STEP, TIME, CHANCE, OVERHEAD, POWER, RHO = range(6)
@@ -85,10 +85,7 @@ class Track:
     def absorb(self, arrays: dict[str, np.ndarray]) -> None:
         """Continue with what a later track exported."""
         self.stride = max(self.stride, int(arrays["stride"][0]))
-        rows = arrays["track"]
-        if "columns" not in arrays:  # Format 1 has no semblance and no error.
-            rows = np.insert(rows, [SEMBLANCE] * 3, [np.nan, np.nan, 0], axis=1)
-        self.extend(rows)
+        self.extend(arrays["track"])
 
     def export(self) -> dict[str, np.ndarray]:
-        return {"track": self.rows(), "stride": np.array([self.stride]), "columns": np.array([PROFILE.start])}
+        return {"track": self.rows(), "stride": np.array([self.stride])}

@@ -14,9 +14,9 @@ from .._beams.speech import SpeechBeamformer
 from .._beams.speech_bins import HALFLIFE_SECONDS
 from .._beams.wideband import WidebandBeamformer
 from .._io.source import rows_per_read
-from .._locating.detections import Detection
-from .._locating.findings import describe
-from .._locating.searches import Azimuth
+from .._locating.results import describe
+from .._locating.spaces import Azimuth
+from .._locating.waves import Detection
 from .._util.options import MEMORIES, check_options
 from .beam_choice import choose_beam
 from .recording_plan import RecordingPlan

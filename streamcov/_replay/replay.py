@@ -36,7 +36,6 @@ def replay(
     azimuth: float | None = None,
     elevation: float | None = None,
     point: ArrayLike | None = None,
-    robust: bool = False,
     method: Literal["capon", "music"] = "capon",
     beam: Literal["capon", "robust", "speech"] | None = None,
     **tracker_options: Unpack[TrackerOptions],
@@ -52,7 +51,6 @@ def replay(
     azimuth: aims the beam.
     point: focuses it on (x, y, z).
     beam: by default "speech" for audio from a small array, and else "capon" with an automatic load.
-    robust: the same as `beam="robust"`.
     """
     arguments = dict(locals())
     del arguments["recording"], arguments["output"]

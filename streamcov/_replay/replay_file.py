@@ -11,7 +11,7 @@ import numpy as np
 
 from .._io.recording import fingerprint
 from .._io.source import spans
-from .._locating.conclusion import diagnose
+from .._locating.conclusion import conclude, diagnose
 from .._locating.cross_spectra import CrossSpectra
 from .._locating.survey import Survey
 from .._locating.talkers import steps_remembered
@@ -22,10 +22,8 @@ from .fold import Fold, Mapper, Progress, no_progress, resumable
 from .output import check_output, open_output, remove_unfinished
 from .recording_plan import RecordingPlan
 from .report import report, require_frames
-from .result import Replay, picture_of
+from .result import Replay
 from .spool import Spool
-
-_QUICKLY_REDONE = 1 << 26  # Values.
 
 File = str | os.PathLike[str]
 
@@ -41,16 +39,14 @@ class Job:
         check_output(plan, output)
         with resumable(checkpoint, partial(fingerprint, plan.recording), _identity(plan)) as run:
             meta, arrays = run.saved or ({}, {})
-            if arrays and not _worth_redoing(plan, arrays):
+            if arrays:
                 self._absorb(arrays)
-                self._tracked_again = meta.get("tracked_again", 0)
+                self._tracked_again = meta["tracked_again"]
             if run.saved and output is not None:
                 remove_unfinished(output)
             spool = None
             if checkpoint is not None:
-                # Format 1 has no `tracked_again`, and began its beam with another beamformer.
-                mark = meta.get("beam") if "tracked_again" in meta else None
-                spool = Spool(Path(f"{checkpoint}.beam"), plan.recording.is_complex, mark)
+                spool = Spool(Path(f"{checkpoint}.beam"), plan.recording.is_complex, meta.get("beam"))
             run.state = lambda: (
                 {"beam": spool and spool.flush(), "tracked_again": self._tracked_again},
                 self._total.export() | self._track.export(),
@@ -77,7 +73,11 @@ class Job:
                 )
             result = report(plan, self._total, self._track, diagnosis)
             if output is not None:
-                renderer = Renderer(plan, look_at(plan, picture_of(result).found), diagnosis.health.trims)
+                renderer = Renderer(
+                    plan,
+                    look_at(plan, conclude(plan, self._total, self._track, diagnosis).detail.sources),
+                    diagnosis.health.trims,
+                )
                 self._write(renderer, output, run, spool)
                 result.settings["beam"] = choose_beam(plan).name
         return result
@@ -120,11 +120,6 @@ class Job:
         """Do `task` on stretches of `size` samples, from `done` samples into the span."""
         stretches = (range(*span) for span in spans(self._plan.first + done, self._plan.last or 0, size))
         run.absorb(self._map(task, stretches), into, done, self._progress(what, self._plan.length))
-
-
-def _worth_redoing(plan: RecordingPlan, arrays: dict[str, np.ndarray]) -> bool:
-    """Steps saved in format 1 have no semblance and no error. A few seconds' work gives them both."""
-    return "columns" not in arrays and arrays["samples"][0] * plan.channels <= _QUICKLY_REDONE
 
 
 def survey_stretch(

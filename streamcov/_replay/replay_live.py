@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from .._locating.conclusion import points_of
-from .._locating.detections import Detection
-from .._locating.findings import Source
 from .._locating.follower import Follower
+from .._locating.results import Source
+from .._locating.waves import Detection
 from .beam import Beam, look_at
 from .output import open_output, unused_mark
 from .recording_plan import RecordingPlan

@@ -3,13 +3,15 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._locating import advice
+from .._locating.coherence import Covariances
 from .._locating.conclusion import Diagnosis, conclude
 from .._locating.cross_spectra import CrossSpectra
-from .._locating.field import Covariances
-from .._locating.findings import Picture
 from .._locating.plan import Plan
-from .._locating.track import PROFILE, RHO, TIME, Track
+from .._locating.results import Picture
+from .._locating.track import Track
 from .result import Replay
 
 
@@ -31,19 +33,15 @@ def report(plan: Plan, total: CrossSpectra, track: Track, diagnosis: Diagnosis) 
     points = [found.point for found in findings.sources]
     picture = Picture(
         title=_title(plan),
-        search=search,
+        axes=tuple(search.axes),
+        labels=search.labels,
+        periodic=search.periodic,
+        radius=search.radius,
         spectrum=findings.spectrum,
-        found=findings.sources,
-        patterns=partial(search.evaluate, partial(whole.patterns, search.leads(points[0])))
-        if points
-        else None,
-        times=rows[:, TIME],
-        rho=rows[:, RHO],
-        profiles=rows[:, PROFILE],
-        span=span,
-        interval=track.stride * plan.step / plan.rate,
+        marks=np.reshape(points, (-1, 2)),
+        patterns=search.evaluate(partial(whole.patterns, search.leads(points[0]))) if points else None,
+        steps=len(rows),
         time_unit=plan.time_unit,
-        method="MUSIC" if plan.request.method else "Capon",
     )
     return Replay(
         sources=told.sources,

@@ -47,7 +47,9 @@ def test_the_beam_picks_the_quieter_talker(replay_json, mix, recordings, tmp_pat
 
     assert si_sdr("--azimuth", 180) > si_sdr(*summing) + 4.5
     for azimuth in (175, 185):
-        assert si_sdr("--azimuth", azimuth, "--robust") > si_sdr("--azimuth", azimuth, "--beam", "capon")
+        assert si_sdr("--azimuth", azimuth, "--beam", "robust") > si_sdr(
+            "--azimuth", azimuth, "--beam", "capon"
+        )
 
 
 @pytest.mark.parametrize("options", [[], ["--band", 1, 5, "--speed", 340], ["--band", 1, 5, "--slowness", 4]])

@@ -70,7 +70,7 @@ def test_a_robust_narrowband_beam_keeps_a_signal_that_it_misses_by_3_degrees(rec
     samples = radio(rng, {(-20, 0): 30}, LINE, 3000)
     samples += wanted[:, None] * np.exp(2j * np.pi * plane_leads(LINE, 25, speed=1))
     aim = {"frequency": LIGHT, "azimuth": 22}
-    plain, robust = (beam_of(record(samples, LINE), tmp_path, robust=flag, **aim) for flag in (False, True))
+    plain, robust = (beam_of(record(samples, LINE), tmp_path, beam=flag, **aim) for flag in (None, "robust"))
     assert error_db(plain[500:], wanted[500:]) > -3
     assert error_db(robust[500:], wanted[500:]) < -20
 
@@ -79,13 +79,13 @@ def test_a_robust_narrowband_beam_keeps_a_signal_that_it_misses_by_3_degrees(rec
 def test_a_robust_wideband_beam_keeps_a_talker_that_it_misses_by_4_degrees(record, rng, tmp_path):
     wanted = rng.normal(size=2 * RATE)
     recording = record(heard(wanted, plane_leads(RING, 30)) + sound(rng, {160: 1}, noise=0.03))
-    plain, robust = (beam_of(recording, tmp_path, azimuth=34, robust=flag) for flag in (False, True))
+    plain, robust = (beam_of(recording, tmp_path, azimuth=34, beam=flag) for flag in (None, "robust"))
     assert error_db(robust[RATE:], wanted[RATE:]) < error_db(plain[RATE:], wanted[RATE:]) - 3
 
 
 def test_robust_stretches_do_not_depend_on_who_did_the_last_one(record, rng, tmp_path, monkeypatch):
     recording = record(radio(rng, {(10, 0): 10, (50, 0): 20}, LINE, 1000), LINE)
-    options = {"frequency": LIGHT, "robust": True, "window": 50}
+    options = {"frequency": LIGHT, "beam": "robust", "window": 50}
     monkeypatch.setattr(beam_module, "_LONGEST_STRETCH", 301)
     in_one_process = beam_of(recording, tmp_path, **options)
     forget_between_stretches(monkeypatch)

@@ -105,7 +105,10 @@ def _store_jobs():
             return real(*arguments)
 
         # A short first stretch keeps the finished part of the beam small.
-        with mock.patch.object(owner, function, interrupted), mock.patch.object(beam, "_LONGEST_STRETCH", 4096):
+        with (
+            mock.patch.object(owner, function, interrupted),
+            mock.patch.object(beam, "_LONGEST_STRETCH", 4096),
+        ):
             assert main([*command, "--checkpoint", f"job-{name}.checkpoint"]) == 130
         for path in Path().glob(f"job-{name}.checkpoint*"):
             _keep(path.name, path.read_bytes())

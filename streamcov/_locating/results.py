@@ -1,26 +1,28 @@
 """What a replay found, for the caller and for the plot."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._util.pickling import Pickled
 from .._util.public import public
-from .detections import Detection
-from .searches import Search
+from .spaces import Search
+from .waves import Detection
 
 
 @public()
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class Source(Pickled):
     """Angles are degrees, and None for a wave that reaches all sensors at once.
 
     `elevation`, `slowness` (s/km) and `point` (m) are None unless searched; `time` (s) is for the track.
     `semblance` is the share of the power that a delay-and-sum beam collects, from 0 to 1.
     `azimuth_error` is one standard deviation.
     """
+
+    _kind = "source"
 
     time: float | None = None
     azimuth: float | None
@@ -58,14 +60,12 @@ class Picture:
     """What the plot needs beside the public fields."""
 
     title: str
-    search: Search
-    spectrum: np.ndarray  # on the search's grid
-    found: list[Detection]
-    patterns: Callable[[], np.ndarray] | None  # Capon's and delay-and-sum's, aimed at the strongest source
-    times: np.ndarray
-    rho: np.ndarray
-    profiles: np.ndarray  # the spectrum at each time, for a search with one coordinate
-    span: tuple[float, float]
-    interval: float
+    axes: tuple[np.ndarray, ...]
+    labels: tuple[str, ...]
+    periodic: bool
+    radius: float | None  # Of a map that is a disc.
+    spectrum: np.ndarray
+    marks: np.ndarray  # Each source's coordinates, or NaN if it has no place on the map.
+    patterns: np.ndarray | None  # Capon's gain and delay-and-sum's, aimed at the first source.
+    steps: int
     time_unit: str
-    method: str = "Capon"
