@@ -27,7 +27,8 @@ def draw(
 ) -> Figure:
     flat, search = len(picture.axes) == 1, settings["search"]
     figure = Figure(figsize=(10, 7 if flat else 8.5), dpi=100, layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=(2, 3) if flat else (1, 1))
+    rows = figure.add_gridspec(2, height_ratios=(2, 3) if flat else (1, 1))
+    above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     where, pattern = above.subplots(1, 2)
     verdict = {0: "no source", 1: "1 source"}.get(len(sources), f"{len(sources)} sources")
     figure.suptitle(f"{picture.title}: {verdict}")
