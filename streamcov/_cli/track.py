@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
     check_outputs(args, recording, "output", "plot", "checkpoint")
 
     state = Pass(tracker, clock_of(recording) if engine_of(tracker).options.timed else None)
-    options = {"command": "track", **engine_of(tracker).options.arguments()}
+    options = {"command": "track", **engine_of(tracker).options.arguments(), "target": args.target}
     if wants_cluster(args):
         tape_of(recording).require_files()
         check_mergeable(*[engine_of(tracker).options] * 2)

@@ -74,6 +74,14 @@ class Tape:
     by_channel: bool = False  # Whether files were joined side by side.
 
     @property
+    def files(self) -> tuple[Path, ...]:
+        return self.source.files
+
+    @property
+    def equal_files(self) -> int:
+        return self.source.equal_files
+
+    @property
     def names(self) -> tuple[str, ...] | None:
         return self.source.names and tuple(self.source.names[column] for column in self.columns)
 
