@@ -80,9 +80,10 @@ def print_curved_classes() -> None:
 
 
 def score_then_learn(detector: Any, samples: Samples) -> list[float]:
-    scores = []
+    """Ours is judged by its p-value, since that is what sets an alarm."""
+    scores, ask = [], getattr(detector, "p_value_one", None)
     for x, _ in samples:
-        scores.append(detector.score_one(x))
+        scores.append(-ask(x) if ask else detector.score_one(x))
         detector.learn_one(x)
     return scores
 

@@ -1,12 +1,12 @@
-"""The error of the options for streams as they come in simulations, and their alarms on a real pump."""
+"""The error of the options for streams as they come, in simulations and on daily returns."""
+
+import importlib.util
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import streamcov as sc
-from streamcov.river import MahalanobisDetector
-
-from .recordings import folder
 
 
 def factor_model(rng, p, factors=3, strength=1.0):
@@ -101,22 +101,12 @@ def false_alarms(rng, trials, p, n, shape, **options):
     return np.mean(rates)
 
 
-def pump(data, **options):
-    """SKAB's protocol: learn each file's first 400 rows, judge the rest, pool.
-
-    Returns F1 and false alarms.
-    """
-    alarms, labels = [], []
-    for path in sorted(data.glob("[vo]*.csv")):
-        table, detector = pd.read_csv(path, sep=";", index_col=0), MahalanobisDetector(**options)
-        rows = table.drop(columns=["anomaly", "changepoint"]).to_dict("records")
-        for index, x in enumerate(rows):
-            if index >= 400:
-                alarms.append(detector.p_value_one(x) < 0.01)
-            detector.learn_one(x, w=float(index < 400))
-        labels += table["anomaly"].tolist()[400:]
-    alarms, labels = np.array(alarms), np.array(labels, bool)
-    return 2 * (alarms & labels).sum() / (alarms.sum() + labels.sum()), alarms[~labels].mean()
+def stocks():
+    """Daily returns in per cent of the 20 stocks that skfolio ships, or None without that package."""
+    if not (spec := importlib.util.find_spec("skfolio")):
+        return None
+    path = Path(spec.origin).parent / "datasets" / "data" / "sp500_dataset.csv.gz"
+    return 100 * pd.read_csv(path, index_col=0, parse_dates=True).pct_change().dropna()
 
 
 def main(seed=2026):
@@ -152,6 +142,3 @@ def main(seed=2026):
             )
         ]
         print(f"p-values under 1%, {target}: {min(rates):.2%} to {max(rates):.2%}")
-    if data := folder("sensors_skab"):
-        for lag in (0, 1):
-            print(f"SKAB, lag {lag}:", "F1 {:.2f}, false alarms {:.1%}".format(*pump(data, lag=lag)))

@@ -16,7 +16,12 @@ def _river_pickle(state: Fields) -> tuple[Fields, Fields]:
     contents: Fields = {"learned": _river_learner(state["_learner"].__dict__), "added": added}
     if "grace_period" in state:
         attributes = {"lag": 0, "p_values": "gaussian"} | attributes
-        contents |= {"scores": list(state.get("_scores", ())), "past": state.get("_past", ())}
+        contents |= {
+            "scores": list(state.get("_scores", ())),
+            "watch": {"calibration": {}},
+            "latest": (None, None, None),
+        }
+        contents["learned"]["past"] = state.get("_past", ())
     return attributes, contents
 
 

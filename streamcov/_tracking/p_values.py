@@ -1,10 +1,13 @@
-"""How often a new Gaussian sample would lie as far out, by a matrix that is estimated and shrunk.
+"""How often a new sample would lie as far out. Both answers are F laws.
 
-χ² holds only for the true matrix. This is an F law with the first two moments that such a distance has;
-with no shrinkage and equal weights it is Hotelling's.
+`law_of` is for Gaussian samples, by a matrix that is estimated and shrunk, where χ² holds only for the true
+one. It has the first two moments of such a distance, and with no shrinkage and equal weights it is
+Hotelling's. `Calibration` assumes nothing of the samples, and fits the law to the distances that came.
 """
 
+import functools
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +16,76 @@ from .._util.options import Options
 
 
 class Law(NamedTuple):
-    """d² / `scale` follows F with these degrees of freedom."""
+    """d² / `scale` follows F with these degrees of freedom, or is the largest of so many `looks` that do."""
 
     scale: float
     numerator: float
     denominator: float
+    looks: int = 1
 
     def tail(self, distance: Any) -> Any:
-        from scipy.special import fdtrc
+        tail = _special().fdtrc(self.numerator, self.denominator, distance / self.scale)
+        return tail if self.looks == 1 else 1 - (1 - tail) ** self.looks
 
-        return fdtrc(self.numerator, self.denominator, distance / self.scale)
+
+@dataclass
+class Calibration:
+    """Fits d² ~ scale·F(p, ν) by the recent mean and variance of log d², which exist whatever the tails.
+
+    That is the exact law for Gaussian and for Student's t samples. With ψ the digamma function,
+
+        log d² = log scale + log(χ²_p / p) − log(χ²_ν / ν)      so its variance is ψ′(p/2) + ψ′(ν/2)
+
+    `shift` is the mean of log d² beyond that of log χ²_p, and `excess` its variance beyond ψ′(p/2), so that
+    distances over different numbers of channels count together.
+    """
+
+    count: int = 0
+    weight: float = 1.0
+    shift: float = 0.0
+    excess: float = 0.0
+
+    def learn(self, distance: float, p: int) -> None:
+        mean, variance = _log_chi_squared(p)
+        gap, weight = math.log(distance) - mean - self.shift, self.weight * _FORGETTING + 1
+        if gap * gap > (most := _FARTHEST**2 * (variance + abs(self.excess) + 1 / weight)):
+            gap = math.copysign(math.sqrt(most), gap)
+        self.count, self.weight = self.count + 1, weight
+        self.shift += gap / weight
+        self.excess += (gap * gap * (1 - 1 / weight) - variance - self.excess) / weight
+
+    def tail(self, distance: float, p: int) -> float:
+        # ψ′(ν/2) ≈ 2/(ν − 1), and the mean of log(χ²_ν / ν) is about −1/ν − 1/(3ν²).
+        nu = 1 + 2 / (max(self.excess, 0.0) + _DOUBT / (self.count + _DOUBT))
+        scale = (p or 1) * math.exp(self.shift - (1 + 1 / (3 * nu)) / nu)
+        return _special().cython_special.fdtrc(float(p or 1), nu, distance / scale)
+
+    def over_chi_squared(self, p: int) -> float:
+        """About how many times χ²'s upper 1% point this law's is, or 1 if it is lower."""
+        variance = _log_chi_squared(p)[1]
+        wider = math.sqrt(variance + max(self.excess, 0.0)) - math.sqrt(variance)
+        return math.exp(max(self.shift + 2.5 * wider, 0.0))
+
+
+# These three were chosen on the streams of `benchmarks/alarms.py`.
+_FORGETTING = 0.5 ** (1 / 100)
+_FARTHEST = 5.0  # In standard deviations. A distance beyond that counts as that far.
+_DOUBT = 14  # Few distances say little of the tail: this, over their count, is added to the variance.
+
+
+@functools.cache
+def _log_chi_squared(p: int) -> tuple[float, float]:
+    """The mean and the variance of log χ²_p."""
+    half = max(p, 1) / 2
+    return float(_special().digamma(half)) + math.log(2), float(_special().polygamma(1, half))
+
+
+@functools.cache
+def _special() -> Any:
+    """Imported on first use, to keep `import streamcov` light."""
+    import scipy.special.cython_special
+
+    return scipy.special
 
 
 class _Leaning(NamedTuple):

@@ -26,7 +26,7 @@ class Batch:
         self._chosen = self._frame if len(columns) == len(schema) else self._frame[:, columns]
         index = getattr(X, "index", None)
         dated = getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m")
-        self.times = index if dated else self._frame[clocks[0]].to_numpy() if clocks else None
+        self.times = index if dated else self._frame.get_column(clocks[0]).to_numpy() if clocks else None
         self.names: list[Any] = list(self._chosen.columns)
         self.length = len(self._frame)
         self.block = self._as_block(real) if self.length and self.names else None

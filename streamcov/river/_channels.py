@@ -13,6 +13,7 @@ from ._values import Sample, Values, check_values, in_order
 
 # A vector or rows, and a mask of the channels that have a value: None if all do. The others hold 0.
 Observation = tuple[np.ndarray, np.ndarray | None]
+_PLAIN = frozenset({float, int, bool, *(np.dtype(code).type for code in "?bhilBHILefd")})
 
 
 class Features:
@@ -21,23 +22,28 @@ class Features:
     def __init__(self, names: list[Any]) -> None:
         self.names = names
         self.channels = {name: channel for channel, name in enumerate(names)}
-        # With one name an itemgetter gives no tuple, so that case takes the checked way.
-        self._pick = operator.itemgetter(*names) if len(names) > 1 else None
+        # With one name an itemgetter gives no tuple.
+        self._pick = (
+            operator.itemgetter(*names) if len(names) > 1 else lambda x: tuple(x[name] for name in names)
+        )
 
-    def plain_row(self, x: Sample) -> np.ndarray | None:
+    def plain_values(self, x: Sample) -> tuple[Any, ...] | None:
         """The quick way for the usual sample: a dict of finite real numbers, with exactly these features."""
-        if type(x) is not dict or self._pick is None or len(x) != len(self.names):
+        if type(x) is not dict or not 0 < len(x) == len(self.names):
             return None
         try:
             values = self._pick(x)
-            row = np.array(values)
-            if row.dtype is not REAL:
-                if row.dtype.kind not in "fiub":
-                    return None
-                row = row.astype(REAL)
-            return row if row.ndim == 1 and math.hypot(*values) <= LARGEST_VALUE else None
-        except (KeyError, TypeError, ValueError):
+            return (
+                values
+                if _PLAIN.issuperset(map(type, values)) and math.hypot(*values) <= LARGEST_VALUE
+                else None
+            )
+        except (KeyError, OverflowError):
             return None
+
+    def plain_row(self, x: Sample) -> np.ndarray | None:
+        values = self.plain_values(x)
+        return None if values is None else np.array(values, REAL)
 
     def plain_block(self, batch: Batch) -> np.ndarray | None:
         """The batch's block in the channels' order, if it has one with all these features."""

@@ -1,151 +1,184 @@
-"""Anomaly scores: the distance of a sample from all that came before."""
+"""Anomaly scores: the distance of a sample from what all that came before predicts."""
 
 import collections
-import sys
 from typing import Any, Literal, Unpack
 
 import numpy as np
 from river import base, utils
 
 from .._tracking.clock import ONE_STEP
-from .._tracking.facade import engine_of
 from .._util.inputs import as_choice, as_count
-from .._util.options import Options
-from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
-from ._judges import Verdict, for_stacks, judge, judge_errors, stacked
-from ._named_stream import NamedStream
-from ._values import Values, check_values
+from ._auto_lag import AutoLag
+from ._estimator import RiverOptions, TrackingEstimator, estimator
+from ._lags import Lags
+from ._levels import Checked, Levels
+from ._verdict import Reading, Verdict
+from ._watch import Watch
 
 _RANKED = 499
 _HELP = {
-    "lag": "score each feature's error of prediction from so many of its last values, and not its level.",
-    "p_values": 'the basis of `p_value_one`: "gaussian" data, or a score\'s "rank" among the last 499.',
+    "shrinkage": "a rule or a fixed ρ, as for a tracker. By default it is as light as the samples allow, or "
+    '"oas" with a lag that is a number.',
+    "grace_period": "the number of samples to learn before any is scored.",
+    "lag": '"auto" finds out how far the last sample predicts the next; 0 scores the level; and k scores '
+    "each feature's error of prediction from its own last k values.",
+    "p_values": 'the basis of `p_value_one`: "calibrated" on recent scores, "gaussian" data, or a score\'s '
+    '"rank" among the last 499.',
 }
 
 
 @estimator(_HELP, target="diagonal")
-class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
-    """Scores a sample by its squared Mahalanobis distance, so an ordinary one scores about 1 a feature.
+class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
+    """Raises alarms on a stream of numbers at the rate that you ask for, and names the feature at fault.
 
-    Scores are 0 for the first `grace_period` samples, so that a filter which keeps anomalies from the
-    detector cannot starve it. The other options are those of `Covariance`.
+    Use it for sensors that form one cloud, steady or drifting, in any units. The score is a squared
+    Mahalanobis distance from what the last sample predicts, so an ordinary one is about 1 a feature. It sees
+    jumps, small lasting shifts (by the EWMA chart of Lowry, Woodall, Champ and Rigdon, 1992) and broken
+    relations between features. The other options are those of `Covariance`.
 
     >>> detector = MahalanobisDetector()
-    >>> for hour in range(100):
-    ...     load = hour % 10
-    ...     detector.learn_one({"load": load, "heat": 20 + 3 * load + hour % 3, "fan": hour % 2})
-    >>> round(detector.score_one({"load": 8, "heat": 45, "fan": 1}), 1)
-    2.1
-    >>> odd = {"load": 5, "heat": 55, "fan": 1}
-    >>> detector.score_one(odd) > 30
+    >>> for load, *noise in np.random.default_rng(0).normal(size=(300, 3)).tolist():
+    ...     detector.learn_one({"load": load, "heat": 3 * load + noise[0], "power": load + noise[1] / 9})
+    >>> detector.p_value_one({"load": 1, "heat": 3, "power": 1}) > 0.1
     True
-    >>> next(iter(detector.explain_one(odd)))
-    'heat'
+    >>> odd = {"load": -1, "heat": 4, "power": -1}
+    >>> detector.p_value_one(odd) < 0.001, next(iter(detector.blame_one(odd)))
+    (True, 'heat')
     """
 
-    _private = UnsupervisedEstimator._private | {"_options", "_scores", "_past"}
+    _private = TrackingEstimator._private | {
+        "_adapts",
+        "_only_learns",
+        "_watch",
+        "_scores",
+        "_asked",
+        "_settled",
+        "_skipped",
+    }
+    _learner: Levels
+    shrinkage: str | float | None
+    target: Any
     grace_period: int
-    lag: int
+    lag: Any
     p_values: str
 
     def __init__(
         self,
-        shrinkage: str | float = "oas",
+        shrinkage: str | float | None = None,
         *,
         grace_period: int = 10,
-        lag: int = 0,
-        p_values: Literal["gaussian", "rank"] = "gaussian",
+        lag: int | Literal["auto"] = "auto",
+        p_values: Literal["calibrated", "gaussian", "rank"] = "calibrated",
         **options: Unpack[RiverOptions],
     ) -> None:
         self._take_parameters(MahalanobisDetector.__init__, locals())
 
     def _start(self) -> None:
-        self._options: Options = self._tracker_options()
-        self.grace_period, self.lag = (
-            as_count(self.grace_period, "grace_period", 0),
-            as_count(self.lag, "lag", 0),
-        )
-        as_choice(self.p_values, "p_values", ("gaussian", "rank"))
-        self._learner = NamedStream(for_stacks(self._options) if self.lag else self._options)
+        options = self._tracker_options(shrinkage="oas" if self.shrinkage is None else self.shrinkage)
+        grace = as_count(self.grace_period, "grace_period", 0)
+        as_choice(self.p_values, "p_values", ("calibrated", "gaussian", "rank"))
+        if isinstance(self.lag, str):
+            as_choice(self.lag, "lag", ("auto",))
+            named = self.shrinkage is not None or options.target != "diagonal"
+            self._learner = AutoLag(options, grace, options if named else None)
+        else:
+            lag = as_count(self.lag, "lag", 0)
+            self._learner = Lags(options, grace, lag) if lag else Levels(options, grace)
+        # A detector whose lag and law are both named is a pure function of what it has learned.
+        self._adapts, self._watch = self.lag == "auto" or self.p_values == "calibrated", Watch()
+        self._only_learns = self.lag == 0 and self.p_values == "gaussian"
         self._scores: collections.deque[float] = collections.deque(maxlen=_RANKED)
-        self._past: tuple[Values, ...] = ()
+        # River's filters give no notice of a sample that they refuse. It is one that was asked about, and
+        # was not learned before the next came. `_skipped` is the last such sample, with the past that it left.
+        self._asked: tuple[Any, Reading] | None = None
+        self._settled: Any = None
+        self._skipped: Any = None
 
     def _pickled(self) -> dict[str, Any]:
-        return super()._pickled() | {"scores": list(self._scores), "past": self._past}
+        asked = self._asked and (self._asked[0], tuple(self._asked[1]))
+        latest = asked, self._settled, self._skipped
+        return super()._pickled() | {
+            "scores": list(self._scores),
+            "watch": self._watch.contents(),
+            "latest": latest,
+        }
 
     def _unpickle(self, contents: dict[str, Any]) -> None:
         super()._unpickle(contents)
         self._scores.extend(contents["scores"])
-        self._past = contents["past"]
+        asked, self._settled, self._skipped = contents["latest"]
+        self._watch, self._asked = Watch.restored(contents["watch"]), asked and (asked[0], Reading(*asked[1]))
 
     @property
     def _mutable_attributes(self) -> set[str]:
-        return super()._mutable_attributes | {"grace_period"}
+        return super()._mutable_attributes | {"grace_period", "p_values"}
+
+    def mutate(self, new_attrs: dict[str, Any]) -> None:
+        """Change parameters and keep what has been learned. After an error nothing has changed."""
+        super().mutate(new_attrs)
+        if new_attrs:
+            self._asked = None
 
     def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
-        """Learn one sample with weight `w`. With `w=0` time and the lag move on, and nothing is learned."""
-        learner = self._learner
-        if not self.lag and self.p_values != "rank":
-            return learner.learn(x, w, dt, t)
-        ranks, before = self.p_values == "rank" and learner.n >= self.grace_period, learner.n
-        score = self.score_one(x) if ranks else 0.0
-        values, finite = check_values(x, skip=learner.skips)
-        taught = (
-            stacked(values, self._past, self.lag) if self.lag and (finite or learner.options.pairwise) else x
-        )
-        learner.learn(taught, w, dt, t)
-        self._past = self._after(self._past, values)
-        if score and w and learner.n > before:
-            self._scores.append(score)
+        """Learn one sample with weight `w`. With `w=0` it is refused: only time and the lag move on."""
+        model = self._learner
+        if self._only_learns:
+            return model.learn(x, w, dt, t)
+        sample, before = model.check(x), model.n
+        reading = self._read(sample)
+        model.step(x, sample, reading, w, dt, t)
+        self._asked, self._settled, self._skipped = None, sample, None
+        if model.n == before or not reading.distance:
+            return
+        if not w:
+            return self._watch.refused(reading, with_notice=True)
+        self._watch.learned(reading)
+        if self.p_values == "rank":
+            self._scores.append(reading.distance)
 
     def learn_many(self, X: Any, w: Any = None, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn the rows of a data frame, with the result of a loop over `learn_one`."""
-        if not self.lag and self.p_values != "rank":
-            return super().learn_many(X, w, dt=dt, t=t)
-        batch, options = self._learner.batch(X), self._learner.options
-        weights, steps, _ = self._learner.check_steps(w, dt, t, batch.length, batch.times)
+        model, batch = self._learner, self._learner.batch(X)
+        if self._only_learns:
+            return model.learn_batch(batch, w, dt, t)
+        weights, steps, _ = model.check_steps(w, dt, t, batch.length, batch.times)
         for (values, finite), weight, step in zip(batch.samples(), weights.tolist(), steps, strict=True):
             x = values if finite else dict.fromkeys(batch.names, np.nan) | values
-            self.learn_one(x, weight, **{"t" if options.timed else "dt": step})
+            self.learn_one(x, weight, **{"t": step} if model.options.timed else {"dt": float(step)})
 
-    def score_one(self, x: dict[Any, Any]) -> float:
+    def score_one(self, x: dict[Any, Any], **kwargs: Any) -> float:
         """The squared distance over the features that `x` has and that have been learned."""
-        learner = self._learner
-        if (
-            not self.lag
-            and learner.n >= self.grace_period
-            and (row := learner.features.plain_row(x)) is not None
-        ):
-            score = engine_of(learner.tracker).distance(row, varying=True)
-            if score <= sys.float_info.max:
-                return score
-        return self._verdict(x, self._past).score()
+        distance, rank, _, _ = self._ask(x)
+        return distance / self._unit(rank)
 
     def score_many(self, X: Any) -> Any:
         """A series of the rows' scores. Nothing is learned; with a lag, each row follows the one above it."""
-        batch, past, scores = self._learner.batch(X), self._past, []
+        model, scores = self._learner, []
+        batch, past = model.batch(X), model.past
         for values, _ in batch.samples():
-            scores.append(self._verdict(values, past).score() if self.lag else self.score_one(values))
-            past = self._after(past, values)
+            distance, rank, _, past = model.read(model.check(values), past)
+            scores.append(distance / self._unit(rank))
         return batch.series_of(scores)
 
-    def p_value_one(self, x: dict[Any, Any]) -> float:
+    def p_value_one(self, x: dict[Any, Any], **kwargs: Any) -> float:
         """How often an ordinary sample would score as high. It is 1 in the grace period."""
-        if self.p_values != "rank":
-            return self._verdict(x, self._past).p_value()
-        score = self.score_one(x)
-        return (1 + sum(earlier >= score for earlier in self._scores)) / (1 + len(self._scores))
+        if self.p_values == "gaussian":
+            return 1.0 if self._adapts and not self._ask(x).distance else self._verdict(x).p_value()
+        distance, rank, _, _ = self._ask(x)
+        if self.p_values == "rank":
+            return (1 + sum(earlier >= distance for earlier in self._scores)) / (1 + len(self._scores))
+        return self._watch.calibration.tail(distance, rank)
 
     def blame_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         """Each feature's share, largest first and 1 in all, by how far the score would fall without it."""
-        verdict = self._verdict(x, self._past)
+        verdict = self._verdict(x)
         parts = verdict.parts(alone=True)
         return verdict.by_name(parts / (parts.sum() or 1))
 
     def explain_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         """Each feature's part of the score, largest first. A negative part makes the others less odd."""
-        verdict = self._verdict(x, self._past)
-        return verdict.by_name(verdict.parts())
+        verdict, rank = self._verdict(x), self._read(self._learner.check(x)).rank
+        return verdict.by_name(verdict.parts() / self._unit(rank))
 
     def debug_one(self, x: dict[Any, Any]) -> str:
         """`explain_one` as a table."""
@@ -159,12 +192,36 @@ class MahalanobisDetector(UnsupervisedEstimator, base.AnomalyDetector):
         ]
         return utils.pretty.print_table(["Name", "Value", "Contribution"], columns)
 
-    def _after(self, past: tuple[Values, ...], values: Values) -> tuple[Values, ...]:
-        return (*past, values)[-self.lag :] if self.lag else ()
+    def _unit(self, rank: int) -> float:
+        """By default scores are scaled down where they ran high, so that a threshold from χ² holds."""
+        scaled = self.lag == "auto" and self.shrinkage is None
+        return self._watch.calibration.over_chi_squared(rank) if scaled else 1.0
 
-    def _verdict(self, x: dict[Any, Any], past: tuple[Values, ...]) -> Verdict:
-        learner = self._learner
-        if not self.lag:
-            return judge(learner, *learner.observe(x), self.grace_period)
-        stack = stacked(check_values(x, skip=learner.skips)[0], past, self.lag)
-        return judge_errors(learner, stack, self.lag, self._options, self.grace_period)
+    def _ask(self, x: dict[Any, Any]) -> Reading:
+        """The reading that the caller is told. The sample before counts as refused, if it was not learned."""
+        model, watch = self._learner, self._watch
+        sample = model.check(x)
+        if not self._adapts:
+            return model.read(sample, model.past)
+        if self._asked and self._asked[0] not in (sample, self._settled):
+            then, refused = self._asked
+            watch.refused(refused, with_notice=False)
+            self._skipped = (then, refused.after) if self._skipped or watch.is_strange(refused) else None
+        self._asked = sample, (reading := self._read(sample))
+        return Reading(0.0, 0) if watch.lets_pass(reading) else reading
+
+    def _read(self, sample: Checked) -> Reading:
+        """After the last sample learned; or after those skipped, if they explain half of what is strange."""
+        model = self._learner
+        if self._asked and self._asked[0] == sample:
+            return self._asked[1]
+        reading = model.read(sample, model.past)
+        if self._skipped and self._skipped[0] != sample and self._watch.is_strange(reading):
+            other = model.read(sample, self._skipped[1])
+            return other if other.distance < (reading.distance + reading.rank) / 2 else reading
+        return reading
+
+    def _verdict(self, x: dict[Any, Any]) -> Verdict:
+        model = self._learner
+        sample = model.check(x)
+        return model.verdict(sample, self._read(sample).before if self._adapts else model.past)

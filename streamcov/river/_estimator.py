@@ -57,8 +57,10 @@ class TrackingEstimator(Pickled, base.Estimator):
             if not 0 <= fading < 1:
                 raise ValueError(f"fading_factor must be in [0, 1), not {fading}")
             options["forgetting"] = 1 - fading
-        if not isinstance(options["target"], str):
-            raise ValueError("target must be 'identity' or 'diagonal': a matrix has no names for features")
+        if not isinstance(options["target"], str | None):
+            raise ValueError(
+                "target must be 'auto', 'identity' or 'diagonal': a matrix has no names for features"
+            )
         return check_options(**options)
 
     def _pickled(self) -> dict[str, Any]:

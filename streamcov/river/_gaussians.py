@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import gaussians
+from .._kernels.alarms import gaussians
 from .._kernels.layout import ANCHOR
 from .._tracking.facade import engine_of
 from .._tracking.factors import Factors
 from .._tracking.pair_estimate import pair_estimate
 from .._tracking.spectral import nonlinear
 from .._tracking.states import make_plan
+from .._tracking.targets import targets_of
 from .._tracking.tracker import CovarianceTracker
 from .._util.inputs import REAL
 from .._util.options import Options
@@ -25,7 +26,7 @@ _LEAST_COUNT = 5
 
 
 class Moments(NamedTuple):
-    """A class's mean, degrees of freedom, and matrices as `_kernels.gaussians` takes them."""
+    """A class's mean, degrees of freedom, and matrices as `_kernels.alarms.gaussians` takes them."""
 
     mean: np.ndarray
     n: float
@@ -46,10 +47,10 @@ class Gaussians:
         means, n, matrices, _ = zip(*moments, strict=True)
         self._means, p = np.array(means), len(means[0])
         self._shrunk, scales = np.empty((1 if shared else len(n), p, p)), np.empty((3, max(p, ANCHOR)))[:, :p]
-        with_pooled = np.array([*n, 0.0]), np.array([*matrices, matrices[0]])
-        gaussians.fit(
-            plan_for(options), options.ddof, self._priors, self._means, *with_pooled, scales, self._shrunk
-        )
+        counts, with_pooled = np.array([*n, 0.0]), np.array([*matrices, matrices[0]])
+        gaussians.pool(options.ddof, self._priors, counts, with_pooled)
+        scales[0] = targets_of(with_pooled[-1, 0].diagonal(), options, counts[-1], 1)
+        gaussians.fit(plan_for(options), self._priors, self._means, counts, with_pooled, scales, self._shrunk)
         self._informative, self._scales = known & (scales[0] > 0), scales[0]
         if options.nonlinear and self._informative.any():
             part, plain = np.ix_(*[self._informative] * 2), dataclasses.replace(options, target="identity")

@@ -29,7 +29,7 @@ class Learner(ABC):
     def __init__(self, options: Options) -> None:
         self.options, self.features = options, Features([])
         self.n = self.skipped = 0
-        self._clock = Clock()
+        self._clock, self._timed = Clock(), options.timed
 
     def contents(self) -> dict[str, Any]:
         """All that has been learned, as plain values and public objects."""
@@ -71,11 +71,16 @@ class Learner(ABC):
     def batch(self, X: Any, only: Container[Any] | None = None) -> Batch:
         return Batch(X, only, skip=self.skips, real=self.real)
 
+    def is_one_step(self, w: Any, dt: Any) -> bool:
+        """Whether a sample has weight 1 and takes one step, so that nothing more needs a check."""
+        return type(dt) is float and type(w) in (float, int) and w == dt == 1 and not self._timed
+
     def learn(self, x: Sample, w: float, dt: Any, t: Any, label: Any = None) -> None:
         step, clock = dt, self._clock
-        if not (type(w) is type(dt) is float and w == dt == 1 and t is None and not self.options.timed):
+        if not self.is_one_step(w, dt):
             weights, steps, clock = self.check_steps(as_real(w, "w"), dt, t, 1)
             w, step = weights.item(), steps[0]
+        w = float(w)
         row = self.features.plain_row(x)
         if row is None or not w:
             self._learn_values(*check_values(x, skip=self.skips, real=self.real), label, w, step)
@@ -108,8 +113,9 @@ class Learner(ABC):
     ) -> tuple[np.ndarray, np.ndarray, Clock]:
         """Each row's weight, and step or time. The trackers would check them only after features change."""
         weights = np.full(count, as_weights(w, count, "w"))
-        if t is not None or self.options.timed or is_duration(dt):
-            stamps = self._clock.stamps(self.options, count, t, dt, times)
+        # A pipeline hands `t` to every step that takes it, so a memory in steps ignores it.
+        if self._timed or is_duration(dt):
+            stamps = self._clock.stamps(self.options, count, t if self._timed else None, dt, times)
             assert stamps is not None
             return weights, stamps.astype("datetime64[ns]"), self._clock.after(stamps, stamps)
         if ((steps := as_per_row(dt, count, "dt")) != 1).any():

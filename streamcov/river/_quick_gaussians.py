@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels import gaussians
+from .._kernels.alarms import gaussians
 from .._kernels.layout import ANCHOR
 from .._kernels.report import N_EFFECTIVE
 from .._tracking.facade import engine_of

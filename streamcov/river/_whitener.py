@@ -16,8 +16,9 @@ from ._values import check_values
 class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
     """Centres features and makes their shrunk covariance the identity, changing each as little as possible.
 
-    That is ZCA whitening. With `target="diagonal"` it follows standardising, so units do not matter.
-    The options are those of `Covariance`.
+    Use it in place of a scaler before a linear model, when features are correlated. It is ZCA whitening of
+    standardised features (Kessy, Lewin and Strimmer, 2018), so units do not matter. With the identity target,
+    which a named rule has, features are not standardised first. The options are those of `Covariance`.
 
     >>> whitener = Whitener("none")
     >>> for a, b in [(3, 3), (-3, -3), (1, -1), (-1, 1)]:
@@ -66,9 +67,9 @@ class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
     def _whitening(self, present: np.ndarray | bool) -> np.ndarray:
         """The inverse root of the estimate in the target's units, with zeros for features left out."""
         tracker = self._learner.tracker
-        covariance, target = tracker.covariance, matrix_of(tracker).target
-        counts = counts_of(tracker)
-        active = present & (target > 0) & (counts is None or counts > 0)
+        covariance, matrix, counts = tracker.covariance, matrix_of(tracker), counts_of(tracker)
+        target, spreads = matrix.target, matrix.variances if matrix.diagonal else matrix.target
+        active = present & (spreads > 0) & (counts is None or counts > 0)
         part, scales = np.ix_(active, active), 1 / np.sqrt(target[active])
         strengths, axes = np.linalg.eigh(covariance[part] * np.outer(scales, scales))
         whitening = np.zeros_like(covariance)

@@ -19,12 +19,12 @@ def distance(estimate, x, kept=slice(None)):
 
 
 @pytest.mark.parametrize("memory", MEMORIES)
-@pytest.mark.parametrize("target", ["identity", "diagonal"])
+@pytest.mark.parametrize("target", ["identity", "diagonal", "auto"])
 @pytest.mark.parametrize(("features", "imaginary"), [(1, 0), (6, 0), (6, 1j), (60, 0)])
 def test_the_score_is_the_squared_distance_and_its_parts_add_up(memory, target, features, imaginary, rng):
     X = table(rng, 61, range(features)) + imaginary * table(rng, 61, range(features))
     *past, x = dicts(X)
-    detector = taught(MahalanobisDetector(target=target, **memory), past)
+    detector = taught(MahalanobisDetector(lag=0, target=target, **memory), past)
     expected = distance(sc.estimate(X[:60], "oas", weights=memory_weights(60, **memory), target=target), x)
     assert detector.score_one(x) == detector.score_one(x) == pytest.approx(expected, rel=1e-9)
     assert sum(detector.explain_one(x).values()) == pytest.approx(expected, rel=1e-9)
@@ -32,7 +32,7 @@ def test_the_score_is_the_squared_distance_and_its_parts_add_up(memory, target, 
 
 def test_missing_features_are_marginalised_and_unknown_ones_ignored(rng):
     X = table(rng)
-    detector, x = taught(MahalanobisDetector(on_invalid="skip"), dicts(X)), dicts(X)[0]
+    detector, x = taught(MahalanobisDetector(lag=0, on_invalid="skip"), dicts(X)), dicts(X)[0]
     expected = distance(sc.estimate(X, "oas", target="diagonal"), x, [0, 3])
     partial = {"a": x["a"], "b": math.nan, "d": x["d"], "new": 5}
     assert detector.score_one(partial) == pytest.approx(expected)
@@ -60,7 +60,7 @@ def test_the_explanation_leads_with_the_feature_at_fault(rng):
 
 
 @pytest.mark.parametrize("memory", MEMORIES)
-@pytest.mark.parametrize("target", ["identity", "diagonal"])
+@pytest.mark.parametrize("target", ["identity", "diagonal", "auto"])
 @pytest.mark.parametrize("as_block", [False, True])
 def test_the_first_change_in_a_constant_is_large_and_finite(memory, target, as_block, rng):
     X = table(rng).assign(valve=0.1)

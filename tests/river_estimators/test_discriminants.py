@@ -48,7 +48,7 @@ def assert_predicts(model, X, expected):
 
 
 def class_covariance(X, w, variances, rule):
-    scaled = sc.estimate(X / np.sqrt(variances), rule, weights=w)
+    scaled = sc.estimate(X / np.sqrt(variances), rule, weights=w, target="identity")
     n, S = scaled.n_effective - 1, scaled.sample_covariance
     level = (n * S.diagonal().mean() + 1) / (n + 1)
     shrunk = (1 - scaled.rho) * S + scaled.rho * level * np.eye(len(S))

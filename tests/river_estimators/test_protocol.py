@@ -20,6 +20,10 @@ each_estimator = pytest.mark.parametrize("kind", ESTIMATORS)
 PROBE = {"a": 9.0, "b": 11.0, "c": 10.5, "d": 8.0}
 
 
+def no_lag(kind):
+    return {"lag": 0} if kind is river.MahalanobisDetector else {}
+
+
 def same(expected):
     return pytest.approx(expected, rel=1e-9, abs=1e-12)
 
@@ -150,7 +154,7 @@ def test_skipped_and_empty_samples_take_no_step(kind, memory, rng):
 @each_estimator
 def test_a_sample_of_no_weight_only_lets_time_pass(kind, rng):
     samples = dicts(table(rng, 40))
-    idle, slow = (taught(kind(halflife=5), samples) for _ in range(2))
+    idle, slow = (taught(kind(halflife=5, **no_lag(kind)), samples) for _ in range(2))
     learn(idle, {"a": 1e9, "new": 1}, "other", w=0)
     learn(idle, PROBE)
     learn(slow, PROBE, dt=2)
@@ -207,7 +211,7 @@ def test_mutate_changes_forgetting_from_now_on(kind, rng):
 
 @each_estimator
 def test_a_refused_mutation_changes_nothing(kind, rng):
-    model = taught(kind(shrinkage="oas"), dicts(table(rng)))
+    model = taught(kind(shrinkage="oas", **no_lag(kind)), dicts(table(rng)))
     before = pickle.dumps(model)
     for change, cause in [
         ({"window": 5}, "not a mutable"),

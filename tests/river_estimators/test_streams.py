@@ -8,7 +8,7 @@ import pytest
 from river import checks, datasets
 
 import streamcov as sc
-from benchmarks import streams
+from benchmarks import alarms, streams
 from benchmarks.recordings import folder
 from streamcov import river as sr
 
@@ -111,7 +111,7 @@ def test_options_that_need_whole_samples_say_so():
 
 @pytest.mark.slow
 def test_a_filter_on_p_values_does_not_lock_itself_out(rng):
-    detector, refused = sr.MahalanobisDetector(), []
+    detector, refused = sr.MahalanobisDetector(lag=0, p_values="gaussian"), []
     for row in streams.gaussian(rng, streams.factor_model(rng, 50), 1500):
         refused.append(detector.p_value_one(x := dict(enumerate(row.tolist()))) < 0.01)
         detector.learn_one(x, w=float(not refused[-1]))
@@ -160,7 +160,7 @@ def test_river_accepts_the_lagged_detector(monkeypatch):
 @pytest.mark.skipif(not folder("sensors_skab"), reason="the SKAB recordings are absent")
 def test_on_a_pump_the_lag_cuts_false_alarms():
     """Least squares in numpy, with χ², gives F1 0.68 and 12% on these files; the levels give 52%."""
-    f1, false_alarms = streams.pump(folder("sensors_skab"), lag=1)
+    f1, false_alarms = alarms.pump(folder("sensors_skab"), lag=1, p_values="gaussian")
     assert f1 == pytest.approx(0.68, abs=0.02) and false_alarms < 0.14
 
 

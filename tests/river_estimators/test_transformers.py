@@ -13,11 +13,14 @@ from .support import MEMORIES, assert_close, dicts, memory_weights, table, taugh
 @pytest.mark.parametrize("memory", MEMORIES)
 @pytest.mark.parametrize("imaginary", [0, 1j])
 @pytest.mark.parametrize("kept", [[0, 1, 2, 3], [1, 3]])
-def test_whitening_is_the_inverse_root_over_the_features_present(memory, imaginary, kept, rng):
+@pytest.mark.parametrize("target", [None, "identity"])
+def test_whitening_is_the_inverse_root_over_the_features_present(target, memory, imaginary, kept, rng):
     X = table(rng) + imaginary * table(rng)
-    whitener, part = taught(Whitener(**memory), dicts(X)), X.iloc[:, kept]
-    estimate = sc.estimate(X, weights=memory_weights(60, **memory))
-    expected = np.linalg.solve(sqrtm(estimate.covariance[kept][:, kept]), (part - estimate.mean[kept]).T).T
+    whitener, part = taught(Whitener(target=target, **memory), dicts(X)), X.iloc[:, kept]
+    estimate = sc.estimate(X, weights=memory_weights(60, **memory), target=target)
+    R, deviations = estimate.covariance[kept][:, kept], (part - estimate.mean[kept]).to_numpy()
+    roots = np.sqrt(R.diagonal().real) if target is None else np.ones(len(R))
+    expected = np.linalg.solve(sqrtm(R / np.outer(roots, roots)), (deviations / roots).T).T
     assert_close(whitener.transform_many(part), expected)
     assert_close(pd.DataFrame(map(whitener.transform_one, dicts(part))), expected)
 

@@ -8,20 +8,25 @@ import sys
 
 import numpy as np
 
-from .jit import atomic_kernel, piece
-from .lanes import Cells, accumulate, cells_of
-from .layout import FIXED, PAIRS, SQUARES, Plan
-from .rules import intensity
-from .values import clear, larger, smaller
+from ..jit import atomic_kernel, piece
+from ..lanes import Cells, accumulate, cells_of
+from ..layout import FIXED, PAIRS, SQUARES, Plan
+from ..rules import intensity
+from ..values import clear, larger, smaller
 
 _LARGEST = sys.float_info.max
 _LEAST_PRIOR = 1e-30
 
 
 @atomic_kernel
+def pool(ddof: int, priors: np.ndarray, n: np.ndarray, moments: np.ndarray) -> None:
+    """Write the last entry of `n` and `moments`."""
+    _pool(ddof, priors, n, moments)
+
+
+@atomic_kernel
 def fit(
     plans: np.ndarray,
-    ddof: int,
     priors: np.ndarray,
     means: np.ndarray,
     n: np.ndarray,
@@ -31,15 +36,14 @@ def fit(
 ) -> None:
     """Write the `scales` that make the pooled target the identity, and the covariances in those units.
 
-    `shrunk` has one for each class, or one for all. `scales` has a second and a third row for scratch.
+    `scales` has three rows, of which the first brings that target. `shrunk` is for each class, or for all.
     """
-    _fit(plans[0], ddof, priors, means, n, moments, scales, shrunk)
+    _fit(plans[0], priors, means, n, moments, scales, shrunk)
 
 
 @piece
 def _fit(
     plan: Plan,
-    ddof: int,
     priors: np.ndarray,
     means: np.ndarray,
     n: np.ndarray,
@@ -48,8 +52,7 @@ def _fit(
     shrunk: np.ndarray,
 ) -> None:
     classes = len(priors)
-    _pool(ddof, priors, n, moments)
-    _set_scales(plan, priors, means, n[classes], moments[classes, 0], scales)
+    _set_scales(priors, means, n[classes], scales)
     for index in range(len(shrunk)):
         own = index if len(shrunk) == classes else classes
         _shrink(plan, n[own], moments[own], scales[1], cells_of(scales[2]), shrunk[index])
@@ -74,15 +77,10 @@ def _pool(ddof: int, priors: np.ndarray, n: np.ndarray, moments: np.ndarray) -> 
 
 
 @piece
-def _set_scales(
-    plan: Plan, priors: np.ndarray, means: np.ndarray, n: float, pooled: np.ndarray, scales: np.ndarray
-) -> None:
+def _set_scales(priors: np.ndarray, means: np.ndarray, n: float, scales: np.ndarray) -> None:
     """Row 0 is for every feature that tells anything, and row 1 for those that vary within classes."""
-    p, level = len(pooled), 0.0
-    for j in range(p):
-        level += pooled[j, j] / p
-    for j in range(p):
-        target = pooled[j, j] if plan.diagonal else level
+    for j in range(scales.shape[1]):
+        target = scales[0, j]
         # A feature that differs only between classes has no spread yet. Assume one that falls with evidence.
         variance = target if target > 0 else _variance_between(priors, means[:, j]) / (1 + n)
         scales[0, j] = 1 / np.sqrt(variance) if variance > 0 else 0.0
@@ -185,11 +183,16 @@ def judge(
     table: np.ndarray,
     row: np.ndarray,
 ) -> bool:
-    """`fit`, and one row's probabilities in `table[0]`. False if a matrix is close to singular."""
+    """`pool`, `fit`, and one row's probabilities in `table[0]`. False if a matrix is close to singular."""
     for c in range(len(priors)):
         priors[c] = larger(priors[c], _LEAST_PRIOR)
-    _fit(plans[0], ddof, priors, means, n, moments, scales, shrunk)
-    p, whitened = len(row), scales[2]
+    _pool(ddof, priors, n, moments)
+    p, whitened, pooled, level = len(row), scales[2], moments[len(priors), 0], 0.0
+    for j in range(p):
+        level += pooled[j, j] / p
+    for j in range(p):
+        scales[0, j] = pooled[j, j] if plans[0].diagonal else level
+    _fit(plans[0], priors, means, n, moments, scales, shrunk)
     for c in range(len(priors)):
         factor, total = shrunk[c if len(shrunk) > 1 else 0], 0.0
         if c < len(shrunk) and not _cholesky(factor):
