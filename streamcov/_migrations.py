@@ -50,6 +50,7 @@ def _saved(kind: str, meta: Fields, arrays: dict[str, np.ndarray]) -> Saved:
     if kind == "job":
         kind, meta["job"]["unstated"] = f"{meta['job']['options']['command']} job", []
     meta = _with_streams(meta)
+    arrays = _with_watches(arrays)
     return _CHECKPOINTS[kind](meta, arrays) if kind in _CHECKPOINTS else (meta, arrays)
 
 
@@ -58,8 +59,21 @@ def _with_streams(meta: Any) -> Any:
     if not isinstance(meta, dict):
         return meta
     if {"options", "channels", "skipped"} <= meta.keys():
-        return {"names": None, "clock": [None, None]} | meta
+        return {"names": None} | meta | {"clock": [*meta.get("clock", [None] * 3), 0.0]}
     return {name: _with_streams(value) for name, value in meta.items()}
+
+
+def _with_watches(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Huber's weights remembered only the last three distances. The rest starts afresh."""
+    arrays = dict(arrays)
+    for prefix in [name.removesuffix("recent") for name in arrays if name.rpartition("/")[2] == "recent"]:
+        if (samples := arrays.get(f"{prefix}samples")) is not None:
+            p, size = samples.shape[-1], samples.shape[-1] * samples.itemsize // 8
+        else:
+            p, size = arrays[f"{prefix}revert_peaks"].shape[-1], arrays[f"{prefix}mean"].shape[-1]
+        sizes = {"run": 1, "seen": p, "moves": p, "steps": p, "last": size}
+        arrays |= {prefix + name: np.zeros(length) for name, length in sizes.items()}
+    return arrays
 
 
 def _track_job(meta: Fields, arrays: dict[str, np.ndarray]) -> Saved:

@@ -78,7 +78,7 @@ def test_lanes_are_right_on_a_cpu_without_wide_vectors():
         "-q",
         "tests/kernels",
         "tests/tracking",
-        "tests/beamforming",
+        "tests/beams",
         "-k",
         chosen,
         NUMBA_CPU_NAME="generic",

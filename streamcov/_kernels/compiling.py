@@ -2,18 +2,29 @@
 
 import functools
 import gc
+import hashlib
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from types import FunctionType
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 
 from .pieces import OPTIONS, go_plain
 
 
-def compile_kernel(function: Callable[..., Any], nogil: bool, kinds: tuple[Any, ...]) -> Callable[..., Any]:
+def compile_kernel(
+    function: Callable[..., Any], nogil: bool, kinds: tuple[Any, ...], digest: str
+) -> Callable[..., Any]:
+    """`digest` stands for the sources."""
+    # numba numbers a function's cache files, and after a failed write a number can lead to another's
+    # code. So each signature, on each kind of processor, is a function with a name of its own.
+    key = repr((digest, kinds, cpu_target.target_context.codegen().magic_tuple()))
+    function = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    function.__qualname__ += "_" + hashlib.sha256(key.encode()).hexdigest()[:16]
     with event.install_listener("numba:compile", _Notice()), _without_collection():
         try:
             return _with_any_cache(function, nogil, kinds)
@@ -37,7 +48,7 @@ def _without_collection() -> Iterator[None]:
 def _with_any_cache(function: Callable[..., Any], nogil: bool, kinds: tuple[Any, ...]) -> Callable[..., Any]:
     try:
         cached = _dispatcher(function, nogil, True)
-    except RuntimeError:  # No cache folder is writable.
+    except (RuntimeError, OSError):  # No cache folder is writable.
         return _dispatcher(function, nogil, False).compile(kinds)
     with suppress(Exception):  # A miss, too.
         return _from_cache(cached, kinds)
@@ -64,7 +75,7 @@ def _from_cache(dispatcher: Any, kinds: tuple[Any, ...]) -> Callable[..., Any]:
     return result.entry_point
 
 
-@functools.cache
+@functools.cache  # The machine code lives as long as its dispatcher.
 def _dispatcher(function: Callable[..., Any], nogil: bool, cache: bool) -> Any:
     from .pipeline import Pipeline
 

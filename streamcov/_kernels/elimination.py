@@ -28,7 +28,8 @@ from .layout import Plan, consecutive, record
 from .ldl import RESCUES, SINGULAR
 from .values import clear, reciprocal
 
-MOST_CHANNELS = 96
+MOST_DOUBLES = 511  # In a sample. Past this, LAPACK is quicker.
+_PANEL = 4
 
 
 @functools.lru_cache(maxsize=256)
@@ -107,26 +108,53 @@ def _eliminate(shape: Plan, work: Cells, load: Value) -> Mask:
     for index in range(_vectors(work, p * shape.row)):
         factor[index] = source[index]
     failed, margin = zero > 0.0, select(load > 0.0, 0.0, SINGULAR)
-    for j in range(p - 1, -1, -1):
-        row, active = at(work, shape.factor + j * shape.row), work[shape.active + j] > 0.0
-        pivot = row[j] + load * work[shape.targets + j]
-        regular = pivot > margin * work[shape.source + j * shape.row + j]
-        failed |= active & negate(regular)
-        inverse = work[shape.reciprocals + j] = select(active & regular, reciprocal(pivot), 0.0)
-        for i in range(j):
-            a, b = entry(shape, row, i)
-            subtract(
-                shape,
-                at(work, shape.factor + i * shape.row),
-                row,
-                a * inverse,
-                zero - b * inverse,
-                1.0,
-                i + 1,
-            )
-        for k in range(j, _vectors(work, j) * (WIDTH // width(work))):
-            set_entry(shape, row, k, zero, zero)
+    for last in range(p - 1, -1, -_PANEL):
+        # The panel's rows are finished among themselves. Then each row above takes their steps in one pass.
+        first = max(last - _PANEL + 1, 0)
+        for j in range(last, first - 1, -1):
+            row, active = at(work, shape.factor + j * shape.row), work[shape.active + j] > 0.0
+            pivot = row[j] + load * work[shape.targets + j]
+            regular = pivot > margin * work[shape.source + j * shape.row + j]
+            failed |= active & negate(regular)
+            inverse = work[shape.reciprocals + j] = select(active & regular, reciprocal(pivot), 0.0)
+            for i in range(first, j):
+                a, b = entry(shape, row, i)
+                target = at(work, shape.factor + i * shape.row)
+                subtract(shape, target, row, a * inverse, zero - b * inverse, 1.0, i + 1)
+            for k in range(j, _vectors(work, j) * (WIDTH // width(work))):
+                set_entry(shape, row, k, zero, zero)
+        _subtract_panel(shape, at(work, shape.factor), at(work, shape.reciprocals), first)
     return failed
+
+
+@inlined
+def _subtract_panel(shape: Plan, factor: Cells, reciprocals: Cells, first: int) -> None:
+    """Eliminate the four rows from `first` on from all the rows above them."""
+    panel, inverses, step = at(factor, first * shape.row), at(reciprocals, first), shape.row
+    w, x, y, z = at(panel, 3 * step), at(panel, 2 * step), at(panel, step), panel
+    if shape.parts == 1:
+        for i in range(first):
+            target = as_lanes(at(factor, i * step))
+            a, b, c, d = w[i] * inverses[3], x[i] * inverses[2], y[i] * inverses[1], z[i] * inverses[0]
+            for k in range(_vectors(factor, i + 1)):
+                value = target[k] - a * as_lanes(w)[k] - b * as_lanes(x)[k]
+                target[k] = value - c * as_lanes(y)[k] - d * as_lanes(z)[k]
+        return
+    for i in range(first):
+        real, imaginary = as_lanes(at(factor, i * step)), as_lanes(at(factor, i * step + shape.plane))
+        for j in range(3, 0, -2):
+            u, v = at(panel, j * step), at(panel, (j - 1) * step)
+            u_im, v_im = at(u, shape.plane), at(v, shape.plane)
+            a, b, c, d = (
+                u[i] * inverses[j],
+                u_im[i] * inverses[j],
+                v[i] * inverses[j - 1],
+                v_im[i] * inverses[j - 1],
+            )
+            for k in range(_vectors(factor, i + 1)):
+                e, f, g, h = as_lanes(u)[k], as_lanes(u_im)[k], as_lanes(v)[k], as_lanes(v_im)[k]
+                real[k] = real[k] - a * e - b * f - c * g - d * h
+                imaginary[k] = imaginary[k] + b * e - a * f + d * g - c * h
 
 
 @piece

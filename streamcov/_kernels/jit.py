@@ -3,13 +3,12 @@
 import functools
 import hashlib
 from collections.abc import Callable
-from pathlib import Path
+from importlib.resources import files
 from typing import Any
 
 import numba
 import numpy as np
 
-from .._util import branchless, rules
 from .._util.errors import CannotCompile
 from .compiling import compile_kernel
 from .pieces import inlined, piece, rare
@@ -26,8 +25,6 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], nogil: bool) -> None:
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             raise CannotCompile("streamcov's kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
-        # numba's cache only notices edits to the function's own file, so the name covers its callees.
-        function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
         self._function, self._nogil = function, nogil
         self._variants: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
@@ -37,7 +34,10 @@ class Kernel:
         variant = self._variants.get(key)
         if variant is None:
             variant = self._variants[key] = compile_kernel(
-                self._function, self._nogil, tuple(map(_type_of, examples))
+                self._function,
+                self._nogil,
+                tuple(map(_type_of, examples)),
+                _digest(self._function.__module__.rpartition(".")[0]),
             )
         return variant
 
@@ -66,7 +66,11 @@ def _type_of(example: Any) -> Any:
 
 
 @functools.cache
-def _digest(folder: Path) -> str:
-    shared = (Path(module.__file__ or "") for module in (branchless, rules))
-    sources = sorted({*shared, *Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+def _digest(package: str) -> str:
+    """Of all that a kernel in this package may call, since numba's cache sees only the kernel's own file."""
+    folders = [files(name) for name in sorted({__package__, package or __package__})]
+    sources = [
+        source for folder in folders for source in sorted(folder.iterdir(), key=lambda entry: entry.name)
+    ]
+    sources += [files("streamcov._util") / f"{name}.py" for name in ("branchless", "huber", "rules")]
+    return hashlib.sha256(b"".join(s.read_bytes() for s in sources if s.name.endswith(".py"))).hexdigest()

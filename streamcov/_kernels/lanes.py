@@ -238,21 +238,15 @@ def any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), generate
 
 
-def _elementwise(name: str) -> Callable[..., Any]:
-    def function(_: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            kind, suffix = values[0].type, f"v{WIDTH}f64" if value == _lanes else "f64"
-            declared = ir.FunctionType(kind, [kind])
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.{suffix}"), values
-            )
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        name = f"llvm.sqrt.v{WIDTH}f64" if value == _lanes else "llvm.sqrt.f64"
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(function, values)
 
-        return value(value), generate
-
-    return intrinsic(function)
-
-
-root, logarithm, exponential = _elementwise("sqrt"), _elementwise("log"), _elementwise("exp")
+    return value(value), generate
 
 
 @intrinsic

@@ -3,11 +3,12 @@
 import math
 
 from .._util.rules import CROWD, MOST_OVER_QUARTILE, chance, gaussian_m4, log_variance
+from .elementary import exponential, logarithm
 from .jit import inlined, piece
-from .lanes import Cells, Value, accumulate, any_lane, at, constant, exponential, logarithm, root, select
+from .lanes import Cells, Value, accumulate, any_lane, at, constant, root, select
 from .layout import SUMS, Plan
 from .moments import divisor, energy, row_of
-from .values import larger, reciprocal, smaller
+from .values import TINY, larger, reciprocal, smaller
 
 for _formula in (chance, gaussian_m4, log_variance):
     inlined(_formula)
@@ -39,7 +40,7 @@ def pool(plan: Plan, cells: Cells, n: Value, count: Value, k: Value) -> bool:
     gram, e, targets = at(cells, SUMS + plan.gram), at(cells, plan.gap), at(cells, plan.targets)
     for i in range(plan.channels):
         own = energy(plan, gram, i)
-        e[i] = select(reciprocal(own) > 0.0, logarithm(own), math.inf)
+        e[i] = select(own > TINY, logarithm(own), math.inf)
     median, variance = _ranked(e, plan.channels, 0.5 * (count - 1.0)), log_variance(n, k, plan.parts)
     reach = CROWD * root(variance)
     total = squares = farthest = constant(cells, 0.0)
@@ -51,9 +52,9 @@ def pool(plan: Plan, cells: Cells, n: Value, count: Value, k: Value) -> bool:
     if not any_lane((seen > allowed) | (farthest > reach * reach)):
         return False
     share = select(seen > allowed, allowed / seen, 1.0)
-    total = constant(cells, 0.0)
+    total, slope = constant(cells, 0.0), 1.0 / reach
     for i in range(plan.channels):
-        near = smaller(larger(2.0 - larger(e[i], 0.0 - e[i]) / reach, 0.0), 1.0)
+        near = smaller(larger(2.0 - larger(e[i], 0.0 - e[i]) * slope, 0.0), 1.0)
         ratio = exponential(share * share * near * e[i])
         total += select(targets[i] > 0.0, ratio, 0.0)
         targets[i] = select(targets[i] > 0.0, energy(plan, gram, i) / ratio, 0.0)

@@ -45,7 +45,7 @@ def report(
         if width(cells) == 1:
             shrunk = view_as(cells, cells_of(matrices[0, slots[0]]))
             sample = view_as(cells, cells_of(matrices[1, slots[0]]))
-        _sample_covariance(plan, at(sums, plan.gram), scale, sample)
+        sample_covariance(plan, at(sums, plan.gram), scale, sample)
         _shrunk_covariance(plan, sample, rho, at(cells, plan.targets), scale, shrunk)
     for lane in range(len(slots)):
         slot = slots[lane]
@@ -65,7 +65,7 @@ def report(
 
 
 @inlined
-def _sample_covariance(plan: Plan, gram: Cells, scale: Value, out: Cells) -> None:
+def sample_covariance(plan: Plan, gram: Cells, scale: Value, out: Cells) -> None:
     parts, size = plan.parts, plan.size
     for i in range(plan.channels):
         below, above = i * size, i * parts

@@ -77,23 +77,23 @@ def _shrink_pooled(plan: Plan, cells: Cells, level: Value) -> tuple[Value, Value
     mean = reciprocal(unit[0])
     for i in range(plan.channels):
         targets[i] *= mean
-    _set_scales(plan, cells)
+    set_scales(plan, cells)
     n, _, _, t2, spread, m4, _ = _moments(
         plan, sums, count, _any_spread(plan, cells), _fourth_moment(plan, cells, unit)
     )
     k = kurtosis(plan, cells, n, count, m4 / gaussian_m4(n, count, t2, plan.circular) - 1.0)
     if pool(plan, cells, n, count, k):
-        _set_scales(plan, cells)
+        set_scales(plan, cells)
         t2, spread = t2 - spread, _any_spread(plan, cells)
         t2 += spread
     if any_lane(count < plan.channels):
-        _fill_constants(plan, targets, n)
+        fill_constants(plan, targets, n)
     m4 = (1.0 + k) * gaussian_m4(n, count, t2, plan.circular)
     return constant(cells, plan.rho) if plan.rule == FIXED else intensity(plan, sums, count, spread, m4), k
 
 
 @rare
-def _fill_constants(plan: Plan, targets: Cells, n: Value) -> None:
+def fill_constants(plan: Plan, targets: Cells, n: Value) -> None:
     least = constant(targets, math.inf)
     for i in range(plan.channels):
         least = select(targets[i] > 0.0, smaller(targets[i], least), least)
@@ -124,6 +124,19 @@ def intensity(plan: Plan, sums: Cells, t1: Value, spread: Value, m4: Value) -> V
     return select(spread > _WHITE * t2, smaller(larger(rho, 0.0), 1.0), 1.0)
 
 
+@piece
+def gaussian_intensity(plan: Plan, cells: Cells, n: float, t1: float, k: float) -> float:
+    """ρ, unclipped, for a gram with its `scales` set, from n samples with the excess kurtosis k."""
+    if plan.rule == FIXED:
+        return plan.rho
+    parts, spread = 1 if plan.circular else plan.parts, _any_spread(plan, cells)
+    t2 = spread + t1 / parts
+    m4 = (1.0 + k) * gaussian_m4(n, t1, t2, plan.circular)
+    return (
+        _apply_rule(plan, (n, t1 * parts, t1, t2, spread, m4, plan.circular)) if spread > _WHITE * t2 else 1.0
+    )
+
+
 @inlined
 def _set_targets(plan: Plan, cells: Cells, level: Value) -> Value:
     """For the identity or the diagonal. Returns the trace in the target's units."""
@@ -137,11 +150,11 @@ def _set_targets(plan: Plan, cells: Cells, level: Value) -> Value:
         return select(scale > 0.0, plan.channels, 0.0)
     for channel in range(plan.channels):
         targets[channel] = select(level > 0.0, energy(plan, gram, channel), 0.0)
-    return _set_scales(plan, cells)
+    return set_scales(plan, cells)
 
 
 @piece
-def _set_scales(plan: Plan, cells: Cells) -> Value:
+def set_scales(plan: Plan, cells: Cells) -> Value:
     """Fill `scales` from `targets`, and count the channels that take part."""
     scales, count = at(cells, plan.scales), constant(cells, 0.0)
     for channel in range(plan.channels):

@@ -12,8 +12,9 @@ from .elimination import (
     substitute_forward,
     subtract,
 )
-from .jit import atomic_kernel, inlined, piece
-from .lanes import Cells, at, cells_of, constant, gather, lane_of, select, width
+from .intake import learn_or_skip, take_row
+from .jit import atomic_kernel, block_kernel, inlined, piece
+from .lanes import Cells, Value, at, cells_of, constant, gather, lane_of, select, width
 from .layout import ANCHOR, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, row_of, scatter_entry, total_energy
 from .rules import shrink
@@ -21,8 +22,11 @@ from .values import clear, copy, reciprocal, smaller
 
 
 @piece
-def take_state(plan: Plan, cells: Cells, shape: Plan, work: Cells) -> None:
-    """Write a state's shrunk estimate, mean, variances and targets. A channel with a target is active."""
+def take_state(plan: Plan, cells: Cells, shape: Plan, work: Cells) -> Value:
+    """Write a state's shrunk estimate, mean, variances and targets. A channel with a target is active.
+
+    Returns the mean energy of a channel, which is 0 until the state is ready.
+    """
     sums, zero = at(cells, SUMS), constant(cells, 0.0)
     gram, (rho, level) = at(sums, plan.gram), shrink(plan, cells)
     scale = select(level > 0.0, reciprocal(divisor(plan, sums)), 0.0)
@@ -43,6 +47,7 @@ def take_state(plan: Plan, cells: Cells, shape: Plan, work: Cells) -> None:
         for part in range(plan.parts):
             j = i * plan.parts + part
             work[shape.mean + part * shape.plane + i] = sums[ANCHOR + j] + sums[plan.offset + j]
+    return level
 
 
 @atomic_kernel
@@ -136,6 +141,48 @@ def distance(
         set_entry(shape, at(work, shape.vector), j, real, imaginary)
         targets += work[shape.targets + j]
     return substitute_forward(shape, work) if targets > 0 else np.nan
+
+
+@piece
+def distance_of(shape: Plan, work: Cells, sample: Cells) -> Value:
+    """The squared distance of a sample from the mean, once `work` is factorised."""
+    for j in range(shape.channels):
+        for part in range(shape.parts):
+            own = part * shape.plane + j
+            work[shape.vector + own] = sample[j * shape.parts + part] - work[shape.mean + own]
+    return substitute_forward(shape, work)
+
+
+@block_kernel
+def scan_distances(
+    plans: np.ndarray,
+    states: np.ndarray,
+    shapes: np.ndarray,
+    works: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    decays: np.ndarray,
+    distances: np.ndarray,
+) -> None:
+    """Learn rows, each after writing its squared distance, or NaN where the state is not ready."""
+    plan, shape, work = plans[0], shapes[0], cells_of(works[0])
+    for group in range(len(states)):
+        cells = cells_of(states[group])
+        own = slice(group * width(cells), (group + 1) * width(cells))
+        own_rows, own_weights, own_decays, own_distances = (
+            rows[own],
+            weights[own],
+            decays[own],
+            distances[own],
+        )
+        for step in range(rows.shape[1]):
+            take_row(plan, cells, own_rows, step)
+            level = take_state(plan, cells, shape, work)
+            factorise(shape, work)
+            found = select(level > 0.0, distance_of(shape, work, at(cells, plan.sample)), np.nan)
+            for lane in range(len(own_distances)):
+                own_distances[lane, step] = lane_of(found, lane)
+            learn_or_skip(plan, cells, own_weights, own_decays, step)
 
 
 @inlined

@@ -13,7 +13,7 @@ from .layout import SUMS
 from .memory import append, learn, unlearn
 from .report import report
 from .rules import heavy_tails, intensity
-from .uncached import prefetch
+from .uncached import fence, prefetch
 from .window import rebuild
 
 
@@ -90,6 +90,7 @@ def scan_rows(
                 lane += 1
             if lane < len(own_slots):
                 report(plan, cells, own_slots[:, step], matrices, means, summaries)
+    fence()
 
 
 @atomic_kernel
@@ -106,6 +107,8 @@ def read(
         cells = cells_of(states[group])
         own = slice(group * width(cells), (group + 1) * width(cells))
         report(plans[0], cells, slots[own], matrices, means, summaries)
+        if width(cells) > 1:
+            fence()
 
 
 @atomic_kernel

@@ -75,6 +75,17 @@ def _stream_line(_: Any, source: Any, out: Any) -> Any:
 
 
 @intrinsic
+def fence(_: Any) -> Any:
+    """Streaming stores are in no order with later ones, so another thread might not see them without this."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.fence("seq_cst")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@intrinsic
 def prefetch(_: Any, out: Any) -> Any:
     """Ask for a line that will be needed soon. Any address is safe."""
 

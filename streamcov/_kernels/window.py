@@ -10,7 +10,10 @@ from .layout import ANCHOR, CURSOR, SUMS, Plan
 from .moments import add, energy, row_of
 from .values import clear, copy, larger
 
-_DEEPEST_FALL = 1e-4
+DEEPEST_FALL = 1e-4
+FEWEST_BETWEEN_SUMS = (
+    64  # For a window that has no ring, and is summed afresh after as many subtractions as rows.
+)
 
 
 @piece
@@ -70,4 +73,4 @@ def watch(plan: Plan, cells: Cells) -> Mask:
 @inlined
 def _holds(value: Value, peaks: Cells, index: int) -> Mask:
     peaks[index] = larger(value, peaks[index])
-    return value >= _DEEPEST_FALL * peaks[index]
+    return value >= DEEPEST_FALL * peaks[index]

@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util.errors import NotEnoughData, require_memory
+from .._util.huber import weigh
 from .._util.inputs import as_rows, as_weights, check_channels, finite_rows
 from .._util.options import Options, check_options
 from .._util.public import public
 from .._util.rules import RULES, gaussian_m4
 from .._util.tables import Labelled, aligned, labels_of, unwrap
 from .._util.target import TargetMatrix
-from .estimate import Estimate
-from .outliers import FIRST_ROWS, Recent, first_weights, huber
+from .estimate import Estimate, labelled
+from .outliers import FIRST_ROWS, first_weights, huber, new_watch, note_row, slacks
 from .pair_estimate import PairMoments, correlation_of, pair_estimate
 from .spectral import nonlinear
 from .targets import kurtosis, targets_of, with_constants
@@ -36,6 +37,10 @@ def estimate(
 ) -> Estimate:
     """Estimate the covariance of the rows of `X` in two passes.
 
+    Use it where all the samples are at hand. It defines the answer that `CovarianceTracker` gives as a stream
+    goes by. `weights` are reliability weights, like `aweights` of `numpy.cov`. The rules are those of Chen,
+    Wiesel, Eldar and Hero, "Shrinkage Algorithms for MMSE Covariance Estimation" (2010).
+
     >>> X = [[2, 1, 0], [4, 5, 1], [-3, -2, 1], [7, 6, -1], [-6, -5, 0], [1, 3, 2]]
     >>> round(estimate(X, "oas").rho, 6)
     0.417234
@@ -49,7 +54,7 @@ def estimate(
         on_invalid=on_invalid,
         outliers=outliers,
     )
-    rows = as_rows(unwrap(X, "X").values, None)
+    rows = as_rows((table := unwrap(X, "X")).values, None)
     count, p = rows.shape
     kept = finite_rows(
         np.where(np.isfinite(rows), rows, 0) if options.pairwise else rows, on_invalid == "skip"
@@ -70,8 +75,10 @@ def estimate(
             root = TargetMatrix(options.matrix.matrix[np.ix_(order, order)]).root
         white = _estimate(dataclasses.replace(options, target="identity"), np.linalg.solve(root, rows.T).T, w)
         shrunk, sample = (root @ M @ root.conj().T for M in (white.covariance, white.sample_covariance))
-        return dataclasses.replace(white, covariance=shrunk, sample_covariance=sample, mean=root @ white.mean)
-    return _estimate(options, rows, w)
+        return labelled(
+            Estimate(shrunk, sample, root @ white.mean, white.rho, white.n, white.n_effective), table.names
+        )
+    return labelled(_estimate(options, rows, w), table.names)
 
 
 def _estimate(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
@@ -100,20 +107,22 @@ def _estimate(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
 
 def _huber(options: Options, rows: np.ndarray, w: np.ndarray) -> Estimate:
     """Each row is weighed by a batch estimate of all before it, so the time is quadratic in the rows."""
-    w, is_complex, recent = w.copy(), np.iscomplexobj(rows), Recent()
-    w[:FIRST_ROWS] *= first_weights(rows[:FIRST_ROWS], options.diagonal, options.center)
-    for index in range(FIRST_ROWS, len(rows)):
-        if w[index] and w[:index].any():
+    w, is_complex = w.copy(), np.iscomplexobj(rows)
+    watch, factors = new_watch(rows.shape[1], 1 + is_complex), first_weights(rows[:FIRST_ROWS], options)
+    for index in np.flatnonzero(w):
+        note_row(watch, rows[index])
+        if index < FIRST_ROWS:
+            w[index] *= factors[index]
+        elif not w[:index].any():
+            weigh(watch, 0.0, 0.0)
+        else:
             past, present = _estimate(options, rows[:index], w[:index]), np.isfinite(rows[index])
-            used = present & (past.covariance.diagonal().real > 0)
+            variances = past.covariance.diagonal().real
+            used, loads = present & (variances > 0), slacks(watch, variances, past.n_effective, options)
             deviation = (rows[index] - past.mean)[used]
-            matrix = past.covariance[np.ix_(used, used)]
-            distance = np.vdot(
-                deviation, np.linalg.solve(matrix + 1e-15 * np.diag(matrix.diagonal()), deviation)
-            ).real
-            excess = distance / huber(int(present.sum()), is_complex).limit
-            w[index] *= recent.weight(excess)
-            recent = recent.then(excess)
+            matrix = (past.covariance + np.diag(loads + 1e-15 * variances))[np.ix_(used, used)]
+            distance = float(np.vdot(deviation, np.linalg.solve(matrix, deviation)).real)
+            w[index] *= weigh(watch, distance / huber(int(present.sum()), is_complex).limit, past.n_effective)
     found, bias = _estimate(options, rows, w), huber(rows.shape[1], is_complex).bias
     return dataclasses.replace(
         found, covariance=found.covariance / bias, sample_covariance=found.sample_covariance / bias

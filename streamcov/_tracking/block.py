@@ -89,7 +89,9 @@ def check_block(
 ) -> tuple[Block, np.ndarray | None]:
     """The rows to learn and, if any are skipped, a mask of those that are not."""
     rows = np.ascontiguousarray(as_rows(X, channels, name))
-    weights = 1.0 if weights is None else as_weights(weights, len(rows))
+    weights = (
+        1.0 if weights is None else as_weights(weights, len(rows), "weight" if name == "x" else "weights")
+    )
     block = _with_steps(Block.of(rows, weights, decays_for(dt, len(rows), options)), dt, options)
     if all_plain(rows.reshape(-1).view(REAL), threads):
         return block, None
@@ -104,6 +106,19 @@ def _sifted(rows: np.ndarray, options: Options, name: str) -> tuple[np.ndarray, 
     finite = np.isfinite(rows)
     finite_rows(np.where(finite, rows, 0), False, name)
     return with_holes(rows), finite.any(axis=-1)
+
+
+def gathered_decays(decays: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, float]:
+    """The decay before each chosen row since the one before it, and that after the last."""
+    products = np.multiply.reduceat(np.append(decays, 1), np.flatnonzero(np.append(True, chosen)))
+    return products[:-1], float(products[-1])
+
+
+def is_plain(x: np.ndarray, channels: int, weight: float) -> bool:
+    """Whether an unchecked vector and its positive weight need no second look."""
+    if len(x) != channels or not SMALLEST_WEIGHT <= weight <= LARGEST_WEIGHT:
+        return False
+    return all_within(np.ascontiguousarray(x).view(REAL), LARGEST_VALUE)
 
 
 def with_holes(rows: np.ndarray) -> np.ndarray:

@@ -3,17 +3,14 @@
 This is what checkpoints and pickles hold. Every array has one leading entry for each state.
 """
 
-from typing import TypeVar
-
 import numpy as np
 
 from .._kernels import tracking
 from .._kernels.layout import ANCHOR, COUNT, CURSOR, FADE, LIVE, PENDING, REVERTED, SUMS
-from .._util.inputs import COMPLEX, LARGEST_SPECTRUM, LARGEST_WEIGHT, REAL
+from .._util.inputs import LARGEST_SPECTRUM, LARGEST_WEIGHT, REAL
 from .states import States
 
 Contents = dict[str, np.ndarray]
-T = TypeVar("T")
 
 
 def export(states: States) -> Contents:
@@ -110,79 +107,23 @@ def joined_windows(earlier: Contents, later: Contents, window: int) -> Contents:
     return joined
 
 
-def member(contents: Contents, index: int) -> Contents:
+def members(contents: Contents) -> list[Contents]:
+    """A bank's contents, as those of single streams. Members with a store each lie under numbers."""
+    if "n" in contents:
+        return [_member(contents, index) for index in range(len(contents["n"]))]
+    each: dict[int, Contents] = {}
+    for name, array in contents.items():
+        index, _, own = name.partition("/")
+        each.setdefault(int(index), {})[own] = array
+    return [each[index] for index in range(len(each))]
+
+
+def _member(contents: Contents, index: int) -> Contents:
     own = {name: array[index, None] for name, array in contents.items()}
     if "samples" in own:  # Without the padding that a member with fewer samples than the others has.
         start = max(own["weights"].shape[1] - int(own["n"][0]), 0)
         own |= {name: own[name][:, start:] for name in ("samples", "weights")}
     return own
-
-
-def to_complex(contents: Contents) -> Contents:
-    """The contents of the same real stream with zeros as its imaginary parts."""
-    if "samples" in contents:
-        return _with_samples(contents, contents["samples"].astype(COMPLEX))
-    wider = dict(contents)
-    for name in contents.keys() & {"mean", "mean_correction", "third", "scatter", "cubes"}:
-        wider[name] = _interleave_zeros(contents[name])
-    wider["scatter"] = _interleave_zeros(wider["scatter"].transpose(0, 2, 1))
-    return wider
-
-
-def with_channels(contents: Contents, levels: np.ndarray, diagonal: bool) -> Contents:
-    """The contents of the same stream with more channels, which have always stood at `levels`."""
-    if "samples" in contents:
-        samples = contents["samples"]
-        added = np.broadcast_to(levels, (*samples.shape[:2], len(levels)))
-        return _with_samples(contents, np.concatenate([samples, added], axis=2))
-    doubles = levels.view(REAL)
-    size, groups = (
-        len(doubles),
-        len(levels) if diagonal and contents["fourth"].size and "cubes" not in contents else 0,
-    )
-    wider = dict(contents)
-    for name, extras in _channel_axes(len(levels), size, groups).items():
-        if name in contents:
-            wider[name] = np.pad(contents[name], [(0, extra) for extra in (0, *extras)])
-    wider["mean"][:, -size:] = doubles
-    return wider
-
-
-def reordered(contents: Contents, order: np.ndarray, diagonal: bool) -> Contents:
-    """With only the channels `order`, in that order. Any that it leaves out must be constant."""
-    if "samples" in contents:
-        return _with_samples(contents, contents["samples"][..., order])
-    parts = contents["mean"].shape[1] // contents["revert_peaks"].shape[1]
-    doubles = (parts * order[:, None] + np.arange(parts)).ravel()
-    groups = (
-        order
-        if diagonal and contents["fourth"].size and "cubes" not in contents
-        else np.arange(contents["fourth"].shape[1])
-    )
-    chosen = dict(contents)
-    for name, places in _channel_axes(order, doubles, groups).items():
-        if name in contents:
-            chosen[name] = contents[name][np.ix_(np.arange(len(contents[name])), *places)]
-    return chosen
-
-
-def _with_samples(contents: Contents, samples: np.ndarray) -> Contents:
-    return {name: array for name, array in contents.items() if name != "running"} | {"samples": samples}
-
-
-def _channel_axes(channels: T, doubles: T, groups: T) -> dict[str, tuple[T, ...]]:
-    """What each axis runs over, for the sums whose shape depends on the channels."""
-    return {
-        "mean": (doubles,),
-        "mean_correction": (doubles,),
-        "revert_peaks": (channels,),
-        "revert_floors": (channels,),
-        "cubes": (doubles,),
-        "quartics": (channels,),
-        "scatter": (doubles, doubles),
-        "third": (groups, doubles),
-        "fourth": (groups, groups),
-    }
 
 
 def _vectors(states: States) -> dict[str, tuple[int, int]]:
@@ -207,10 +148,6 @@ def _gram_parts(states: States) -> dict[str, tuple[slice, slice, slice]]:
         "third": np.s_[:, size:, :size],
         "fourth": np.s_[:, size:, size:],
     }
-
-
-def _interleave_zeros(array: np.ndarray) -> np.ndarray:
-    return array.astype(COMPLEX, order="C").view(REAL)
 
 
 def checked_entry(

@@ -67,17 +67,19 @@ class ShrunkMatrix(ABC):
         self.variances, self.diagonal, self.dtype = variances, diagonal, dtype
         self.target = variances if diagonal else np.full(len(variances), variances.mean())
 
-    def solver(self, active: np.ndarray | None = None, load: float = 0.0) -> Solver:
-        """Factorise R + load·I over the `active` channels: by default, all that have a target."""
+    def solver(self, active: np.ndarray | None = None, load: Any = 0.0) -> Solver:
+        """Factorise R + diag(load) over the `active` channels: by default, all that have a target."""
         active = self.target > 0 if active is None else active
         for rescue in RESCUES:
             if solver := self._factorise(active, rescue, load):
                 return solver
         raise ValueError("the covariance is not positive semi-definite")
 
-    def sphericity(self) -> float:
-        p, trace = len(self.variances), self.variances.sum()
-        return min(p * self._spread(trace) / (p - 1), 1.0) if p > 1 and trace > 0 else 0.0
+    @abstractmethod
+    def sphericity(self) -> float: ...
+
+    @abstractmethod
+    def shrunk_variances(self) -> np.ndarray: ...
 
     @abstractmethod
     def with_rho(self, rho: float) -> "ShrunkMatrix": ...
@@ -91,11 +93,7 @@ class ShrunkMatrix(ABC):
         """wᴴ·R·w."""
 
     @abstractmethod
-    def _factorise(self, active: np.ndarray, rescue: float, load: float) -> Solver | None: ...
-
-    @abstractmethod
-    def _spread(self, trace: float) -> float:
-        """‖S / trace − I / p‖²."""
+    def _factorise(self, active: np.ndarray, rescue: float, load: Any) -> Solver | None: ...
 
 
 class DenseMatrix(ShrunkMatrix):
@@ -115,20 +113,22 @@ class DenseMatrix(ShrunkMatrix):
     def power(self, weights: np.ndarray) -> np.ndarray:
         return np.maximum(np.vecdot(weights, weights @ self._shrunk.T).real, 0)
 
-    def _factorise(self, active: np.ndarray, rescue: float, load: float) -> Solver | None:
+    def _factorise(self, active: np.ndarray, rescue: float, load: Any) -> Solver | None:
         matrix = self._shrunk if active.all() else self._shrunk[active][:, active]
-        if rescue or load:
+        if rescue or np.any(load):
             matrix = matrix + np.diag(rescue * self.target[active] + load)
-        factor = _cholesky(matrix)
+        factor = cholesky(matrix)
         if factor is None:
             return None
         if not rescue and (factor.diagonal().real ** 2 <= SINGULAR * matrix.diagonal().real).any():
             return None
         return _Cholesky(active, factor)
 
-    def _spread(self, trace: float) -> float:
-        p = len(self.variances)
-        return float(np.linalg.norm(self._sample / trace - np.eye(p) / p) ** 2)
+    def sphericity(self) -> float:
+        return float(sphericity_of(self._sample))
+
+    def shrunk_variances(self) -> np.ndarray:
+        return self._shrunk.diagonal().real
 
 
 class LowRankMatrix(ShrunkMatrix):
@@ -164,18 +164,22 @@ class LowRankMatrix(ShrunkMatrix):
         along = np.sum(abs(weights.conj() @ self.basis.T) ** 2, axis=-1)
         return (1 - self.rho) * along + self.rho * (abs(weights) ** 2 @ self.target)
 
-    def _factorise(self, active: np.ndarray, rescue: float, load: float) -> Solver | None:
+    def _factorise(self, active: np.ndarray, rescue: float, load: Any) -> Solver | None:
         floor = (self.rho + rescue) * self.target[active] + load
         if not rescue and (floor <= SINGULAR * self.target[active]).any():
             return None
         roots = np.sqrt(floor)
         scaled = (self.basis if active.all() else self.basis[:, active]) * (np.sqrt(1 - self.rho) / roots)
-        factor = _cholesky(np.eye(len(scaled)) + scaled.conj() @ scaled.T)
+        factor = cholesky(np.eye(len(scaled)) + scaled.conj() @ scaled.T)
         return None if factor is None else _Woodbury(active, roots, scaled, factor)
 
-    def _spread(self, trace: float) -> float:
-        gram = self.basis @ self.basis.conj().T / trace
-        return max(float(np.vdot(gram, gram).real) - 1 / len(self.target), 0.0)
+    def sphericity(self) -> float:
+        p, trace = len(self.variances), self.variances.sum()
+        gram = self.basis @ self.basis.conj().T / (trace or 1)
+        return min(max(p * float(np.vdot(gram, gram).real) - 1, 0.0) / (p - 1), 1.0)
+
+    def shrunk_variances(self) -> np.ndarray:
+        return (1 - self.rho) * self.variances + self.rho * self.target
 
 
 class _Cholesky(Solver):
@@ -215,6 +219,13 @@ class _Woodbury(Solver):
         return 2 * float(np.log(self._roots).sum()) + self._small.log_determinant()
 
 
+def sphericity_of(S: np.ndarray) -> np.ndarray:
+    """p/(p − 1)·‖S / tr S − I/p‖², and 0 for one channel or no spread."""
+    p, trace = S.shape[-1], S.trace(axis1=-2, axis2=-1).real[..., None, None]
+    excess = S / np.where(trace > 0, trace, 1) - (trace > 0) * np.eye(p) / p
+    return np.minimum(p * np.sum(abs(excess) ** 2, axis=(-2, -1)) / max(p - 1, 1), 1) * (p > 1)
+
+
 def as_correlation(matrix: np.ndarray) -> np.ndarray:
     """Scaled to a diagonal of ones. A channel whose diagonal entry is 0 is correlated with no other."""
     roots = np.sqrt(matrix.diagonal(0, -2, -1).real)
@@ -224,7 +235,7 @@ def as_correlation(matrix: np.ndarray) -> np.ndarray:
     return correlation
 
 
-def _cholesky(matrix: np.ndarray) -> np.ndarray | None:
+def cholesky(matrix: np.ndarray) -> np.ndarray | None:
     from scipy.linalg import lapack
 
     factor, failure = (lapack.zpotrf if matrix.dtype.kind == "c" else lapack.dpotrf)(matrix, lower=1)

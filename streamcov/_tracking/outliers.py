@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._util.huber import CHANNELS, LAST, note_moves, slack, thinness
+from .._util.options import Options
+
 FIRST_ROWS = 10
 _TAIL = 0.01
-_REACH = 3.0  # No Gaussian sample lies so many limits out, so `Huber.bias` holds.
-_FARTHEST = 1e300
 
 
 class Huber(NamedTuple):
@@ -36,34 +37,29 @@ def huber(channels: int, is_complex: bool) -> Huber:
     return Huber(float(edge / bias / (1 + is_complex)), bias, float(chdtri(k, 0.5) / (1 + is_complex)))
 
 
-class Recent(NamedTuple):
-    """The d² of the last three samples, in units of the limit."""
-
-    oldest: float = 0.0
-    middle: float = 0.0
-    newest: float = 0.0
-
-    def weight(self, excess: float) -> float:
-        """Of the next sample, whose d² is `excess` limits.
-
-        Huber's weight alone lets every outlier add a limit's worth, a bias that no length of stream removes.
-        So it falls faster for a sample far beyond those before it. After a true change they are far too.
-        """
-        if excess <= 1:
-            return 1.0
-        return min(1.0, _REACH * max(1.0, sorted(self)[1]) / excess) ** 2 / excess
-
-    def then(self, excess: float) -> "Recent":
-        return Recent(self.middle, self.newest, min(excess, _FARTHEST))
+def new_watch(channels: int, parts: int) -> np.ndarray:
+    return np.zeros(CHANNELS + (LAST + parts) * channels)
 
 
-def first_weights(rows: np.ndarray, diagonal: bool, center: bool) -> np.ndarray:
+def note_row(watch: np.ndarray, row: np.ndarray) -> None:
+    doubles = np.where(np.isfinite(row), row, np.nan).view(float)
+    note_moves(watch, doubles.tolist(), len(row), len(doubles) // len(row))
+
+
+def slacks(watch: np.ndarray, variances: np.ndarray, n_effective: float, options: Options) -> np.ndarray:
+    """What is added to the diagonal of the estimate, which is `variances`, before it judges a sample."""
+    p, rho = len(variances), None if options.nonlinear else options.fixed_rho
+    thin = 0.0 if rho is None else thinness(n_effective - options.ddof, p, rho)
+    return np.array([slack(watch, i, p, variance, thin) for i, variance in enumerate(variances.tolist())])
+
+
+def first_weights(rows: np.ndarray, options: Options) -> np.ndarray:
     """For a stream's first rows, by their distance from their median, which no outlier can move."""
     holes = np.repeat(~np.isfinite(rows), 1 + np.iscomplexobj(rows), axis=1)
     parts = np.ma.array(np.where(holes, 0, np.ascontiguousarray(rows).view(float)), mask=holes)
-    squares = (parts - np.ma.median(parts, axis=0) if center else parts) ** 2
-    if diagonal:
-        squares = squares / np.ma.masked_equal(np.ma.median(squares, axis=0) + 1e-3 * squares.mean(axis=0), 0)
+    squares = (parts - np.ma.median(parts, axis=0) if options.center else parts) ** 2
+    if options.diagonal:  # A channel that mostly stands still has no scale, and takes no part.
+        squares = squares / np.ma.masked_equal(np.ma.median(squares, axis=0), 0)
     lengths, constants = squares.mean(axis=1).filled(0), huber(rows.shape[1], np.iscomplexobj(rows))
     # Channels that move together spread these lengths as widely as one channel would. That limit is
     # lenient, so the weights fall twice as steeply as Huber's.

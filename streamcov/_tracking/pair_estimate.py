@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.options import Options
+from .._util.rules import LEAST_EIGENVALUE
 from .spectral import in_units, intensity
 from .targets import targets_of, with_constants
-
-_LEAST_EIGENVALUE = 1e-8
 
 
 class PairMoments(NamedTuple):
@@ -59,12 +58,8 @@ def pair_estimate(
     estimate = (1 - shares) * scaled + rho * np.eye(p)
     products = np.outer(scaled.diagonal().real, scaled.diagonal().real)
     doubts = (products - abs(scaled) ** 2) ** 2 / np.where(products > 0, products, 1) * (1 / n - 1 / n.max())
-    floor = max(rho + np.sqrt(p * np.median(doubts[beside])) / 2, _LEAST_EIGENVALUE)
-    values, vectors = np.linalg.eigh(estimate)
-    if values[0] < floor:
-        raised = (vectors * np.maximum(values, floor)) @ vectors.conj().T
-        back = np.sqrt(np.maximum(estimate.diagonal().real, _LEAST_EIGENVALUE) / raised.diagonal().real)
-        estimate = raised * back[:, None] * back
+    floor = max(rho + np.sqrt(p * np.median(doubts[beside])) / 2, LEAST_EIGENVALUE)
+    estimate = with_floor(estimate, floor)
     # A channel that has no spread yet, for want of samples, is all target.
     shrunk = np.diag(np.where(targets > 0, 0, targets.max() * (not options.diagonal))).astype(S.dtype)
     if options.pooled:
@@ -72,3 +67,13 @@ def pair_estimate(
     roots = np.sqrt(targets[targets > 0])
     shrunk[active] = estimate * roots[:, None] * roots
     return (shrunk + shrunk.conj().T) / 2, S, rho
+
+
+def with_floor(estimate: np.ndarray, floor: float) -> np.ndarray:
+    """With no eigenvalue under `floor`, and then scaled back to the same diagonal."""
+    values, vectors = np.linalg.eigh(estimate)
+    if values[0] >= floor:
+        return estimate
+    raised = (vectors * np.maximum(values, floor)) @ vectors.conj().T
+    back = np.sqrt(np.maximum(estimate.diagonal().real, LEAST_EIGENVALUE) / raised.diagonal().real)
+    return raised * back[:, None] * back

@@ -32,16 +32,18 @@ def empty_outputs(count: int, channels: int, dtype: np.dtype, matrices: bool = T
     return both, np.empty((count, size)), np.empty((count, 4))
 
 
-def both_matrices(outputs: Outputs, dtype: np.dtype, members: tuple[int, ...]) -> np.ndarray:
-    p = outputs[1].view(dtype).shape[1]
-    return outputs[0].view(dtype).reshape(2, *members, p, p)
+class Reading:
+    """The present estimates of a store's members. `matrices` views the shrunk and the sample covariances."""
 
+    def __init__(self, outputs: Outputs, dtype: np.dtype, members: tuple[int, ...]) -> None:
+        self.outputs, self._members, self._means = outputs, members, outputs[1].view(dtype)
+        p = self._means.shape[1]
+        self.matrices = outputs[0].view(dtype).reshape(len(outputs[0]), *members, p, p)
 
-def summary_of(outputs: Outputs, dtype: np.dtype, members: tuple[int, ...]) -> Summary:
-    means = outputs[1].view(dtype)
-    if members:
-        return Summary(means.copy(), *outputs[2].T.copy())
-    return Summary(means[0].copy(), *outputs[2][0].tolist())
+    def summary(self) -> Summary:
+        if self._members:
+            return Summary(self._means.copy(), *self.outputs[2].T.copy())
+        return Summary(self._means[0].copy(), *self.outputs[2].tolist()[0])
 
 
 def as_estimates(outputs: Outputs, dtype: np.dtype, *shape: int) -> Estimate:

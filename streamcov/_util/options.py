@@ -151,7 +151,12 @@ class Options:
         rule = {"auto": "oas", "lw": "rblw"}.get(str(self.shrinkage), self.shrinkage)
         return dataclasses.replace(self, outliers=None, shrinkage=rule)
 
-    def decay_over(self, dt: np.ndarray) -> np.ndarray:
+    def of_member(self, index: int) -> "Options":
+        if self.matrix and self.matrix.matrix.ndim == 3:
+            return dataclasses.replace(self, target=TargetMatrix(self.matrix.matrix[index]))
+        return self
+
+    def decay_over(self, dt: Any) -> np.ndarray:
         with np.errstate(under="ignore", over="ignore"):
             return np.where(dt == 1, self.decay, np.exp2(-self.rate * dt))
 

@@ -51,6 +51,8 @@ def gaussian_m4(n: Value, t1: Value, t2: Value, circular: int) -> Value:
 CROWD = 3.5  # Deviations of a log variance from the median, within which it is pooled in full.
 MOST_OVER_QUARTILE = 3.0  # The most that the kurtosis may be, over the upper quartile of the channels' own.
 
+LEAST_EIGENVALUE = 1e-8  # Of a pairwise estimate, in the target's units.
+
 
 def log_variance(n: Value, k: Value, parts: int) -> Value:
     """The variance of the logarithm of a sample variance: two terms of the trigamma function's series."""

@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 # The last three are how batch schedulers say that time is up.
 _ENDING = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGUSR1", "SIGUSR2")
 ENDING_SIGNALS = tuple(getattr(signal, name) for name in _ENDING if hasattr(signal, name))
+# Those whose handlers commonly raise. Timeouts use the alarm.
+_RAISING = (signal.SIGINT, *ENDING_SIGNALS, *([signal.SIGALRM] if hasattr(signal, "SIGALRM") else []))
 
 
 class Stopped(KeyboardInterrupt, SystemExit):
@@ -34,3 +36,16 @@ def handling_signals(handler: Any, *numbers: int) -> Iterator[None]:
     finally:
         for number, previous in before.items():
             signal.signal(number, previous)
+
+
+@contextmanager
+def deferring_signals() -> Iterator[list[tuple[int, Any]]]:
+    """Hold Ctrl-C and its like back until the end. Yields the list of those that wait, to stop early by."""
+    waiting: list[tuple[int, Any]] = []
+    handlers = {number: handler for number in _RAISING if callable(handler := signal.getsignal(number))}
+    try:
+        with handling_signals(lambda *heard: waiting.append(heard), *handlers):
+            yield waiting
+    finally:
+        for number, frame in waiting:
+            handlers[number](number, frame)

@@ -1,6 +1,5 @@
-"""Takes labelled input apart: pandas, polars and Arrow, without importing any of them."""
+"""Takes labelled input apart: a pandas Series, or any table that narwhals knows."""
 
-import warnings
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ Names = tuple[Any, ...]
 
 
 class Labelled(NamedTuple):
-    """`times` is the table's first datetime column, or else its index, if that holds times."""
+    """`times` is the table's index if that holds times, or else its first column that does."""
 
     values: Any
     names: Names | None = None
@@ -20,48 +19,57 @@ class Labelled(NamedTuple):
 
 
 def unwrap(given: Any, name: str) -> Labelled:
-    library = type(given).__module__.partition(".")[0]
-    if library == "numpy" or not hasattr(given, "__array__"):
+    if isinstance(given, np.ndarray | np.generic) or not hasattr(given, "__array__"):
         return Labelled(given)
-    if hasattr(given, "iloc"):
-        return _pandas_frame(given, name) if given.ndim == 2 else _pandas_row(given)
-    names = getattr(given, "column_names", None) or getattr(given, "columns", None)
-    if names is None or library not in ("polars", "pyarrow"):
+    if hasattr(given, "iloc") and given.ndim == 1:
+        return _row(given)
+    import narwhals as nw
+
+    # Only pandas can tell which columns of an Arrow table it stored there as its index.
+    if hasattr(given, "to_pandas") and getattr(given.schema, "pandas_metadata", None):
+        given = given.to_pandas()
+    elif hasattr(given, "column_names"):
+        given = nw.from_arrow(given, backend="pyarrow")
+    names = None
+    if hasattr(given, "iloc"):  # Its labels may be of any type, and may repeat.
+        names, given = given.columns.tolist(), given.set_axis(range(given.shape[1]), axis=1)
+    frame = nw.from_native(given, eager_only=True, pass_through=True)
+    if not isinstance(frame, nw.DataFrame):
         return Labelled(given)
-    columns = [
-        np.asarray(given[:, index] if library == "polars" else given.column(index))
-        for index in range(len(names))
-    ]
-    clocks = [_holds_times(column) for column in columns]
-    numbers = [as_numbers(column, name) for column, clock in zip(columns, clocks, strict=True) if not clock]
-    values = np.column_stack(numbers) if numbers else np.empty((len(columns[0]), 0))
-    return Labelled(values, _without(names, clocks), columns[clocks.index(True)] if any(clocks) else None)
-
-
-def _pandas_frame(frame: Any, name: str) -> Labelled:
     clocks = [
-        dtype.kind in "Mm" or (dtype.kind == "O" and _holds_times(np.asarray(frame.iloc[:1, index])))
-        for index, dtype in enumerate(frame.dtypes)
+        column
+        for column, kind in frame.schema.items()
+        if kind.is_temporal() or (kind == nw.Object and _holds_times(frame.get_column(column)[:1].to_numpy()))
     ]
-    if any(clocks):
-        return Labelled(
-            frame.loc[:, ~np.array(clocks)],
-            _without(frame.columns, clocks),
-            frame.iloc[:, clocks.index(True)],
-        )
-    return Labelled(
-        frame,
-        tuple(frame.columns.tolist()),
-        frame.index if _holds_times(np.asarray(frame.index[:1])) else None,
-    )
+    times = nw.maybe_get_index(frame)
+    if times is None or not _holds_times(np.asarray(times[:1])):
+        times = frame.get_column(clocks[0]).to_numpy() if clocks else None
+    labels = zip(names or frame.columns, frame.columns, strict=True)
+    numbers = frame.drop(clocks) if clocks else frame
+    values = as_numbers(numbers.to_numpy(), name) if numbers.columns else np.empty((len(frame), 0))
+    return Labelled(values, tuple(label for label, column in labels if column not in clocks), times)
 
 
-def _pandas_row(row: Any) -> Labelled:
+def _row(row: Any) -> Labelled:
     values, names = row.to_numpy(), row.index.tolist()
-    clocks = [isinstance(value, date | timedelta) for value in values] if values.dtype.kind == "O" else []
-    if any(clocks):
-        return Labelled(values[~np.array(clocks)], _without(names, clocks), values[clocks.index(True)])
-    return Labelled(values, tuple(names), row.name if isinstance(row.name, date | timedelta) else None)
+    time = row.name if isinstance(row.name, date | timedelta) else None
+    if values.dtype.kind == "O":
+        clocks = np.array([isinstance(value, date | timedelta) for value in values], bool)
+        time = values[clocks][0] if time is None and clocks.any() else time
+        values, names = values[~clocks], row.index[~clocks].tolist()
+    return Labelled(values, tuple(names), time)
+
+
+def row_labels(given: Any, t: Any, rows: np.ndarray) -> Any:
+    """Of some rows of a table: `t` if that is given, or else its times or its index, if it has any."""
+    labels = t if np.ndim(t) else unwrap(given, "X").times
+    if labels is None and hasattr(given, "iloc"):
+        labels = given.index
+    if labels is None:
+        return None
+    return (
+        labels[rows] if hasattr(labels, "is_") else np.asarray(labels)[rows]
+    )  # A pandas index keeps its zone.
 
 
 def _holds_times(column: np.ndarray) -> bool:
@@ -70,28 +78,44 @@ def _holds_times(column: np.ndarray) -> bool:
     )
 
 
-def _without(names: Any, clocks: list[bool]) -> Names:
-    return tuple(name for name, clock in zip(list(names), clocks, strict=True) if not clock)
-
-
 def aligned(table: Labelled, known: Names | None, name: str, holes: bool = False) -> Any:
-    """The values in the order of the `known` names. With `holes`, names that are absent get NaN."""
+    """The values in the order of the `known` names. With `holes`, names that are absent get NaN.
+
+    Names are matched as text, since a checkpoint holds some of them only so.
+    """
     if known is None or table.names is None or table.names == known:
         return table.values
-    columns = {label: column for column, label in enumerate(table.names)}
-    unique = len(columns) == len(table.names) and len(set(known)) == len(known)
-    if unique and (columns.keys() == set(known) or (holes and columns.keys() < set(known))):
-        values = as_numbers(table.values, name)
-        padded = np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1)
-        return padded[..., [columns.get(label, -1) for label in known]]
-    if len(table.names) == len(known):
-        ours, theirs = next(pair for pair in zip(known, table.names, strict=True) if pair[0] != pair[1])
-        warnings.warn(
-            f"{name} has other names than the tracker, such as {theirs!r} for {ours!r}, "
-            f"so it is taken by position",
-            stacklevel=4,
+    ours, theirs = ([_as_text(label) for label in names] for names in (known, table.names))
+    columns = {label: column for column, label in enumerate(theirs)}
+    if ours == theirs or (_is_numbering(table.names) and not columns.keys() & set(ours)):
+        return table.values
+    unknown, absent = [x for x in theirs if x not in set(ours)], [x for x in ours if x not in columns]
+    if unknown or (absent and not holes):
+        faults = [f"has the unknown {_listed(unknown)}"] * bool(unknown) + [
+            f"lacks {_listed(absent)}"
+        ] * bool(absent)
+        raise ValueError(
+            f"{name} {' and '.join(faults)}, so its {len(theirs)} channels do not match the {len(ours)} "
+            "that are known by name; rename them, or give .to_numpy() to take them by position"
         )
-    return table.values
+    if len(columns) < len(theirs) or len(set(ours)) < len(ours):
+        raise ValueError(f"{name} has its channels in another order, and some of them share a name")
+    values = as_numbers(table.values, name)
+    padded = np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1)
+    return padded[..., [columns.get(label, -1) for label in ours]]
+
+
+def _as_text(label: Any) -> Any:
+    return tuple(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def _listed(labels: list[Any]) -> str:
+    return ", ".join(map(repr, labels[:5])) + ", ..." * (len(labels) > 5)
+
+
+def _is_numbering(names: Names) -> bool:
+    """pandas' own numbering labels nothing."""
+    return names == tuple(range(len(names)))
 
 
 def by_name(given: Any, known: Names | None, name: str, holes: bool = False) -> Any:
@@ -100,9 +124,9 @@ def by_name(given: Any, known: Names | None, name: str, holes: bool = False) -> 
 
 
 def labels_of(given: Any, name: str) -> Names | None:
-    """Of a vector or a matrix that is an argument, not a sample. pandas' own numbering labels nothing."""
+    """Of a vector or a matrix that is an argument, not a sample."""
     names = unwrap(given, name).names
-    return None if names == tuple(range(len(names or ()))) else names
+    return None if _is_numbering(names or ()) else names
 
 
 def in_order_of(known: Names | None, given: Any, name: str) -> Any:

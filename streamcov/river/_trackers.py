@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._tracking import contents
+from .._tracking import variants
 from .._tracking.engine import Engine
 from .._tracking.facade import around, engine_of
 from .._tracking.matrices import ShrunkMatrix
 from .._tracking.pair_estimate import PairMoments
-from .._tracking.pairwise import holed_store
 from .._tracking.tracker import CovarianceTracker
 from .._util.options import Options
 
@@ -50,10 +49,8 @@ def matrix_of(tracker: CovarianceTracker) -> ShrunkMatrix:
 
 def pair_moments(tracker: CovarianceTracker) -> PairMoments | None:
     """None if the memory holds no hole."""
-    engine = engine_of(tracker)
-    if not engine.options.pairwise or (store := holed_store(engine.store)) is None:
-        return None
-    return engine.cached("pairs", lambda: store.all_sums().moments(engine.options))
+    sums = variants.pair_sums(engine := engine_of(tracker))
+    return engine.cached("pair moments", lambda: sums.moments(engine.options)) if sums else None
 
 
 def counts_of(tracker: CovarianceTracker) -> np.ndarray | None:
@@ -64,8 +61,8 @@ def counts_of(tracker: CovarianceTracker) -> np.ndarray | None:
 
 def seen_of(tracker: CovarianceTracker) -> np.ndarray | bool:
     """Which channels of a real tracker have a mean."""
-    store = holed_store(engine_of(tracker).store)
-    return store.all_sums().seen if store else True
+    sums = variants.pair_sums(engine_of(tracker))
+    return sums.seen if sums else True
 
 
 def add_constant_channels(tracker: CovarianceTracker, levels: np.ndarray) -> np.ndarray:
@@ -73,15 +70,16 @@ def add_constant_channels(tracker: CovarianceTracker, levels: np.ndarray) -> np.
     engine = engine_of(tracker)
     levels = levels.astype(complex) if engine.is_complex else levels.real.astype(float)
     if engine.channels:
-        held = contents.with_channels(engine.export()[1], levels, engine.options.diagonal)
-        engine.replace(engine.channels + len(levels), engine.is_complex, held)
+        variants.with_channels(
+            engine, np.append(np.arange(engine.channels), np.full(len(levels), -1)), levels
+        )
     return levels
 
 
 def whole_copy(tracker: CovarianceTracker) -> CovarianceTracker | None:
     """With no pairwise sums, or None if the memory needs those."""
     engine = engine_of(tracker)
-    if holed_store(engine.store):
+    if variants.pair_sums(engine):
         return None
     return _copy(tracker, dataclasses.replace(engine.options, on_invalid="raise"))
 
@@ -98,41 +96,20 @@ def with_channels(tracker: CovarianceTracker, order: np.ndarray) -> CovarianceTr
 
     A tracker that has met no hole can only drop channels that are constant.
     """
-    engine = engine_of(tracker)
-    if engine.store and not engine.options.pairwise and (order >= 0).all():
-        held = contents.reordered(engine.export()[1], order, engine.options.diagonal)
-        engine.replace(len(order), engine.is_complex, held)
-    elif engine.store:
-        engine = engine_of(tracker := for_holes(tracker))
-        engine.replace(len(order), engine.is_complex, engine.required_store().with_channels(order))
-    return tracker
+    engine = variants.with_channels(engine_of(tracker), order)
+    return tracker if engine is engine_of(tracker) else around(engine, CovarianceTracker)
 
 
 def with_options(tracker: CovarianceTracker, options: Options) -> CovarianceTracker:
     """A copy that goes on with another rule or another rate of forgetting."""
     old = engine_of(tracker).options
-    if (old.mixture, old.timed) != (options.mixture, options.timed):
-        raise ValueError("cannot change between a memory in steps, one in time and halflife='auto'")
     return _copy(tracker, dataclasses.replace(options, on_invalid="pairwise" if old.pairwise else "raise"))
 
 
 def _copy(tracker: CovarianceTracker, options: Options) -> CovarianceTracker:
-    meta, held = engine_of(tracker).export()
-    needs_m4 = options.needs_m4 and not options.outliers
-    if "fourth" in held and not needs_m4:
-        held |= {"third": held["third"][:, :0], "fourth": held["fourth"][:, :0, :0]}
-    elif "fourth" in held and not held["fourth"].size:
-        raise ValueError(
-            f"cannot change shrinkage to {options.shrinkage!r}: it needs fourth moments, which "
-            f"{engine_of(tracker).options.shrinkage!r} has not kept"
-        )
-    return around(Engine.restored(meta | {"options": options.arguments()}, held), CovarianceTracker)
+    return around(variants.with_options(engine_of(tracker), options), CovarianceTracker)
 
 
 def fourth_moments(tracker: CovarianceTracker) -> np.ndarray:
     """The weighted means of d_i²·d_j², for a real tracker that has the diagonal target and keeps them."""
-    held = engine_of(tracker).export()[1]
-    if "fourth" in held:
-        return held["fourth"][0] / held["weight_sums"][0, 0]
-    weights, squares = held["weights"][0], (held["samples"][0] - tracker.mean) ** 2
-    return (squares.T * (weights / weights.sum())) @ squares
+    return variants.fourth_moments(engine_of(tracker))

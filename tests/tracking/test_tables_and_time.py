@@ -46,11 +46,12 @@ def test_columns_are_aligned_by_name_and_time_is_no_channel(frame, convert, tmp_
     assert_close(tracker.mahalanobis(convert(table[list("cab")])), tracker.mahalanobis(frame.to_numpy()))
 
 
-def test_other_names_go_by_position_with_a_warning(frame):
+def test_other_names_are_refused(frame):
     tracker = sc.CovarianceTracker()
     tracker.update_many(frame[:100])
-    with pytest.warns(UserWarning, match="'x' for 'b'.*by position"):
+    with pytest.raises(ValueError, match=r"unknown 'x' and lacks 'b'.*to_numpy"):
         tracker.update_many(frame[100:].rename(columns={"b": "x"}))
+    tracker.update_many(pd.DataFrame(frame[100:].to_numpy()))
     assert_same(tracker, sc.estimate(frame.to_numpy()))
     tracker.reset()
     assert tracker.names is None

@@ -1,33 +1,21 @@
 """Shrinkage towards a matrix T = L·Lᴴ: the identity target's store, for the samples L⁻¹x."""
 
-import dataclasses
-from collections.abc import Callable
-
 import numpy as np
 
-from .._util.inputs import COMPLEX
-from .._util.options import Options
-from .block import Block
-from .factors import Factors
-from .readings import Outputs, empty_outputs
-from .store import Maker, Wrapper
+from ..._util.options import Options
+from ..block import Block
+from ..factors import Factors
+from ..readings import Outputs, Reading, empty_outputs
+from ..store import Fill, Store, Wrapper
 
 
 class WhitenedStore(Wrapper):
-    def __init__(
-        self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...], make: Maker
-    ) -> None:
+    def __init__(self, options: Options, inner: Store) -> None:
+        super().__init__(options, inner)
         assert options.matrix
-        super().__init__(options, channels, is_complex or options.matrix.root.dtype == COMPLEX, members, make)
         self._root, self._whitener = (
             M.astype(self.dtype) for M in (options.matrix.root, options.matrix.whitener)
         )
-
-    def inner_options(self) -> Options:
-        return dataclasses.replace(self.options, target="identity")
-
-    def reorder(self, order: np.ndarray) -> None:
-        raise ValueError("cannot merge: the channels' names are in another order, and the target's is fixed")
 
     def _whiten(self, rows: np.ndarray) -> np.ndarray:
         # Not BLAS, whose rounding depends on a row's place in the block: equal samples must stay equal.
@@ -56,28 +44,24 @@ class WhitenedStore(Wrapper):
     def revert(self, sample: np.ndarray, weight: float) -> bool:
         return self.inner.revert(self._whiten(sample), weight)
 
-    def read(self) -> Outputs:
-        outputs = self.inner.read()
-        self._colour(outputs)
-        return outputs
+    def read(self, matrices: bool = True) -> Reading:
+        both, means, summaries = (output.copy() for output in self.inner.read(matrices).outputs)
+        self._colour((both, means, summaries))
+        return Reading((both, means, summaries), self.dtype, self.members)
 
     def variances(self, factors: Factors) -> np.ndarray:
         # R = (1 − ρ)·S + ρ·level·T would give these too, but loses a dead channel's zero to cancellation.
-        sample = self.inner.matrices()[0][1]
+        sample = self.inner.read().matrices[1]
         return np.nan_to_num(np.vecdot(self._root, self._root @ sample).real).reshape(self.count, -1).clip(0)
 
-    def new_factors(self) -> Factors:
-        factors = self.inner.new_factors()
-        factors.put_rows("root", np.broadcast_to(self._root, (self.count, self.channels, self.channels)))
-        return factors
-
-    def filler(self, factors: Factors) -> Callable[[], None]:
+    def factors(self) -> tuple[Factors, Fill]:
         if not self.inner.states:
-            return super().filler(factors)
-        fill_white = self.inner.filler(factors)
+            return super().factors()
+        factors, fill_white = self.inner.factors()
+        factors.put_rows("root", np.broadcast_to(self._root, (self.count, self.channels, self.channels)))
 
         def fill() -> None:
             fill_white()
             factors.colour()
 
-        return fill
+        return factors, fill

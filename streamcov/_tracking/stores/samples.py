@@ -1,24 +1,22 @@
 """A window shorter than the number of channels, stored as its samples: no p × p matrix is needed."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels import blocks, tracking
-from .._kernels.intake import all_within
-from .._kernels.layout import ANCHOR, SUMS
-from .._util.errors import require_memory
-from .._util.inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT
-from .._util.options import Options
-from .._util.rules import gaussian_m4
-from . import contents
-from .block import Block, repeated
-from .matrices import LowRankMatrix
-from .readings import Outputs, Summary
-from .states import make_plan
-from .store import Store
-from .targets import kurtosis, targets_of, with_constants
+from ..._kernels import blocks, tracking
+from ..._kernels.layout import ANCHOR, SUMS
+from ..._util.errors import require_memory
+from ..._util.inputs import COMPLEX, REAL
+from ..._util.options import Options
+from ..._util.rules import gaussian_m4
+from .. import contents
+from ..block import Block, is_plain, repeated
+from ..matrices import LowRankMatrix
+from ..readings import Reading, Summary
+from ..states import make_plan
+from ..store import Step, Store
+from ..targets import kurtosis, targets_of, with_constants
 
 _LEAST_CHANNELS = 512
 
@@ -37,21 +35,20 @@ class SampleStore(Store):
         require_memory(size, f"tracking {channels:,} channels over a window of {window:,}")
         self._rows, self._weights = np.zeros((window, channels), self.dtype), np.zeros(window)
         self._analysis: tuple[Summary, LowRankMatrix] | None = None
-        self._n = 0
+        self._n, self.pace = 0, 1 << 30
 
     @property
     def n(self) -> int:
         return self._n
 
-    def stepper(self) -> Callable[[np.ndarray, float, float], bool]:
+    def stepper(self) -> Step:
         return self._step
 
     def _step(self, x: np.ndarray, weight: float, dt: float) -> bool:
-        plain = len(x) == self.channels and dt == 1 and SMALLEST_WEIGHT <= weight <= LARGEST_WEIGHT
-        if not (plain and all_within(np.ascontiguousarray(x).view(REAL), LARGEST_VALUE)):
+        if not (dt == 1 and is_plain(x, self.channels, weight)):
             return False
-        self._rows[self.n % self._window], self._weights[self.n % self._window] = x, weight
-        self._n, self._analysis = self.n + 1, None
+        slot = self._n % self._window
+        self._rows[slot], self._weights[slot], self._n, self._analysis = x, weight, self._n + 1, None
         return True
 
     def extend(self, block: Block) -> None:
@@ -62,13 +59,11 @@ class SampleStore(Store):
         self._rows[slots], self._weights[slots] = recent.rows, recent.weights
         self._n, self._analysis = n, None
 
-    def read(self) -> Outputs:
+    def read(self, matrices: bool = True) -> Reading:
         summary, matrix = self._analyse()
-        mean = summary.mean.view(REAL)[None].copy()
-        return matrix.expand().view(REAL).reshape(2, 1, -1), mean, np.array([summary[1:]], REAL)
-
-    def summary(self) -> Summary:
-        return self._analyse()[0]
+        both = matrix.expand().view(REAL).reshape(2, 1, -1) if matrices else np.empty((0, 1, 2))
+        outputs = both, summary.mean.view(REAL)[None].copy(), np.array([summary[1:]], REAL)
+        return Reading(outputs, self.dtype, ())
 
     def matrix(self) -> LowRankMatrix:
         return self._analyse()[1]

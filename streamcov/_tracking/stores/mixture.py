@@ -1,27 +1,27 @@
 """`halflife="auto"`: eight memories side by side, blended by how well each has foreseen the samples."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels import mixture
-from .._kernels.lanes import WIDTH, allocate
-from .._kernels.report import N_EFFECTIVE, N
-from .._util.inputs import COMPLEX, REAL
-from .._util.options import Options
-from . import contents
-from .block import Block
-from .factors import Factors
-from .readings import Outputs
-from .states import States
-from .store import Store
+from ..._kernels import mixture
+from ..._kernels.lanes import WIDTH, allocate
+from ..._kernels.report import N_EFFECTIVE, N
+from ..._util.inputs import COMPLEX, REAL
+from ..._util.options import Options
+from .. import contents
+from ..block import Block
+from ..factors import Factors
+from ..readings import Reading
+from ..states import States
+from ..store import Fill, Step, Store
 
 
 class MixtureStore(Store):
     def __init__(self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...]) -> None:
         super().__init__(options, channels, is_complex, members)
         self._lane_options = dataclasses.replace(options, mixture=False, halflife=mixture.HALFLIVES[0])
+        self.pace = max((1 << 29) // (self.size**3 + (1 << 13)), 1)
         self._lanes = States(self._lane_options, channels, is_complex, WIDTH)
         self._work = Factors(WIDTH, channels, self.dtype, True)
         self._blend = allocate(1, len(mixture.BLEND), wide=True)[0]
@@ -43,12 +43,13 @@ class MixtureStore(Store):
     def n(self) -> int:
         return self._lanes.n
 
+    @property
     def halflife(self) -> float:
         """The shares' geometric mean. The endless memory counts as four times the next, or the age."""
         halflives = np.minimum(mixture.HALFLIVES, max(4 * mixture.HALFLIVES[-2], self.n))
         return float(np.exp(self._blend[mixture.SHARES] @ np.log(halflives)))
 
-    def stepper(self) -> Callable[[np.ndarray, float, float], bool]:
+    def stepper(self) -> Step:
         return mixture.update.prepared(*self._fixed, then=(np.empty(0, self.dtype), 1.0, 1.0))
 
     def extend(self, block: Block) -> None:
@@ -56,15 +57,20 @@ class MixtureStore(Store):
             *self._fixed, np.ascontiguousarray(block.rows).view(REAL), block.weights, block.times
         )
 
-    def read(self) -> Outputs:
-        (matrices, means, summaries), shares = self._lanes.read(), self._blend[mixture.SHARES]
+    def read(self, matrices: bool = True) -> Reading:
+        (both, means, summaries), shares = (
+            self._lanes.read(matrices, (WIDTH,)).outputs,
+            self._blend[mixture.SHARES],
+        )
         summary, counts = shares @ summaries, summaries[:, N_EFFECTIVE]
         summary[N], summary[N_EFFECTIVE] = self.n, 1 / (shares @ (1 / counts)) if counts.all() else 0
         # From one lane, so that a constant channel's mean stays exactly that constant.
-        return (shares @ matrices)[:, None], (means[0] + shares @ (means - means[0]))[None], summary[None]
+        outputs = (shares @ both)[:, None], (means[0] + shares @ (means - means[0]))[None], summary[None]
+        return Reading(outputs, self.dtype, ())
 
-    def filler(self, factors: Factors) -> Callable[[], None]:
-        return mixture.take_blend.prepared(*self._fixed[2:], factors.plan, factors.memory[0])
+    def factors(self) -> tuple[Factors, Fill]:
+        factors = Factors(1, self.channels, self.dtype, False)
+        return factors, mixture.take_blend.prepared(*self._fixed[2:], factors.plan, factors.memory[0])
 
     def export(self) -> contents.Contents:
         return contents.export(self._lanes) | {"shares": self._blend[mixture.SHARES].copy()}
