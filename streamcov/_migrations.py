@@ -66,7 +66,8 @@ def _with_streams(meta: Any) -> Any:
 def _with_watches(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Huber's weights remembered only the last three distances. The rest starts afresh."""
     arrays = dict(arrays)
-    for prefix in [name.removesuffix("recent") for name in arrays if name.rpartition("/")[2] == "recent"]:
+    streams = [name.removesuffix("n") for name in arrays if name.rpartition("/")[2] == "n"]
+    for prefix in [prefix for prefix in streams if f"{prefix}recent" in arrays]:
         if (samples := arrays.get(f"{prefix}samples")) is not None:
             p, size = samples.shape[-1], samples.shape[-1] * samples.itemsize // 8
         else:

@@ -1,21 +1,25 @@
 """A covariance estimator for scikit-learn, which can also learn a stream in parts."""
 
+import copy
 from datetime import timedelta
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._tracking.facade import around, engine_of
 from ._tracking.tracker import CovarianceTracker
+from ._tracking.variants import with_options
 from ._util.errors import import_extra
+from ._util.inputs import as_choice, as_numbers
+from ._util.options import Options, check_options
 from ._util.public import public
+from ._util.tables import Labelled, aligned, unwrap
 
 import_extra("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
-
-from ._util.tables import unwrap  # noqa: E402
 
 __all__ = ["StreamingCovariance"]
 
@@ -24,7 +28,9 @@ __all__ = ["StreamingCovariance"]
 class StreamingCovariance(BaseEstimator):
     """A `streamcov.CovarianceTracker` with the face of scikit-learn's covariance estimators.
 
-    Once fitted it has `covariance_`, `precision_`, `location_`, `shrinkage_` and the `tracker_` itself.
+    Use it wherever scikit-learn takes a `covariance_estimator`, or to fit data that comes in parts. Once
+    fitted it has `covariance_`, `precision_`, `location_`, `shrinkage_` and the `tracker_` itself. The rules
+    are those of Chen, Wiesel, Eldar and Hero, "Shrinkage Algorithms for MMSE Covariance Estimation" (2010).
 
     >>> model = StreamingCovariance("none").fit([[0, 1], [2, 5]]).partial_fit([[4, 0]])
     >>> model.location_, model.covariance_.diagonal()
@@ -53,35 +59,77 @@ class StreamingCovariance(BaseEstimator):
         tags.input_tags.allow_nan = self.on_invalid != "raise"
         return tags
 
-    def fit(self, X: ArrayLike, y: Any = None, *, t: Any = None) -> Self:
-        """Start afresh. `t` is the rows' times, for a memory in time, unless the table has its own."""
-        return self._learn(CovarianceTracker(**self.get_params()), X, t, fresh=True)
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None, *, t: Any = None) -> Self:
+        """Start afresh. `t` is the rows' times, for a memory in time, unless the table has its own.
 
-    def partial_fit(self, X: ArrayLike, y: Any = None, *, t: Any = None) -> Self:
-        """Go on with more rows."""
-        return (
-            self._learn(self.tracker_, X, t, fresh=False) if hasattr(self, "tracker_") else self.fit(X, t=t)
-        )
-
-    def _learn(self, tracker: CovarianceTracker, X: Any, t: Any, fresh: bool) -> Self:
-        timed = (
-            isinstance(self.window or self.halflife, str | timedelta | np.timedelta64)
-            and self.halflife != "auto"
-        )
-        tracker.update_many(self._rows(X, fresh), t=unwrap(X, "X").times if timed and t is None else t)
-        estimate = tracker.estimate()
-        self.tracker_, self.covariance_, self.location_ = tracker, estimate.covariance, estimate.mean
-        self.shrinkage_, self.n_samples_seen_ = estimate.rho, estimate.n
-        self.precision_ = tracker.precision if tracker.ready else np.zeros_like(estimate.covariance)
+        The weights are reliability weights, like `aweights` of `numpy.cov`, and not counts of repeats.
+        """
+        fitted = self._after(X, sample_weight, t, fresh=True)
+        if not fitted.tracker_.n_effective:
+            raise ValueError("there is no sample to fit: every row is skipped, or every weight is zero")
+        self.__dict__ = vars(fitted)
         return self
 
-    def _rows(self, X: Any, fresh: bool = False) -> np.ndarray:
-        table = unwrap(X, "X")
-        if table.times is not None:  # Still a table, so that scikit-learn checks the columns' names.
-            X = table.values if hasattr(X, "iloc") else X.select(list(table.names or ()))
+    def partial_fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None, *, t: Any = None) -> Self:
+        """Go on with more rows, and with any parameter that `set_params` has changed, if the sums allow."""
+        self.__dict__ = vars(self._after(X, sample_weight, t, fresh=not hasattr(self, "tracker_")))
+        return self
+
+    def _after(self, X: Any, weights: Any, t: Any, fresh: bool) -> Self:
+        """A copy that has learned these rows, so that a refusal leaves this model as it was."""
+        model, table = copy.copy(self), unwrap(X, "X")
+        rows, options = model._rows(X, table, fresh), self._options(table.names)
+        tracker = CovarianceTracker(**options.arguments()) if fresh else self.tracker_
+        if options != engine_of(tracker).options:
+            tracker = around(with_options(engine_of(tracker), options), CovarianceTracker)
+        tracker.update_many(Labelled(rows, None, table.times), weights, t=t)  # type: ignore[arg-type]
+        model.tracker_, model.n_samples_seen_, p = tracker, tracker.n, rows.shape[1]
+        if tracker.n_effective:
+            model.covariance_, model.location_, model.shrinkage_ = (
+                tracker.covariance,
+                tracker.mean,
+                tracker.rho,
+            )
+        else:
+            model.covariance_, model.location_, model.shrinkage_ = (
+                np.full((p, p), np.nan),
+                np.full(p, np.nan),
+                np.nan,
+            )
+        model.precision_ = tracker.precision if tracker.ready else 0 * model.covariance_
+        return model
+
+    def _options(self, names: Any) -> Options:
+        """With a labelled target put in the order of the columns."""
+        given = self.get_params()
+        if (target := check_options(**given).matrix) and target.names:
+            names = names or tuple(getattr(self, "feature_names_in_", target.names))
+            order = aligned(Labelled(np.arange(len(target.names)), target.names), names, "target").astype(int)
+            given["target"] = target.matrix[np.ix_(order, order)]
+        return check_options(**given)
+
+    def _rows(self, X: Any, table: Labelled, fresh: bool = False) -> np.ndarray:
+        if table.times is not None and table.names:  # Without its clock, but still with names to be checked.
+            import pandas as pd
+
+            X = pd.DataFrame(table.values, columns=list(table.names))
+        elif isinstance(X, np.ma.MaskedArray | list | tuple):
+            X = as_numbers(X, "X")
         return validate_data(
             self, X, reset=fresh, dtype=np.float64, ensure_all_finite=self.on_invalid == "raise"
         )
+
+    def error_norm(
+        self, comp_cov: ArrayLike, norm: str = "frobenius", scaling: bool = True, squared: bool = True
+    ) -> float:
+        """The size of `comp_cov` less `covariance_`. With `scaling`, its square is divided by p."""
+        check_is_fitted(self)
+        error = np.asarray(comp_cov) - self.covariance_
+        size = np.linalg.norm(
+            error, "fro" if as_choice(norm, "norm", ("frobenius", "spectral")) == "frobenius" else 2
+        )
+        square = float(size) ** 2 / (len(error) if scaling else 1)
+        return square if squared else square**0.5
 
     def get_precision(self) -> np.ndarray:
         check_is_fitted(self)
@@ -98,7 +146,7 @@ class StreamingCovariance(BaseEstimator):
         return float(np.nanmean(self._each(self.tracker_.log_likelihood, X)))
 
     def _each(self, measure: Any, X: Any) -> np.ndarray:
-        rows = self._rows(X)
+        rows = self._rows(X, unwrap(X, "X"))
         usable = np.isfinite(rows).all(axis=1) | (self.on_invalid == "pairwise")
         answers = np.full(len(rows), np.nan)
         answers[usable] = measure(rows[usable])

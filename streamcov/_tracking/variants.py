@@ -25,6 +25,10 @@ def with_options(engine: Engine, options: Options) -> Engine:
     (meta, held), old = engine.export(), engine.options
     if (old.mixture, old.timed) != (options.mixture, options.timed):
         raise ValueError("cannot change between a memory in steps, one in time and halflife='auto'")
+    for name in ("window", "span", "center", "outliers", "matrix"):
+        if engine.store and getattr(old, name) != getattr(options, name):
+            name = {"span": "window", "matrix": "a matrix as target"}.get(name, name)
+            raise ValueError(f"cannot change {name} once samples are learned: the sums depend on it")
     if pair_sums(engine) and not options.pairwise:
         raise ValueError("cannot leave on_invalid='pairwise' while the memory holds a hole")
     if "fourth" in held:

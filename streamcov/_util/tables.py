@@ -20,7 +20,7 @@ class Labelled(NamedTuple):
 
 def unwrap(given: Any, name: str) -> Labelled:
     if isinstance(given, np.ndarray | np.generic) or not hasattr(given, "__array__"):
-        return Labelled(given)
+        return given if type(given) is Labelled else Labelled(given)
     if hasattr(given, "iloc") and given.ndim == 1:
         return _row(given)
     import narwhals as nw
