@@ -66,13 +66,14 @@ class Array(Pickled):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Array":
-        """Read a CSV (metres, or latitude and longitude), Acoular XML or StationXML file, or a table."""
-        from .geometry import read_layout  # Here, so that `import streamcov` does not load the parsers.
+        """Read a geometry: CSV (metres or degrees), Acoular XML, StationXML, ODAS, or measured steering."""
+        from .geometry import read_sites  # Here, so that `import streamcov` does not load the parsers.
 
         if table := read_measured(path):
             return MeasuredArray(*table)
-        layout = read_layout(path)
-        return cls(layout.positions(), names=layout.names)
+        sites = read_sites(path)
+        sites = sites.take(np.argsort(sites.channels).tolist()) if sites.channels else sites
+        return cls(sites.positions(), names=sites.names)
 
     @property
     def positions(self) -> np.ndarray:

@@ -56,7 +56,7 @@ def read_measured(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray]
                 raise ValueError(f"{path}: a table of steering vectors needs the arrays azimuth and steering")
             return arrays[angles], arrays["steering"]
     try:
-        table = Table(text := read_text(file, 1 << 28))
+        table = Table(text := read_text(file, 1 << 28).encode())
         is_table = table.header and split_unit(table.header[0])[0] in ("azimuth", "az")
         values = table.numbers(text, 1, table.numeric) if is_table else None
     except ValueError:

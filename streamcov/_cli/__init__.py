@@ -1,6 +1,7 @@
 """The `streamcov` command. Each subcommand is a module with `add_arguments(parser)` and `run(args)`."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -40,14 +41,20 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = args.run(args) or 0
             sys.stdout.flush()
         return status
-    except BrokenPipeError:  # The reader has had enough. Python would complain as it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except (ValueError, OSError, MemoryError, MissingExtra, CannotCompile) as error:
+        if _is_closed_pipe(error):  # The reader has had enough. Python would complain as it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         print("streamcov:", as_flags(" ".join(str(error).split())), file=sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
         return int(interrupt.code or 0) if isinstance(interrupt, Stopped) else 130
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows calls a write to one an invalid argument. Of another file, that error names the file."""
+    unnamed = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (unnamed and sys.platform == "win32")
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

@@ -2,6 +2,9 @@
 
 import re
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from .._util.text import printable
 
@@ -15,6 +18,20 @@ def as_flags(message: str) -> str:
 
 def warn(message: str) -> None:
     print(f"streamcov: warning: {as_flags(message)}", file=sys.stderr)
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[list[str]]:
+    """Print each warning at once, as one line. Yields the list of those so far."""
+    said: list[str] = []
+
+    def show(message: Warning | str, *place: object) -> None:
+        said.append(str(message))
+        warn(str(message))
+
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield said
 
 
 def _flag(argument: re.Match[str]) -> str:

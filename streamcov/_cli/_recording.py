@@ -2,11 +2,10 @@
 
 import argparse
 import os
-import warnings
 
 from .._io import Recording, open_recording, tape_of
 from .._util.text import printable
-from ._messages import warn
+from ._messages import warnings_as_lines
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +35,14 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="the channels' gains, or a capture of a common source; repeat it for several files",
     )
+    group.add_argument("--iq", action="store_true", help="each two real channels are the I and Q of one")
+    group.add_argument(
+        "--missing",
+        type=float,
+        metavar="X",
+        action="append",
+        help="a code for a gap, such as -9999; may be repeated",
+    )
     group.add_argument("--transpose", action="store_true", help="the file has one channel in each row")
 
 
@@ -44,23 +51,12 @@ def open_from(args: argparse.Namespace) -> Recording:
 
     Sets `args.clocks` to the columns that are left out with no warning, for the summary to name.
     """
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    names = ("geometry", "channels", "sample_rate", "dtype", "variable", "transpose", "join", "iq", "missing")
+    with warnings_as_lines() as said:
         recording = open_recording(
-            args.files,
-            geometry=args.geometry,
-            channels=args.channels,
-            sample_rate=args.sample_rate,
-            dtype=args.dtype,
-            variable=args.variable,
-            transpose=args.transpose,
-            join=args.join,
-            calibration=args.calibration,
+            args.files, **{name: getattr(args, name) for name in (*names, "calibration")}
         )
-    for warning in caught:
-        warn(str(warning.message))
-    said = " ".join(str(warning.message) for warning in caught)
-    args.clocks = [name for name in tape_of(recording).source.left_out if repr(name) not in said]
+    args.clocks = [name for name in tape_of(recording).reader.left_out if repr(name) not in " ".join(said)]
     return recording
 
 
@@ -71,11 +67,7 @@ def print_clocks(args: argparse.Namespace) -> None:
 
 def check_outputs(args: argparse.Namespace, recording: Recording, *flags: str) -> None:
     """Refuse to write over the input, or to write two results to one file."""
-    inputs = [
-        *tape_of(recording).source.files,
-        *([args.geometry] if args.geometry else []),
-        *(args.calibration or ()),
-    ]
+    inputs = [*tape_of(recording).files, *filter(None, [args.geometry]), *(args.calibration or ())]
     uses = {os.path.realpath(path): "an input" for path in inputs}
     for flag in flags:
         if (path := getattr(args, flag)) is not None:

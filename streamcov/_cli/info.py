@@ -19,13 +19,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     facts = _describe(recording := open_from(args))
-    print(json.dumps(facts) if args.json else _as_text(facts, tape_of(recording).source.left_out))
+    print(json.dumps(facts) if args.json else _as_text(facts, tape_of(recording).reader.left_out))
 
 
 def _describe(recording: Recording) -> dict[str, Any]:
     samples, rate = recording.samples, recording.sample_rate
     return {
-        "format": tape_of(recording).source.format,
+        "format": tape_of(recording).reader.format,
         "channels": recording.channels,
         "names": recording.names,
         "samples": samples,

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._io import tape_of
-from .._io.clocks import clock_of
-from .._io.estimates import as_json, check_estimate_path, write_estimate
-from .._io.recording import fingerprint
+from .._io import clock_of, fingerprint, tape_of
+from .._io.matrix_files import as_json, check_estimate_path, write_estimate
+from .._io.recording import require_oldest_first
 from .._replay.fold import resumable
 from .._replay.track import Pass, track
 from .._tracking.facade import engine_of
@@ -17,13 +16,9 @@ from .._tracking.tracker import CovarianceTracker
 from .._util.options import check_mergeable
 from ._cluster import add_cluster_arguments, cluster_client, map_in_order, wants_cluster
 from ._estimation import add_tracker_arguments, tracker_options
+from ._messages import warnings_as_lines
 from ._progress import progress_bar
-from ._recording import (
-    add_recording_arguments,
-    check_outputs,
-    open_from,
-    print_clocks,
-)
+from ._recording import add_recording_arguments, check_outputs, open_from, print_clocks
 
 _MOST_CHANNELS_PRINTED = 8
 
@@ -75,8 +70,10 @@ def run(args: argparse.Namespace) -> None:
     with resumable(args.checkpoint, partial(fingerprint, recording), options) as fold:
         if fold.saved:
             state.restore(*fold.saved)
+        elif any(getattr(args, memory) is not None for memory in ("window", "halflife", "forgetting")):
+            require_oldest_first(recording)
         fold.state = state.export
-        with cluster_client(args) as client:
+        with cluster_client(args) as client, warnings_as_lines():
             track(
                 recording,
                 state,

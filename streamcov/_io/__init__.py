@@ -1,25 +1,10 @@
 """Recordings in, signals out. The rest of the package imports from here."""
 
-from .clocks import Times, clock_of
 from .opening import calibrate, open_recording, read_gains
 from .placing import mixed_components
-from .recording import Recording, fingerprint, span_of, tape_of
-from .source import Gap, rows_per_read, spans
+from .reader import Gap, rows_per_read, spans
+from .recording import Recording, Times, clock_of, fingerprint, span_of, tape_of
 from .writers import open_writer
 
-__all__ = [
-    "Gap",
-    "Recording",
-    "Times",
-    "calibrate",
-    "clock_of",
-    "fingerprint",
-    "mixed_components",
-    "open_recording",
-    "open_writer",
-    "read_gains",
-    "rows_per_read",
-    "span_of",
-    "spans",
-    "tape_of",
-]
+__all__ = ["Gap", "Recording", "Times", "calibrate", "clock_of", "fingerprint", "mixed_components"]
+__all__ += ["open_recording", "open_writer", "read_gains", "rows_per_read", "span_of", "spans", "tape_of"]

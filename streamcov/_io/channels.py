@@ -9,7 +9,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from .._util.inputs import as_count
-from .source import MOST_CHANNELS
+
+MOST_CHANNELS = 1 << 20
 
 
 @dataclass(frozen=True)

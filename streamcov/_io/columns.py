@@ -23,49 +23,54 @@ _STRONG_WORDS = re.compile(
     r"|record|recno|rownum|seq|sequence|elapsed|epoch|unix|utc|ts|mjd|tiempo|temps|tempo)\b"
 )
 _ROW_LABELS = re.compile(r"|unnamed\d+|indexlevel\d+|level0")
+_TIME_UNITS = {"ms|msec|milli.*": 1e-3, "us|µs|usec|micro.*": 1e-6, "ns|nano.*": 1e-9}
+_TIME_UNITS |= {"min.*": 60, "h|hours?": 3600, "d|days": 86_400}
 _STEPS_PER_WRAP = 50  # One step back in so many is a clock that wraps.
 _FEWEST_TO_SUSPECT = 20
 ROWS_TO_JUDGE_BY = 100
 
 
 def choose_channels(
-    headings: Sequence[str] | None, first_values: Iterable[np.ndarray], keep: Collection[str]
+    headings: Sequence[str], first_values: Iterable[np.ndarray], keep: Collection[str]
 ) -> list[int]:
     """The places of the columns that hold signals. Those named in `keep` always do."""
-    channels: list[int] = []
-    judged, steady = [], []
-    wanted = {folded(name) for name in keep}
-    levels = _index_levels(headings or ())
-    for place, values in enumerate(first_values):
-        heading = headings[place] if headings else None
-        if 2 * (given := np.isfinite(values)).sum() > len(values):  # A clock may miss a tick too.
-            values = values[given]
-        if heading is not None and folded(heading) not in wanted:
-            if _plainly_counts(heading, values):
-                continue
+    channels, judged = [], []
+    wanted, levels = {folded(name) for name in keep}, _index_levels(headings)
+    for place, (heading, values) in enumerate(zip(headings, map(_without_holes, first_values), strict=True)):
+        if folded(heading) in wanted:
+            channels.append(place)
+        elif not _plainly_counts(heading, values):
             if place < levels or _seems_to_count(heading, values):
                 judged.append(repr(heading) if heading else "the unnamed index")
-                continue
-        if not keep and len(values) >= _FEWEST_TO_SUSPECT and _is_steady(values):
-            steady.append(len(channels))
-        channels.append(place)
-    if judged:
-        names = listing(list(dict.fromkeys(judged)))
+            else:
+                channels.append(place)
+    if names := listing(list(dict.fromkeys(judged))):
         warnings.warn(
             f"left out as a clock or a counter: {names}; to keep one, name it in `channels`", stacklevel=2
         )
-    if len(steady) == 1 < len(channels):  # Several are a table of ramps.
-        _warn_of_ramp(steady[0], len(channels), headings[channels[steady[0]]] if headings else None)
     return channels
 
 
-def _warn_of_ramp(channel: int, count: int, heading: str | None) -> None:
-    runs = [(first, last) for first, last in ((0, channel - 1), (channel + 1, count - 1)) if first <= last]
-    warnings.warn(
-        f"channel {channel}{f', {heading!r},' if heading else ''} rises as steadily as a clock; "
-        f"to leave it out, give `channels='{','.join(f'{first}-{last}' for first, last in runs)}'`",
-        stacklevel=3,
-    )
+def runs_like_a_clock(values: np.ndarray, unnamed: bool) -> bool:
+    """By its values alone. A named column that only rises may be a sum, unless it is a time since 1970."""
+    steps = _steps(values := _without_holes(values))
+    if steps is None or len(values) < _FEWEST_TO_SUSPECT:
+        return False
+    since_1970 = any(0.6 < values[-1] / scale < 4 for scale in (1e9, 1e12, 1e15, 1e18))
+    rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    one_way = not (rises and falls) and rises + falls >= (1 if since_1970 else 10)
+    return _is_steady(values) or _wraps(values, steps) or (one_way and (unnamed or since_1970))
+
+
+def best_clock(headings: Iterable[str]) -> str:
+    """Of the columns that are left out, the one that best tells the time; or "". Row numbers tell none."""
+    named = (heading for heading in headings if not _ROW_LABELS.fullmatch(_bare(heading)))
+    return max(named, key=lambda own: (unit_of_clock(own) > 0, _bare(own) in _CLOCKS), default="")
+
+
+def _without_holes(values: np.ndarray) -> np.ndarray:
+    """A clock may miss a tick too."""
+    return values[given] if 2 * (given := np.isfinite(values)).sum() > len(values) else values
 
 
 def _index_levels(headings: Sequence[str]) -> int:
@@ -84,19 +89,11 @@ def warn_of_words(headings: Sequence[str]) -> None:
 def unit_of_clock(heading: str) -> float:
     """In seconds, which is the unit unless the heading names another; 0 if it names no time."""
     name, unit = _bare(heading), split_unit(heading)[1]
-    for words, seconds in (
-        ("ms|msec|milli.*", 1e-3),
-        ("us|µs|usec|micro.*", 1e-6),
-        ("ns|nano.*", 1e-9),
-        ("min.*", 60),
-        ("h|hours?", 3600),
-    ):
+    for words, seconds in _TIME_UNITS.items():
         if re.fullmatch(words, unit or name):
             return seconds
-    return float(
-        bool(re.search(r"time|stamp|zeit|^(t|ts|s|sec|seconds|epoch|elapsed)$", name))
-        and unit in ("", "s", "sec", "seconds", "utc")
-    )
+    is_time = re.search(r"time|stamp|zeit|^(t|ts|s|sec|seconds|epoch|elapsed)$", name)
+    return float(bool(is_time) and unit in ("", "s", "sec", "seconds", "utc"))
 
 
 def _bare(heading: str) -> str:

@@ -1,4 +1,4 @@
-"""From paths and options to a Recording."""
+"""From paths to one reader."""
 
 import glob
 import os
@@ -11,154 +11,78 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
-
-from .._util.inputs import as_choice, as_flag, as_positive
-from . import sigmf
-from .channels import Choice, parse_channels
-from .columns import ROWS_TO_JUDGE_BY, choose_channels
-from .formats import detect_format
-from .memory import in_memory, open_memory
-from .placing import place_channels, sensor_count
-from .recording import Recording, Tape
-from .sequence import concatenate, side_by_side
-from .sigmf_sets import as_collection, member_files, share_a_collection
-from .source import MOST_CHANNELS, Hints, Input, blaming
-from .stations import align
-from .stream import open_stream
-
-PathName = str | os.PathLike[str]
+from .aligning import align
+from .channels import MOST_CHANNELS, Choice
+from .formats import detect_format, sigmf
+from .formats.loaded import is_loaded, open_loaded
+from .formats.pipe import open_pipe
+from .formats.traces import stream_pieces
+from .joining import concatenate, paired, side_by_side
+from .placing import sensor_count
+from .reader import Hints, Reader, blaming, rows_per_read
+from .suspects import warn_of_clocks, warn_of_codes
 
 _MOST_BESIDE_A_CLOCK = 256
-
-
-def open_uncalibrated(
-    subject: Any,
-    geometry: Any,
-    sample_rate: Any,
-    channels: Any,
-    dtype: Any,
-    variable: Any,
-    transpose: Any,
-    join: Any,
-) -> Recording:
-    by_channel = as_choice(join, "join", ("time", "channels")) == "channels"
-    choice = parse_channels(channels)
-    rate = None if sample_rate is None else as_positive(sample_rate, "sample_rate")
-    if not isinstance(variable, str | None):
-        raise TypeError(f"variable must be a name, not {variable!r}")
-    hints = Hints(
-        count=choice.count,
-        dtype=dtype if isinstance(dtype, str | None) else np.dtype(dtype).str,
-        variable=variable,
-        transpose=as_flag(transpose, "transpose"),
-        keep=tuple(item for item in choice.items or () if isinstance(item, str)),
-    )
-    if in_memory(subject):
-        _refuse_unused(hints, "samples in memory", ("transpose",))
-        label, (source, columns) = "the samples", open_memory(subject, hints, choice)
-    else:
-        given = _as_paths(subject)
-        label = "standard input" if given == ["-"] else given[0]
-        label += f" and {len(given) - 1} more" if len(given) > 1 else ""
-        if any(map(_is_stream, given)):
-            source, columns = _open_pipe(given, label, hints, choice)
-        else:
-            files = _existing(given)
-            if by_channel:
-                hints, choice = _for_each_file(hints, choice, len(files), geometry)
-            source, columns = _open_files(files, label, hints, choice, by_channel)
-    source = replace(source, sample_rate=rate or source.sample_rate)
-    array, signs = place_channels(geometry, source, columns)
-    options = repr(hints) + " by channel" * by_channel
-    return Recording(Tape(source, list(columns), label, options, signs, by_channel), array)
-
-
-def _for_each_file(hints: Hints, choice: Choice, files: int, geometry: Any) -> tuple[Hints, Choice]:
-    """A count is each raw file's, unless it is the number of files or of sensors: then it is the total."""
-    count, sensors = hints.count or 1, sensor_count(geometry)
-    if count % files == 0 and (sensors == count or (count == files and sensors != count * files)):
-        count //= files
-    return replace(hints, count=count), replace(choice, count=None)
+_VALUES_SCREENED = 1 << 23  # As many as text keeps from its opening.
 
 
 def is_path(name: Any) -> bool:
     return isinstance(name, str | bytes | os.PathLike)
 
 
-def _as_paths(paths: Any) -> list[str]:
-    many = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
-    given = list(paths) if many else [paths]
+def gather(source: Any, hints: Hints, choice: Choice, geometry: Any) -> tuple[Reader, list[int], str, Hints]:
+    """The reader, its chosen columns, what messages call it, and the hints that each file was read with."""
+    if hasattr(source, "traces"):
+        hints.refuse_all_but((), "an obspy Stream")
+        return *align(stream_pieces(source), choice, "obspy Stream", ()), "the samples", hints
+    if is_loaded(source):
+        hints.refuse_all_but(("transpose", "iq"), "samples in memory")
+        reader, label = paired(open_loaded(source, hints), hints), "the samples"
+        return reader, choice.columns(reader.channels, reader.names), label, hints
+    given = _as_paths(source)
+    label = "standard input" if given == ["-"] else given[0]
+    label += f" and {len(given) - 1} more" if len(given) > 1 else ""
+    if any(name == "-" or Path(name).is_fifo() for name in given):
+        if len(given) > 1:
+            raise ValueError("standard input or a pipe cannot be joined with other files")
+        with blaming(label):
+            hints.refuse_all_but(("dtype", "iq"), "a stream")
+            # The recording owns the pipe, which closes when the recording is dropped.
+            pipe: BinaryIO = sys.stdin.buffer if given == ["-"] else open(given[0], "rb")  # noqa: SIM115
+            reader = paired(open_pipe(pipe, hints), hints)
+        return reader, choice.columns(reader.channels, reader.names), label, hints
+    files = _existing(given)
+    if hints.by_channel:
+        # A count is each raw file's, unless it is the number of files or of sensors: then it is the total.
+        count, sensors = hints.count or 1, sensor_count(geometry)
+        if count % len(files) == 0 and (sensors == count or (count == len(files) and sensors != count**2)):
+            count //= len(files)
+        hints, choice = replace(hints, count=count), replace(choice, count=None)
+    with _each_warning_once():
+        return *_open_files(files, label, hints, choice), label, hints
+
+
+def _as_paths(source: Any) -> list[str]:
+    given = list(source) if isinstance(source, Iterable) and not is_path(source) else [source]
     if not given:
         raise ValueError("source is empty: give at least one file")
-    for path in given:
-        if not is_path(path):
-            raise TypeError(f"source must be a path or a list of paths, not {type(path).__name__}")
+    if others := [path for path in given if not is_path(path)]:
+        raise TypeError(f"source must be a path or a list of paths, not {type(others[0]).__name__}")
     return [os.fsdecode(path) for path in given]
 
 
-def _is_stream(name: str) -> bool:
-    return name == "-" or Path(name).is_fifo()
-
-
-def _open_pipe(given: list[str], label: str, hints: Hints, choice: Choice) -> tuple[Input, list[int]]:
-    if len(given) > 1:
-        raise ValueError("standard input or a pipe cannot be joined with other files")
-    with blaming(label):
-        _refuse_unused(hints, "a stream", ("dtype",))
-        # The recording owns the pipe, which closes when the recording is dropped.
-        stream: BinaryIO = sys.stdin.buffer if given == ["-"] else open(given[0], "rb")  # noqa: SIM115
-        source = open_stream(stream, hints)
-    return source, choice.columns(source.channels, source.names)
-
-
-def _open_files(
-    files: list[tuple[str, Path]], label: str, hints: Hints, choice: Choice, by_channel: bool
-) -> tuple[Input, list[int]]:
-    sources, pieces, station_files = [], [], {}
-    said: set[str] = set()
-    for name, path in files:
-        with blaming(name), _said_once(said):
-            found = detect_format(path, hints)
-            _refuse_unused(hints, found.name, found.options)
-            opened = found.open(path, hints)
-            if not isinstance(opened, Input):
-                pieces += opened
-                station_files[path] = found.name
-            elif opened.samples or found.name != "Parquet" or len(files) == 1:  # Else an empty partition.
-                _check_shape(opened, "transpose" in found.options and not hints.transpose)
-                if "variable" in found.options:
-                    _suspect_clock(opened, choice)
-                sources.append(opened)
-    if sources and station_files:
-        raise ValueError(
-            f"{next(iter(station_files)).name} is aligned by time, so it cannot be joined with "
-            f"{sources[0].files[0].name}, which has no stations"
-        )
-    if station_files:
-        with blaming(label):
-            return align(
-                pieces, choice, " and ".join(sorted(set(station_files.values()))), tuple(station_files)
-            )
-    if not sources:
-        raise ValueError(f"{label}: it holds no samples")
-    if len(sources) > 1 and share_a_collection([path for _, path in files]):
-        source = as_collection(sources, None)
-    else:
-        source = side_by_side(sources) if by_channel else concatenate(sources)
-    return source, choice.columns(source.channels, source.names)
-
-
-@contextmanager
-def _said_once(said: set[str]) -> Iterator[None]:
-    """Many files of one recording have the same columns to leave out."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    for warning in caught:
-        if str(warning.message) not in said:
-            said.add(str(warning.message))
-            warnings.warn(warning.message, stacklevel=2)
+def _existing(given: list[str]) -> list[tuple[str, Path]]:
+    found, covered = [], set()
+    for name in (match for pattern in given for match in _expanded(pattern)):
+        path = Path(name).absolute()
+        if not path.exists() and not (path := Path(f"{path}{sigmf.META}")).is_file():
+            raise FileNotFoundError(f"{name}: there is no such file")
+        if not path.is_file():
+            raise ValueError(f"{name} is a {'folder' if path.is_dir() else 'device'}, not a file")
+        found.append((name, path))
+        with blaming(name):
+            covered |= sigmf.covered_by(path)
+    return [(name, path) for name, path in found if path.resolve() not in covered]
 
 
 def _expanded(name: str) -> list[str]:
@@ -167,47 +91,70 @@ def _expanded(name: str) -> list[str]:
     return sorted(matches, key=lambda match: re.sub(r"\d+", lambda run: run[0].zfill(20), match)) or [name]
 
 
-def _existing(given: list[str]) -> list[tuple[str, Path]]:
-    found = []
-    for name in (match for pattern in given for match in _expanded(pattern)):
-        path = Path(name).absolute()
-        if not path.exists() and Path(f"{path}{sigmf.META}").is_file():
-            path = Path(f"{path}{sigmf.META}")
-        if not path.exists():
-            raise FileNotFoundError(f"{name}: there is no such file")
-        if not path.is_file():
-            raise ValueError(f"{name} is a {'folder' if path.is_dir() else 'device'}, not a file")
-        found.append((name, path))
-    # A pattern such as capture.* names both halves of one SigMF recording, or a collection and its members.
-    covered = {path.with_suffix(sigmf.DATA).resolve() for _, path in found if path.suffix == sigmf.META}
-    for name, path in found:
-        if path.suffix == sigmf.COLLECTION:
-            with blaming(name):
-                covered |= member_files(path)
-    return [(name, path) for name, path in found if path.resolve() not in covered]
+def _open_files(
+    files: list[tuple[str, Path]], label: str, hints: Hints, choice: Choice
+) -> tuple[Reader, list[int]]:
+    readers, pieces, station_files, as_stored = [], [], {}, False
+    for name, path in files:
+        with blaming(name):
+            found = detect_format(path, hints)
+            hints.refuse_all_but(found.options, found.name)
+            opened, as_stored = found.open(path, hints), found.as_stored
+            if not isinstance(opened, Reader):
+                pieces += opened
+                station_files[path] = found.name
+            elif opened.samples or found.name != "Parquet" or len(files) == 1:  # Else an empty partition.
+                _check_shape(opened, "transpose" in found.options and not hints.transpose)
+                readers.append(paired(opened, hints))
+    if readers and station_files:
+        raise ValueError(
+            f"{next(iter(station_files)).name} is aligned by time, so it cannot be joined with "
+            f"{readers[0].files[0].name}, which has no stations"
+        )
+    with blaming(label):
+        if station_files:
+            kinds = " and ".join(sorted(set(station_files.values())))
+            return align(pieces, choice, kinds, tuple(station_files))
+        if not readers:
+            raise ValueError("it holds no samples")
+    if sigmf.belong_together(readers):
+        reader = sigmf.assemble(readers)
+    else:
+        reader = side_by_side(readers) if hints.by_channel else concatenate(readers)
+    columns = choice.columns(reader.channels, reader.names)
+    if as_stored and not reader.is_complex:
+        with blaming(label):
+            _screen(reader, columns, hints, chosen=choice.items is not None)
+    return reader, columns
 
 
-def _refuse_unused(hints: Hints, kind: str, used: tuple[str, ...]) -> None:
-    for option in ("dtype", "variable", "transpose"):
-        if getattr(hints, option) and option not in used:
-            raise ValueError(f"`{option}` does not apply to {kind}")
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Many files of one recording have the same columns to leave out."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for message in {str(warning.message): warning.message for warning in caught}.values():
+        warnings.warn(message, stacklevel=2)
 
 
-def _suspect_clock(source: Input, choice: Choice) -> None:
-    """An array has no headings, so its times can only be pointed out."""
-    if choice.items is None and not source.is_complex and 1 < source.channels <= _MOST_BESIDE_A_CLOCK:
-        rows = min(source.samples or 0, ROWS_TO_JUDGE_BY)
-        choose_channels(None, np.concatenate(list(source.read(0, rows, rows)), dtype=float).T, ())
+def _screen(reader: Reader, columns: list[int], hints: Hints, chosen: bool) -> None:
+    rows = min(reader.samples or 0, _VALUES_SCREENED // reader.channels)
+    names = [reader.names[column] if reader.names else column for column in columns]
+    for index, block in enumerate(reader.read(0, rows, rows_per_read(reader.channels))):
+        if index == 0 and not chosen and reader.channels <= _MOST_BESIDE_A_CLOCK:
+            warn_of_clocks(block, reader.names)
+        if warn_of_codes(block[:, columns] if chosen else block, names, hints.missing):
+            return
 
 
-def _check_shape(source: Input, may_be_transposed: bool) -> None:
-    if not source.samples:
+def _check_shape(reader: Reader, may_be_transposed: bool) -> None:
+    if not reader.samples:
         raise ValueError("it holds no samples")
-    if not source.channels:
+    if not reader.channels:
         raise ValueError("it holds no channels, besides times or row numbers")
-    shape = f"{source.channels:,} channels of {source.samples:,} samples"
+    shape = f"{reader.channels:,} channels of {reader.samples:,} samples"
     hint = "; if the channels are in rows, give `transpose=True`" if may_be_transposed else ""
-    if source.channels > MOST_CHANNELS:
+    if reader.channels > MOST_CHANNELS:
         raise ValueError(f"it claims {shape}, more channels than the limit of {MOST_CHANNELS:,}{hint}")
-    if hint and source.channels > max(64, 4 * source.samples):
-        warnings.warn(f"{source.files[0].name} is read as {shape}{hint}", stacklevel=2)
+    if hint and reader.channels > max(64, 4 * reader.samples):
+        warnings.warn(f"{reader.files[0].name} is read as {shape}{hint}", stacklevel=2)

@@ -10,23 +10,28 @@ import numpy as np
 
 from .._arrays.arrays import Array
 from .._arrays.gains import check_gains, gains_of
+from .._util.inputs import as_choice, as_finite, as_flag, as_positive
 from .._util.public import public
-from .gathering import PathName, is_path, open_uncalibrated
-from .recording import Recording, tape_of
-from .source import rows_per_read
+from .channels import parse_channels
+from .gathering import gather, is_path
+from .placing import place_channels
+from .reader import Hints, rows_per_read
+from .recording import Recording, Tape
 
 
 @public()
 def open_recording(
     source: Any,
     *,
-    geometry: PathName | Array | Any | None = None,
+    geometry: str | os.PathLike[str] | Array | Any | None = None,
     channels: int | str | Iterable[int | str] | None = None,
     sample_rate: float | None = None,
     dtype: Any = None,
     variable: str | None = None,
     transpose: bool = False,
     join: Literal["time", "channels"] = "time",
+    iq: bool = False,
+    missing: float | Iterable[float] | None = None,
     calibration: Any = None,
 ) -> Recording:
     """Open one file or many as one recording. The path "-" is standard input.
@@ -43,26 +48,42 @@ def open_recording(
     variable: the array in an NPZ, HDF5 or MAT file, or a slice of it such as "snapshots[3]".
     transpose: the array or table has one channel in each row.
     join: "time" for files that follow one another; "channels" if each holds other channels of the same time.
+    iq: each two real channels are the I and the Q of one complex channel, as SDR programs write WAV.
+    missing: a value, or several, that stand for a gap, such as -9999.
     calibration: each channel's complex gain, which is divided out; or files of those gains, or of a capture.
+
+    >>> next(open_recording(np.array([[1, 2], [3, -9999]]), missing=-9999).blocks(2))
+    array([[ 1.,  2.],
+           [ 3., nan]])
     """
-    reading = {
-        "channels": channels,
-        "dtype": dtype,
-        "variable": variable,
-        "transpose": transpose,
-        "join": join,
-    }
-    recording = open_uncalibrated(source, geometry, sample_rate, **reading)
-    if calibration is None:
-        return recording
-    tape = tape_of(recording)
-    gains = read_gains(calibration, recording.channels, reading, tape.source.channels)
-    if np.ndim(gains) == 1 and len(gains) == tape.source.channels != recording.channels:
-        gains = np.asarray(gains)[tape.columns]
-    gains = check_gains(gains, recording.channels, recording.is_complex)
-    return Recording(
-        replace(tape, gains=gains if tape.gains is None else gains * tape.gains), recording.array
+    choice = parse_channels(channels)
+    rate = None if sample_rate is None else as_positive(sample_rate, "sample_rate")
+    if not isinstance(variable, str | None):
+        raise TypeError(f"variable must be a name, not {variable!r}")
+    hints = Hints(
+        count=choice.count,
+        dtype=dtype if isinstance(dtype, str | None) else np.dtype(dtype).str,
+        variable=variable,
+        transpose=as_flag(transpose, "transpose"),
+        by_channel=as_choice(join, "join", ("time", "channels")) == "channels",
+        iq=as_flag(iq, "iq"),
+        missing=() if missing is None else tuple(as_finite(missing, "missing", real=True).ravel().tolist()),
+        keep=tuple(item for item in choice.items or () if isinstance(item, str)),
     )
+    reader, columns, label, hints = gather(source, hints, choice, geometry)
+    reader = replace(reader, sample_rate=rate or reader.sample_rate)
+    array, columns, gains = place_channels(geometry, reader, columns, chosen=choice.items is not None)
+    if calibration is not None:
+        reading = {"channels": channels, "dtype": dtype, "variable": variable, "transpose": transpose}
+        found = read_gains(calibration, len(columns), reading | {"join": join, "iq": iq}, reader.channels)
+        if (
+            np.ndim(found) == 1
+            and len(found) == reader.channels
+            and (choice.items is None or len(found) != len(columns))
+        ):
+            found = np.asarray(found)[columns]
+        gains = check_gains(found, len(columns), reader.is_complex) * (1 if gains is None else gains)
+    return Recording(Tape(reader, columns, label, hints, gains), array)
 
 
 @public()
@@ -96,20 +117,17 @@ def read_gains(
     problems = []
     for options in ({}, reading or {"channels": channels}, {"join": "channels"}):
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with warnings.catch_warnings(action="ignore"):
                 found = open_recording(names, **options)
         except ValueError as error:
-            problems.append(error)
+            problems.append(str(error))
             continue
         size = (found.samples or 0) * found.channels
         if min(found.samples or 0, found.channels) == 1 and size in (channels, in_file):
             return next(found.blocks(size)).ravel()
         if found.channels in (channels, in_file):
             return calibrate(found)
-        problems.append(
-            ValueError(f"{os.fsdecode(names[0])} has {found.samples} samples of {found.channels} channels")
-        )
+        problems.append(f"{os.fsdecode(names[0])} has {found.samples} samples of {found.channels} channels")
     raise ValueError(
         f"calibration must hold {channels} gains, or a capture of {channels} channels: {problems[0]}"
     )

@@ -2,11 +2,14 @@
 
 import hashlib
 import math
+import numbers
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,33 +17,46 @@ from .._arrays.arrays import Array, MeasuredArray
 from .._util.errors import require_memory
 from .._util.inputs import COMPLEX, REAL, as_count, as_real
 from .._util.public import public
-from .source import Gap, Input, blaming, reblock, rows_per_read
+from .._util.times import as_nanoseconds, is_duration
+from .reader import Gap, Hints, Reader, blaming, reblock, rows_per_read
+from .suspects import without_codes
 
 _HASHED_WHOLE = 1 << 26
+
+# From the first sample's number and a count, to those samples' times.
+Times = Callable[[int, int], np.ndarray]
 
 
 @public()
 class Recording:
-    """Made by `open_recording`. It holds no open file, so it needs no closing and can be pickled."""
+    """Made by `open_recording`. It holds no open file, so it needs no closing and can be pickled.
+
+    Read it in blocks, which take the same memory however long it is:
+
+    >>> from streamcov import open_recording
+    >>> recording = open_recording(np.ones((10, 3)), sample_rate=2)
+    >>> [block.shape for block in recording.blocks(4, start=2)]
+    [(4, 3), (2, 3)]
+    """
 
     def __init__(self, tape: "Tape", array: Array | None) -> None:
-        self._tape, source = tape, tape.source
+        self._tape, reader = tape, tape.reader
         self.channels: int = len(tape.columns)
-        self.samples: int | None = source.samples
-        self.is_complex: bool = source.is_complex
+        self.samples: int | None = reader.samples
+        self.is_complex: bool = reader.is_complex
         self.names: tuple[str, ...] | None = tape.names
-        self.sample_rate: float | None = source.sample_rate
-        self.start_time: datetime | None = source.start_time
-        self.frequency: float | None = source.frequency
+        self.sample_rate: float | None = reader.sample_rate
+        self.start_time: datetime | None = reader.start_time
+        self.frequency: float | None = reader.frequency
         self.array: Array | None = array
 
     @property
     def gaps(self) -> list[Gap]:
         """Where the files say that samples are missing: (start, end, channel), in seconds."""
-        rate, names = self.sample_rate or 1.0, self._tape.source.names or ()
+        rate, names = self.sample_rate or 1.0, self._tape.reader.names or ()
         return [
             Gap(first / rate, last / rate, None if column is None else names[column])
-            for first, last, column in self._tape.source.gaps
+            for first, last, column in self._tape.reader.gaps
             if column is None or column in self._tape.columns
         ]
 
@@ -48,12 +64,11 @@ class Recording:
         length = "" if self.samples is None else f", {self.samples} samples"
         return f"<Recording {self._tape.label}: {self.channels} channels{length}>"
 
-    def blocks(
-        self, size: int, *, start: float | None = None, end: float | None = None
-    ) -> Iterator[np.ndarray]:
-        """Yield arrays of shape (size, channels), the last perhaps shorter, from `start` to `end` seconds.
+    def blocks(self, size: int, *, start: Any = None, end: Any = None) -> Iterator[np.ndarray]:
+        """Yield arrays of shape (size, channels), the last perhaps shorter, from `start` to `end`.
 
-        They are float64 or complex128, with NaN in gaps.
+        Those are seconds into the recording, or dates with times, in UTC unless they name a zone. The arrays
+        are float64 or complex128, with NaN in gaps.
         """
         size = as_count(size, "size")
         first, last = span_of(self, start, end)
@@ -66,42 +81,47 @@ class Recording:
 class Tape:
     """A recording's inside, for the jobs: the chosen `columns` of its input, read by sample number."""
 
-    source: Input
+    reader: Reader
     columns: list[int]
     label: str
-    options: str  # How the files were read, as far as that changes their samples.
+    hints: Hints
     gains: np.ndarray | None = None  # Of the chosen columns, to be divided out.
-    by_channel: bool = False  # Whether files were joined side by side.
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return self.source.files
+        return self.reader.files
 
     @property
     def equal_files(self) -> int:
-        return self.source.equal_files
+        return self.reader.equal_files
+
+    @property
+    def by_channel(self) -> bool:
+        return self.hints.by_channel
 
     @property
     def names(self) -> tuple[str, ...] | None:
-        return self.source.names and tuple(self.source.names[column] for column in self.columns)
+        return self.reader.names and tuple(self.reader.names[column] for column in self.columns)
 
     def read(self, size: int, first: int = 0, last: int | None = None) -> Iterator[np.ndarray]:
-        source = self.source
-        last = min(sys.maxsize if limit is None else limit for limit in (last, source.samples))
-        step = rows_per_read(source.channels)
-        if source.samples is None:
+        reader = self.reader
+        last = min(sys.maxsize if limit is None else limit for limit in (last, reader.samples))
+        step = rows_per_read(reader.channels)
+        if reader.samples is None:
             step = min(step, size)  # A live stream must not wait for more than was asked for.
         if first < last:
             with blaming(self.label):
-                pieces = source.read(first, last, step)
-                if self.columns != list(range(source.channels)):
+                pieces = reader.read(first, last, step)
+                if self.columns != list(range(reader.channels)):
                     pieces = (piece[:, self.columns] for piece in pieces)
+                if self.hints.missing:
+                    pieces = (without_codes(piece, self.hints.missing) for piece in pieces)
                 if (gains := self.gains) is not None:
                     pieces = (piece * (1 / gains) for piece in pieces)
-                yield from reblock(pieces, size, COMPLEX if source.is_complex else REAL)
+                yield from reblock(pieces, size, COMPLEX if reader.is_complex else REAL)
 
     def require_files(self) -> None:
-        if self.source.samples is None:
+        if self.reader.samples is None:
             raise ValueError(
                 "a stream can be read only once, so it cannot be resumed or split; save it to a file"
             )
@@ -111,8 +131,9 @@ def tape_of(recording: Recording) -> Tape:
     return recording._tape
 
 
-def span_of(recording: Recording, start: float | None, end: float | None) -> tuple[int, int | None]:
-    """Seconds as sample indices [first, last). `last` is None for the end of a stream."""
+def span_of(recording: Recording, start: Any, end: Any) -> tuple[int, int | None]:
+    """Seconds, or dates with times, as sample indices [first, last). `last` is None for the end of a stream."""
+    start, end = _seconds(recording, start, "start"), _seconds(recording, end, "end")
     first = 0 if start is None else _index(recording, start, "start")
     last = recording.samples if end is None else _index(recording, end, "end")
     if recording.samples is not None and last is not None:
@@ -123,6 +144,18 @@ def span_of(recording: Recording, start: float | None, end: float | None) -> tup
     if last is not None and last <= first:
         raise ValueError(f"end ({end:g} s) must come after start ({start or 0:g} s)")
     return first, last
+
+
+def _seconds(recording: Recording, given: Any, name: str) -> Any:
+    if given is None or isinstance(given, numbers.Number):
+        return given
+    if is_duration(given):
+        return as_nanoseconds(given, name).item() / 1e9
+    if (began := recording.start_time) is None:
+        raise ValueError(f"{name} is {given}, but the recording has no start time; give seconds into it")
+    if (seconds := (as_nanoseconds(given, name) - as_nanoseconds(began, name)).item() / 1e9) < 0:
+        raise ValueError(f"{name} is {given}, before the recording began at {began.isoformat()}")
+    return seconds
 
 
 def _index(recording: Recording, seconds: float, name: str) -> int:
@@ -137,17 +170,54 @@ def _index(recording: Recording, seconds: float, name: str) -> int:
     return math.ceil(min(seconds * recording.sample_rate, sys.maxsize) - 1e-6)
 
 
+def clock_of(recording: Recording) -> Times:
+    """For a memory in time: by the sample rate if there is one, and else by a table's column of times."""
+    if recording.sample_rate:
+        return partial(_by_rate, recording.sample_rate)
+    tape = tape_of(recording)
+    if not tape.reader.stamps or recording.samples is None:
+        raise ValueError(
+            f"a memory in time needs times, but {tape.label} is no file with a column of dates or seconds; "
+            "give `sample_rate`"
+        )
+    require_oldest_first(recording)
+    with blaming(tape.label):
+        times = np.concatenate([own.nanoseconds(recording.samples) for own in tape.reader.stamps])
+    return partial(_from_column, times.astype("datetime64[ns]"))
+
+
+def _by_rate(rate: float, first: int, count: int) -> np.ndarray:
+    nanoseconds = np.round((first + np.arange(count, dtype=np.longdouble)) * 1e9 / rate)
+    return nanoseconds.astype(np.int64).view("datetime64[ns]")
+
+
+def _from_column(times: np.ndarray, first: int, count: int) -> np.ndarray:
+    return times[first : first + count]
+
+
+def require_oldest_first(recording: Recording) -> None:
+    """Any memory takes the last row for the newest."""
+    tape = tape_of(recording)
+    if heading := next((own.heading for own in tape.reader.stamps if own.fall()), None):
+        raise ValueError(
+            f"{tape.label} has its newest row first, since the times in the column {heading!r} fall, so a "
+            "memory would keep the oldest rows; sort the rows from the oldest to the newest"
+        )
+
+
 def fingerprint(recording: Recording) -> str:
     """Changes with the files' content and with the options, but not with the files' names."""
     tape, positions = tape_of(recording), recording.array and recording.array.positions.round(9).tolist()
     tape.require_files()
-    facts = (tape.options, tape.columns, recording.names, recording.sample_rate, positions)
+    options = repr(hints := tape.hints) + " by channel" * hints.by_channel + " paired" * hints.iq
+    options += "".join(f" without {code}" for code in hints.missing) + " corrected" * tape.reader.corrected
+    facts = (options, tape.columns, recording.names, recording.sample_rate, positions)
     digest = hashlib.sha256(repr(facts).encode())
     if tape.gains is not None:
         digest.update(tape.gains.astype(COMPLEX).round(9).tobytes())
     if isinstance(recording.array, MeasuredArray):
         digest.update(recording.array.table[1].round(9).tobytes())
-    for path in tape.source.files:
+    for path in tape.reader.files:
         digest.update(_file_digest(path))
     return digest.hexdigest()
 

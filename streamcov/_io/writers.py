@@ -21,7 +21,7 @@ import soundfile
 
 from .._util.atomic import atomic_path, check_writable, why_no_more_fits
 from .._util.errors import import_extra
-from .sound import sound_file_name
+from .formats.sound import sound_file_name
 
 Write = Callable[[np.ndarray], object]
 

@@ -4,9 +4,14 @@ import hashlib
 import os
 import secrets
 import shutil
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+# Pauses in seconds, about ten in all: time for another process to read a large checkpoint.
+_PAUSES = (0.01, 0.03, 0.1, 0.3, *[0.5] * 19)
 
 
 @contextmanager
@@ -25,7 +30,7 @@ def atomic_path(path: str | os.PathLike[str], divert: Callable[[Path], Path] = P
         _sync(temporary, os.O_RDWR)
         with suppress(FileNotFoundError):
             shutil.copymode(target, temporary)
-        os.replace(temporary, divert(target))
+        _replace(temporary, divert(target))
     except Exception as error:
         if cause := why_no_more_fits(temporary):
             raise OSError(f"cannot write {path}: {cause}") from error
@@ -34,6 +39,15 @@ def atomic_path(path: str | os.PathLike[str], divert: Callable[[Path], Path] = P
         temporary.unlink(missing_ok=True)
     with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
         _sync(target.parent, os.O_RDONLY)
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Windows refuses while another program, such as a monitor or a virus scanner, has either file open."""
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(pause)
+    os.replace(temporary, target)
 
 
 def why_no_more_fits(temporary: Path) -> str | None:

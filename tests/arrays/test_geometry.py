@@ -125,3 +125,30 @@ def test_stationxml_follows_epochs_and_locations():
     path = mseed_file(trace("B", [1], location="02"), trace("A", [1]), trace("B", [1], location="01"))
     array = sc.open_recording(path, geometry="stations.xml").array
     assert_allclose(array.positions, [[0, 1105.74, 0], [0, -1105.74, 0], [0, 0, 0]], atol=0.01)
+
+
+def odas(*channels):
+    mics = "{ mu = (1, 0, 0); }, /* { mu = (9, 9, 9); }, */ { mu = (2, 0, 0); }, { mu = (3, 0, 0); }"
+    return text_file(f"mapping: {{ map: {channels}; }}\ngeneral: {{ mics = ( {mics} ); }};", "odas.cfg")
+
+
+@pytest.mark.parametrize(
+    ("mapping", "held", "channels", "columns", "x"),
+    [
+        ((2, 3, 4), 6, None, [1, 2, 3], [1, 2, 3]),
+        ((3, 1, 2), 3, None, [2, 0, 1], [1, 2, 3]),
+        ((2, 3, 4), 6, "3,1", [3, 1], [3, 1]),
+        ((2, 3, 4), 6, "0-2", [0, 1, 2], [1, 2, 3]),
+        ((2, 3, 4), 3, None, [0, 1, 2], [1, 2, 3]),
+    ],
+)
+def test_odas_maps_channels_to_microphones(mapping, held, channels, columns, x):
+    recording = sc.open_recording(np.arange(held)[None], geometry=odas(*mapping), channels=channels)
+    assert_array_equal(next(recording.blocks(1))[0], columns)
+    assert_array_equal(recording.array.positions[:, 0], x)
+
+
+def test_an_array_from_odas_is_in_the_order_of_the_channels():
+    assert_array_equal(sc.Array.from_file(odas(3, 1, 2)).positions[:, 0], [2, 3, 1])
+    with pytest.raises(ValueError, match="must name 3 different channels"):
+        sc.Array.from_file(odas(1, 2))

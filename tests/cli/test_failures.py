@@ -71,6 +71,19 @@ def test_a_closed_pipe_is_quiet():
         assert (job.stderr.read(), job.wait()) == (b"", 141)
 
 
+def test_a_closed_pipe_as_windows_reports_it():
+    program = """
+import errno, sys, streamcov._cli as cli, streamcov._cli.info as info
+def run(args):
+    sys.platform = "win32"
+    raise OSError(errno.EINVAL, "Invalid argument")
+info.run = run
+sys.exit(cli.main(["info", "a.npy"]))
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True)
+    assert (result.stderr, result.returncode) == (b"", 141)
+
+
 @pytest.mark.parametrize("closed", [0, 1, 2])
 def test_a_standard_stream_that_is_closed(closed):
     job = subprocess.run(

@@ -19,7 +19,7 @@ from ..io.files import mseed_file, text_file, trace
 
 @pytest.fixture
 def x(rng, monkeypatch):
-    monkeypatch.setattr("streamcov._io.source._VALUES_PER_READ", 100)
+    monkeypatch.setattr("streamcov._io.reader._VALUES_PER_READ", 100)
     x = 5 + rng.normal(size=(300, 3)) @ rng.normal(size=(3, 3))
     np.save("x.npy", x)
     return x

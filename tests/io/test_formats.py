@@ -90,9 +90,9 @@ def samples(rng, count):
 
 @pytest.mark.parametrize("kind", WRITERS)
 def test_blocks_hold_what_was_written(kind, rng, monkeypatch):
-    monkeypatch.setattr("streamcov._io.source._VALUES_PER_READ", 500)
-    monkeypatch.setattr("streamcov._io.text._BATCH", 20_000)
-    monkeypatch.setattr("streamcov._io.traces._CHUNK_BYTES", 8192)
+    monkeypatch.setattr("streamcov._io.reader._VALUES_PER_READ", 500)
+    monkeypatch.setattr("streamcov._io.formats.text._BATCH", 20_000)
+    monkeypatch.setattr("streamcov._io.formats.traces._CHUNK_BYTES", 8192)
     x = samples(rng, 3000)
     paths, options = WRITERS[kind](x)
     recording = sc.open_recording(paths, **options)
@@ -113,7 +113,7 @@ def test_blocks_hold_what_was_written(kind, rng, monkeypatch):
 @pytest.mark.parametrize("kind", [kind for kind in WRITERS if kind not in WITHOUT_LENGTH])
 def test_a_truncated_file_is_refused_on_opening(kind, kept, rng):
     paths, options = WRITERS[kind](samples(rng, 3000))
-    path = tape_of(sc.open_recording(paths, **options)).source.files[-1]
+    path = tape_of(sc.open_recording(paths, **options)).files[-1]
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size) | 1])
     with pytest.raises(ValueError, match="truncated"):
         sc.open_recording(paths, **options)
@@ -125,9 +125,9 @@ def test_a_truncated_file_is_refused_on_opening(kind, kept, rng):
     ["wav", "raw", "sigmf", "mseed", "sac", "npy", "compressed npz", "hdf5", "mat v7.3", "csv", "parquet"],
 )
 def test_memory_does_not_grow_with_the_file(kind, rng, monkeypatch):
-    monkeypatch.setattr("streamcov._io.source._VALUES_PER_READ", 3000)
-    monkeypatch.setattr("streamcov._io.text._BATCH", 20_000)
-    monkeypatch.setattr("streamcov._io.traces._CHUNK_BYTES", 16384)
+    monkeypatch.setattr("streamcov._io.reader._VALUES_PER_READ", 3000)
+    monkeypatch.setattr("streamcov._io.formats.text._BATCH", 20_000)
+    monkeypatch.setattr("streamcov._io.formats.traces._CHUNK_BYTES", 16384)
     x = samples(rng, 100_000)
     paths, options = WRITERS[kind](x)
     recording = sc.open_recording(paths, **options)
@@ -158,7 +158,7 @@ def test_wav_that_claims_an_absurd_size(rng):
 def test_wav_that_claims_absurd_channels(rng):
     path = Path(WRITERS["wav"](samples(rng, 10))[0])
     path.write_bytes(path.read_bytes()[:22] + b"\xff\xff" + path.read_bytes()[24:])
-    with pytest.raises(ValueError, match="65535 channels"):
+    with pytest.raises(ValueError, match="Too many channels"):
         sc.open_recording(path)
 
 

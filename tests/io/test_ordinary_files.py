@@ -6,9 +6,9 @@ import io
 import json
 import lzma
 import os
+import re
 import struct
 import tarfile
-import warnings
 from pathlib import Path
 
 import h5py
@@ -22,19 +22,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import streamcov as sc
 import streamcov.dask
 
+from .files import read, sigmf_member
+
 X = np.random.default_rng(5).integers(-2000, 2000, (10_000, 2)) / 2048
-
-
-def read(source, **options):
-    """The samples, the names, and the warnings as one text."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        recording = sc.open_recording(source, **options)
-    return (
-        np.concatenate(list(recording.blocks(4096))),
-        recording.names,
-        " ".join(str(own.message) for own in caught),
-    )
 
 
 def saved(text, name="data.csv"):
@@ -47,19 +37,14 @@ def saved(text, name="data.csv"):
     [
         ("x y z / 512 498 530 / 515 501 528", "x y z", [[512, 498, 530], [515, 501, 528]]),
         ("512 498 / 515 501", None, [[512, 498], [515, 501]]),
-        ("count / 12 498 / 15 501", "count", [[12498], [15501]]),
         ("time,a,b / second,Volt,Volt / 0,1,5 / 1,3,4", "a b", [[1, 5], [3, 4]]),
         ("time,a,b / second,Volt,Ampere / 0,1,5 / 1,3,4", "a b", [[1, 5], [3, 4]]),
         ("0.1 + 1.3i  -0.1 - 0.3i / 1 - 2i  3 + 4e1i", None, [[0.1 + 1.3j, -0.1 - 0.3j], [1 - 2j, 3 + 40j]]),
-        ("(0.1,0.2) (0.3,-0.4) / (1,2) (3,4)", None, [[0.1 + 0.2j, 0.3 - 0.4j], [1 + 2j, 3 + 4j]]),
-        ("(0.1,0.2),(0.3,-0.4) / (1,2),(3,4)", None, [[0.1 + 0.2j, 0.3 - 0.4j], [1 + 2j, 3 + 4j]]),
         (
             "Price,Close,Close / Ticker,A,B / Date,, / 2020-01-01,1,5 / 2020-01-02,3,4",
             "Close A Close B",
             [[1, 5], [3, 4]],
         ),
-        ("1+j2,3 - j 4 / 0.5+i*1e1,-1-j1", None, [[1 + 2j, 3 - 4j], [0.5 + 10j, -1 - 1j]]),
-        ("1 + j2  3 - j4 / 5 + j6  7 - j8", None, [[1 + 2j, 3 - 4j], [5 + 6j, 7 - 8j]]),
         ("time,a,b / s,g,lux / 0,1,5 / 1,3,4", "a b", [[1, 5], [3, 4]]),
         ("12:00:00.123 -> 1.5,5 / 12:00:00.223 -> 3.5,4", None, [[1.5, 5], [3.5, 4]]),
         (",,a,b / 0,0,1,5 / 0,1,3,4 / 1,0,2,2", "a b", [[1, 5], [3, 4], [2, 2]]),
@@ -117,11 +102,23 @@ def test_a_ramp_in_any_column_is_named_with_the_way_to_leave_it_out():
     assert read("data.csv", channels=said.split("'")[-2])[1] == ("a", "b")
 
 
-def test_spaces_are_never_taken_for_thousands_in_silence():
-    rows = " / ".join(f"{500 + k} 498 530" for k in range(30))
-    assert "thousands" in read(saved("Ready / " + rows))[2]
-    with pytest.raises(ValueError, match="line 1 has 2 cells"):
-        read(saved("8 530 / " + rows))
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("count / 12 498 / 15 501", "no thousands separators"),
+        ("Ready / 512 498 530 / 515 501 528", "start a title with #"),
+        ("8 530 / 512 498 530 / 515 501 528", "line 1 has 2 cells"),
+        ("(0.1,0.2) (0.3,-0.4) / (1,2) (3,4)", "1+2j"),
+        ("(0.1,0.2),(0.3,-0.4) / (1,2),(3,4)", "1+2j"),
+        ("7,(0.1,0.2) / 3,(1,2)", "1+2j"),
+        ("1+j2,3 - j 4 / 0.5+i*1e1,-1-j1", "1+2j"),
+        ("7  1 + j2 / 3  5 + j6", "1+2j"),
+        ('a,b / 1,="2" / 3,="4"', "-1234.5"),
+    ],
+)
+def test_rare_spellings_are_refused_with_a_remedy(text, remedy):
+    with pytest.raises(ValueError, match=re.escape(remedy)):
+        read(saved(text))
 
 
 @pytest.mark.parametrize(
@@ -152,10 +149,8 @@ def test_an_unnamed_ramp_stays_with_a_warning():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("arrow", [True, False])
 @pytest.mark.parametrize("packer", [None, gzip, bz2, lzma])
-def test_late_columns_and_holes_in_a_long_file(packer, arrow, monkeypatch):
-    monkeypatch.setattr("streamcov._util.text.bulk._has_arrow", lambda: arrow)
+def test_late_columns_and_holes_in_a_long_file(packer):
     table = pd.DataFrame(np.tile(X, (3, 2)), pd.date_range("2020", periods=30_000, freq="s"), list("abcd"))
     table.iloc[:350, 1] = table.iloc[:25_000, 3] = table.iloc[[7, 20_000], 0] = np.nan
     content = table.to_csv().encode()
@@ -263,17 +258,10 @@ def test_rates_that_differ_too_little_to_matter():
         sc.open_recording(stream(1_000_000))
 
 
-def sigmf(name, values, captures=({},), **facts):
-    values.astype("<f8").tofile(f"{name}.sigmf-data")
-    facts = {"core:datatype": "rf64_le", "core:sample_rate": 1000} | {
-        key.replace("_", ":", 1): own for key, own in facts.items()
-    }
-    Path(f"{name}.sigmf-meta").write_text(json.dumps({"global": facts, "captures": list(captures)}))
-    return f"{name}.sigmf-meta"
-
-
 def test_a_sigmf_collection_has_a_recording_for_each_channel():
-    metas = [sigmf(name, column, core_collection="all") for name, column in zip("ab", X.T, strict=True)]
+    metas = [
+        sigmf_member(name, column, core_collection="all") for name, column in zip("ab", X.T, strict=True)
+    ]
     points = [{"point": [0, 0, 0]}, {"point": [0, 0.5, 0]}]
     listing = {"core:streams": [{"name": "a"}, {"name": "b"}], "spatial:element_geometry": points}
     Path("all.sigmf-collection").write_text(json.dumps({"collection": listing}))
@@ -288,13 +276,13 @@ def test_a_sigmf_collection_has_a_recording_for_each_channel():
 
 def test_only_its_members_are_covered_by_a_collection():
     for name, column in zip("ab", X.T, strict=True):
-        sigmf(name, column)
+        sigmf_member(name, column)
     listing = {"core:streams": [{"name": "a"}, {"name": "b"}]}
     Path("all.sigmf-collection").write_text(json.dumps({"collection": listing}))
     assert_array_equal(read("*.sigmf-*")[0], X)
-    later = sigmf("later", -X, core_num_channels=2)
+    later = sigmf_member("later", -X, core_num_channels=2)
     assert_array_equal(read(["all.sigmf-collection", "a.sigmf-data", later])[0], np.vstack([X, -X]))
-    beside = ["all.sigmf-collection", sigmf("c", X[::-1, 0])]
+    beside = ["all.sigmf-collection", sigmf_member("c", X[::-1, 0])]
     assert_array_equal(read(beside, join="channels")[0], np.column_stack([X, X[::-1, 0]]))
     with pytest.raises(ValueError, match=r"c\.sigmf"):
         read(beside)
@@ -304,7 +292,7 @@ def test_sigmf_gaps_and_extensions():
     def gaps(first, second, **facts):
         base = facts.get("core_offset", 0)
         captures = {"core:sample_start": base} | first, {"core:sample_start": base + 1000} | second
-        return [gap[:2] for gap in sc.open_recording(sigmf("a", X[:, 0], captures, **facts)).gaps]
+        return [gap[:2] for gap in sc.open_recording(sigmf_member("a", X[:, 0], captures, **facts)).gaps]
 
     assert gaps({}, {"core:global_index": 6000}, core_offset=5000) == []
     noon = {"core:datetime": "2020-01-01T12:00:00.000Z"}

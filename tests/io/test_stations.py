@@ -32,7 +32,7 @@ def test_files_are_aligned_by_time():
 
 
 def test_interleaved_records_of_different_lengths(rng, monkeypatch):
-    monkeypatch.setattr("streamcov._io.traces._CHUNK_BYTES", 4096)
+    monkeypatch.setattr("streamcov._io.formats.traces._CHUNK_BYTES", 4096)
     x = rng.integers(-9999, 9999, (5000, 2))
     parts = [
         Path(mseed_file(trace(name, x[start : start + 500, column], start), reclen=length)).read_bytes()

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import streamcov as sc
 
-from .files import read_all
+from .files import read, read_all
 
 CUBE = np.arange(60).reshape(3, 4, 5) * (1 + 2j)
 
@@ -52,7 +52,7 @@ def container(request):
     [("2", CUBE[2]), (":, 1", CUBE[:, 1]), (":,:,-1", CUBE[..., -1]), ("1, :, 3", CUBE[1, :, 3:4])],
 )
 def test_slices(container, index, expected, transpose, monkeypatch):
-    monkeypatch.setattr("streamcov._io.source._VALUES_PER_READ", 10)
+    monkeypatch.setattr("streamcov._io.reader._VALUES_PER_READ", 10)
     x = read_all(container, variable=f"cube[{index}]", transpose=transpose)
     assert_array_equal(x, expected.T if transpose else expected)
 
@@ -107,3 +107,19 @@ def test_parquet_keeps_only_the_signals():
     pd.DataFrame(columns, index=[7, 3]).assign(day=pd.Timestamp("2020-01-01")).to_parquet("x.parquet")
     assert sc.open_recording("x.parquet").names == ("a", "b")
     assert_array_equal(read_all("x.parquet"), [[1, 0.5], [np.nan, 1.5]])
+
+
+@pytest.mark.parametrize(
+    ("attributes", "expected"),
+    [
+        ({"missing_value": np.nan}, [0, 1, -7, 300]),
+        ({"_FillValue": 1e20, "missing_value": [1.5, -7]}, [0, 1, np.nan, 300]),
+        ({"_FillValue": 1, "scale_factor": 0.5, "add_offset": 10}, [10, np.nan, 6.5, 160]),
+        ({"valid_range": [0, 100]}, [0, 1, np.nan, np.nan]),
+        ({"valid_min": 1}, [np.nan, 1, np.nan, 300]),
+    ],
+)
+def test_hdf5_attributes_that_change_the_values(attributes, expected):
+    with h5py.File("x.h5", "w") as file:
+        file.create_dataset("x", data=np.int16([0, 1, -7, 300])).attrs.update(attributes)
+    assert_array_equal(read("x.h5")[0][:, 0], expected)

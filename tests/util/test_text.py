@@ -156,7 +156,7 @@ def test_a_row_of_times_alone_is_no_recording():
         ("day,a\n2024-01-01,1\nTotal,1\n", "line 3, column 'day': 'Total' starts a summary"),
         ("day,101,205\n2024-01-01,1,2\n", "line 1, column 1: 'day' is not a date"),
         ('a,b\n1,2\n3,4\n5,"6\n7,8\n', "line 4"),
-        ("a,b\n", "no numbers: line 1"),
+        ("a,b\n", "line 1 reads 'a,b'"),
     ],
     ids=lambda value: value[:30],
 )
@@ -166,7 +166,7 @@ def test_what_cannot_be_read_names_the_line(content, message):
 
 
 def test_line_numbers_carry_across_batches(monkeypatch):
-    monkeypatch.setattr("streamcov._io.text._BATCH", 100)
+    monkeypatch.setattr("streamcov._io.formats.text._BATCH", 100)
     with pytest.raises(ValueError, match="line 1002, column 'b'"):
         sc.open_recording(text_file("a,b\r\n" + "1,2\r\n\r\n" * 500 + "3,x\r\n"))
 
@@ -181,7 +181,7 @@ def test_every_float_comes_back(rows, dialect, quoting):
     delimiter, decimal = dialect
     lines = [delimiter.join(quoting.format(value).replace(".", decimal) for value in row) for row in rows]
     text = "\n".join([delimiter.join("abc"), *lines])
-    assert_array_equal(Table(text).numbers(text, 1, [0, 1, 2]), rows)
+    assert_array_equal(Table(text.encode()).numbers(text.encode(), 1, [0, 1, 2]), rows)
 
 
 @given(st.text('=+-@;, \t\r\n"a1', max_size=8))

@@ -1,7 +1,7 @@
 """From a geometry file to sensor positions and names."""
 
-from .files import read_layout
-from .layout import Layout
-from .stationxml import inventory_layout
+from .dialects import read_sites
+from .inventory import inventory_sites
+from .sites import Polarity, Sites, faces_back
 
-__all__ = ["Layout", "inventory_layout", "read_layout"]
+__all__ = ["Polarity", "Sites", "faces_back", "inventory_sites", "read_sites"]

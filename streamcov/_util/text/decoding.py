@@ -1,29 +1,23 @@
-"""From bytes to whole lines of text."""
+"""From a file's bytes to whole lines, which the rest of this package takes in UTF-8."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import zlib
+from itertools import islice
 from pathlib import Path
-from typing import Any, TextIO
+from typing import IO, Any
 
 _LONGEST_LINE = 1 << 24
-_CONTROLS = bytes(range(7))
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_SAMPLE = 1 << 16
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"\xfd7zXZ": lzma}
 _PACKERS |= {b"BZh%d1AY&" % level: bz2 for level in range(1, 10)}
 PACKED = tuple(_PACKERS)
 
 
-def open_bytes(path: Path) -> Any:
+def open_bytes(path: Path) -> IO[bytes]:
     """The file's content, unpacked on the way if it is gzip, bzip2 or xz."""
     with path.open("rb") as file:
         start = file.read(8)
@@ -31,57 +25,64 @@ def open_bytes(path: Path) -> Any:
     return packer.open(path) if packer else path.open("rb")
 
 
-def open_lines(path: Path, encoding: str) -> TextIO:
-    return io.TextIOWrapper(open_bytes(path), encoding, errors="replace")
+def encoding_of(start: bytes) -> str:
+    """The encoding of a text that begins with `start`."""
+    from charset_normalizer import from_bytes
+
+    while len(start) >= 4096 and start[-1] >= 0x80:  # A sample may end within a character.
+        start = start[:-4]
+    match = from_bytes(start, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+    if match is None:
+        raise ValueError("this is binary data, or text in a rare encoding; save text as UTF-8")
+    return match.encoding
 
 
-def detect_encoding(start: bytes) -> str:
-    """The encoding of a file that begins with `start`."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if any(control in start for control in _CONTROLS):
-        even, odd = start[0::2].count(0), start[1::2].count(0)
-        if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.02 * len(start):
-            return "utf-16-le" if odd > even else "utf-16-be"
-        raise ValueError("this is binary data, not text")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+def as_text(content: bytes) -> IO[str]:
+    return io.TextIOWrapper(io.BytesIO(content), "utf-8", errors="replace")
 
 
-def read_batch(stream: TextIO, characters: int) -> str:
-    """About so many characters, up to the end of a row. Empty at the end of the stream."""
-    text = stream.read(characters) + _read_line(stream)
-    quotes = text.count('"') if '"' in text else 0
+def open_lines(path: Path) -> IO[Any]:
+    """For `read_batch`. UTF-8 with the usual line ends stays bytes, which saves decoding it."""
+    file = open_bytes(path)
+    encoding = encoding_of(start := file.read(_SAMPLE))
+    file.seek(0)
+    if encoding == "utf_8" and start.count(b"\r") <= start.count(b"\r\n") + 1 and b"\n" in start:
+        return file
+    lines = io.TextIOWrapper(file, encoding, errors="replace")
+    lines.read(1)  # The byte-order mark tells the decoder how to read whatever place is sought later.
+    lines.seek(0)
+    return lines
+
+
+def read_batch(file: IO[Any], size: int) -> bytes:
+    """About so many bytes, up to the end of a row. Empty at the end of the file."""
+    content = _in_utf8(file.read(size)) + _read_line(file)
+    quotes = content.count(b'"') if b'"' in content else 0
     for _ in range(20):  # A quoted cell may hold line breaks; a stray quote must not swallow the file.
-        if quotes % 2 == 0:
-            break
-        line = _read_line(stream)
-        text += line
-        quotes += line.count('"')
-    return text
+        if quotes % 2:
+            content += (line := _read_line(file))
+            quotes += line.count(b'"')
+    return content
 
 
-def _read_line(stream: TextIO) -> str:
-    line = stream.readline(_LONGEST_LINE)
-    if len(line) == _LONGEST_LINE:
+def _read_line(file: IO[Any]) -> bytes:
+    if len(line := file.readline(_LONGEST_LINE)) == _LONGEST_LINE:
         raise ValueError(f"a line is longer than {_LONGEST_LINE:,} characters")
-    return line
+    return _in_utf8(line)
+
+
+def _in_utf8(text: str | bytes) -> bytes:
+    return text.encode(errors="replace") if isinstance(text, str) else text
 
 
 def read_text(path: Path, most: int) -> str:
     """A whole file of at most so many bytes, with every kind of line end as a newline."""
-    content = bytearray()
-    with open_bytes(path) as file:
-        try:
-            while len(content) <= most and (more := file.read(1 << 20)):
-                content += more
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            raise ValueError(f"the file is truncated or damaged ({error})") from error
+    try:
+        with open_bytes(path) as file:
+            content = b"".join(islice(iter(lambda: file.read(1 << 20), b""), (most >> 20) + 1))
+    except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error) as error:
+        raise ValueError(f"the file is truncated or damaged ({error})") from error
     if len(content) > most:
-        raise ValueError(f"at over {most >> 20} MB this is too large to be read whole")
-    text = content.decode(detect_encoding(bytes(content)), errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise ValueError(f"at over {most / 1e6:,.0f} MB this is too large to be read whole")
+    text = io.TextIOWrapper(io.BytesIO(content), encoding_of(content), errors="replace").read()
+    return text.removeprefix("\ufeff")

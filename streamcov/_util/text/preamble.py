@@ -1,13 +1,13 @@
 """Tells the header from titles above it, units below it, and the data."""
 
 import operator
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import dropwhile, takewhile
 
-from .headings import is_unit
-from .numbers import is_missing, is_number, resembles_number
-from .rows import Row
+from .cells import Row, is_missing, is_number, resembles_number
+from .names import is_unit
 
 
 def usual_width(rows: Sequence[Row]) -> int:
@@ -36,16 +36,11 @@ def find_header(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
         return [], _after_titles(rows, width)
     names = last = candidates[-1]
     above = list(takewhile(candidates.__contains__, range(last, -1, -1)))[::-1]
-    following = rows[last + 1].cells if last + 1 < len(rows) else [""]
-    names_index = (
-        len(following) == width > 1
-        and following[0]
-        and not any(following[1:])
-        and not _has_digit(following[0])
-    )
+    label, *beside = rows[last + 1].cells if last + 1 < len(rows) else [""]
+    # Below several levels of names, pandas gives the index's name a row of its own.
+    names_index = len(beside) == width - 1 > 0 and not any(beside) and not _has_digit(label)
     if len(above) > 1 and (names_index or not any(rows[index].cells[0] for index in above)):
-        levels = _levels([rows[index] for index in above], following[0] if names_index else "", numeric)
-        return levels, last + 1 + bool(names_index)
+        return _levels([rows[index] for index in above], label * names_index, numeric), last + 1 + names_index
     while last + 1 < len(rows) and _annotates(rows[last + 1]):
         last += 1
     while names and _are_units(rows[names], numeric, rows[names - 1]):
@@ -75,19 +70,20 @@ def _lacks_row_names_heading(rows: Sequence[Row], width: int) -> bool:
     first, *body = (row.cells for row in rows)
     if len(first) != width - 1 or len(body) < 2 or any(map(is_number, first)) or not all(first):
         return False
-    labels = [cells[0] for cells in body]
-    if (
-        any(len(cells) != width for cells in body)
-        or len(set(labels)) < len(labels)
-        or not any(map(is_number, body[0][1:]))
-    ):
+    if any(len(cells) != width for cells in body) or not any(map(is_number, body[0][1:])):
         return False
-    if width == 2 and all(cells[1].isdigit() for cells in body):  # Perhaps decimal commas.
+    may_be_decimal_commas = width == 2 and all(cells[1].isdigit() for cells in body)
+    return _are_row_names([cells[0] for cells in body]) and not may_be_decimal_commas
+
+
+def _are_row_names(labels: list[str]) -> bool:
+    """Distinct words, or numbers that rise. A few numbers must count in ones from the start."""
+    if not all(labels) or len(set(labels)) < len(labels):
         return False
-    counts = all(label.isascii() and label.isdigit() and len(label) < 12 for label in labels)
-    if counts and len(body) < 5:
-        return labels == [str(number + 1) for number in range(len(body))]
-    return labels == sorted(labels, key=int) if counts else not any(map(is_number, labels))
+    if not all(re.fullmatch(r"[0-9]{1,11}", label) for label in labels):
+        return not any(map(is_number, labels))
+    numbers = list(map(int, labels))
+    return numbers == sorted(numbers) and (len(numbers) >= 5 or numbers[-1] <= len(numbers))
 
 
 def _mostly_numeric(rows: Sequence[Row], width: int) -> list[int]:
@@ -128,19 +124,21 @@ def _are_units(row: Row, numeric: list[int], above: Row) -> bool:
 
 
 def _numbers_the_columns(rows: Sequence[Row]) -> bool:
-    """Whether the first row is a header such as "time,1,2,3", or the "0,1,2" that pandas writes."""
+    """Whether the first row is a header of numbers, as in "time,1,2,3", or pandas' "0,1,2" and ",440,550"."""
     first, *others = (row.cells for row in rows)
-    if first == ["", "0"] and others and others[0][0]:  # A Series with no name.
+    if not others or len(first) != len(others[0]):
+        return False
+    if not first[0] and all(map(is_number, first[1:])) and _are_row_names([cells[0] for cells in others]):
         return True
     labelled = not is_number(first[0])
     numbers = first[labelled:]
     counts_from = [start for start in (0, 1) if numbers == [str(start + k) for k in range(len(numbers))]]
-    if len(numbers) < 2 or not counts_from or not others or len(first) != len(others[0]):
+    if len(numbers) < 2 or not counts_from:
         return False
     if labelled:
         return _has_digit(others[0][0]) and not _has_digit(first[0])
     fractions = all(not cell.lstrip("-").isdigit() for cells in others for cell in cells)
-    return counts_from == [0] and len(others) >= 5 and fractions
+    return counts_from == [0] and max(len(others), len(numbers)) >= 5 and fractions
 
 
 def _has_digit(cell: str) -> bool:
@@ -151,12 +149,13 @@ def _after_titles(rows: Sequence[Row], width: int) -> int:
     start = next((index for index, row in enumerate(rows) if not _is_title(row, width)), len(rows))
     if 0 < start < len(rows):
         above, first = rows[start - 1], rows[start]
-        # One heading above "1,5" may well be one column with decimal commas.
-        split_decimals = width == 2 and len(above.cells) == 1 and first.cells[-1].isdigit()
-        if above.line + 1 == first.line and (above.filled > 1 or split_decimals):
+        # One heading may well stand above one column, of "1,5" or of "12 345 678".
+        one_number = re.fullmatch(r"\d+|\d{3}( \d{3})*([.,]\d+)?", " ".join(first.cells[1:]))
+        headings = sum(map(bool, above.cells))
+        if above.line + 1 == first.line and (headings > 1 or (len(above.cells) == 1 and one_number)):
             raise ValueError(
-                f"line {above.line} has {above.filled} headings, but line {first.line} has "
-                f"{len(first.cells)} cells; name every column, or start a title with #"
+                f"line {above.line} has {headings} headings, but line {first.line} has {len(first.cells)} "
+                "cells; name every column, start a title with #, and write no thousands separators"
             )
     return start
 

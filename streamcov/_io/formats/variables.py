@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .channels import listing
-from .source import Hints, Input, spans
+from ..channels import listing
+from ..reader import Hints, Reader, spans
 
 Index = tuple[int | slice, ...]
 Slicer = Callable[[Index], np.ndarray]
@@ -50,7 +50,7 @@ def choose_variable(shapes: Mapping[str, tuple[int, ...] | None], wanted: str | 
     return name, index
 
 
-def variable_source(
+def variable_reader(
     path: Path,
     kind: str,
     name: str,
@@ -58,7 +58,7 @@ def variable_source(
     variable: Variable,
     facts: Mapping[str, Any],
     hints: Hints,
-) -> Input:
+) -> Reader:
     """`facts` are the lone numbers and attributes beside the array, which may give its rate and frequency."""
     index = _parse_index(name, index_text, variable.shape)
     axes = [axis for axis, part in enumerate(index) if isinstance(part, slice)]
@@ -71,16 +71,13 @@ def variable_source(
     sizes = [variable.shape[axis] for axis in axes] + [1]
     samples, channels = (sizes[1], sizes[0]) if hints.transpose else sizes[:2]
     time_axis = axes[hints.transpose] if len(axes) > hints.transpose else None
-    return Input(
-        read=partial(_read, variable, index, time_axis, hints.transpose),
-        format=f"{kind}, variable {name}",
-        files=(path,),
-        channels=channels,
-        samples=samples,
-        is_complex=variable.is_complex,
-        sample_rate=_stated(facts, _RATE_NAMES),
-        frequency=_stated(facts, _FREQUENCY_NAMES),
+    read = partial(_read, variable, index, time_axis, hints.transpose)
+    kind, rate, frequency = (
+        f"{kind}, variable {name}",
+        _stated(facts, _RATE_NAMES),
+        _stated(facts, _FREQUENCY_NAMES),
     )
+    return Reader(read, kind, (path,), channels, samples, variable.is_complex, rate, frequency=frequency)
 
 
 def is_fact(name: str) -> bool:

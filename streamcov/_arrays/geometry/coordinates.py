@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from ..._util.text import Row, Table, split_unit
-from .layout import Layout
+from .sites import Sites
 
 _HEADINGS = {
     "x": ("x", "east", "easting"),
@@ -54,29 +54,29 @@ _LIMITS = {"latitude": 90, "longitude": 360}
 _FARTHEST = 1e12
 
 
-def table_layout(text: str) -> Layout:
-    table = Table(text := _with_signs(text))
-    if table.header is None:
-        table.header = _assumed_header(table, text)
-    headings = [_FILLER.sub("", split_unit(heading)[0]) for heading in table.header]
+def table_sites(text: str) -> Sites:
+    if re.search(r"\blat|stla", text, re.IGNORECASE):
+        text = _ANGLE.sub(_signed, text)
+    table = Table(text.encode())
+    rows = list(table.rows(text.encode()))
+    header = table.header = table.header or _assumed_header(table, rows)
+    headings = [_FILLER.sub("", split_unit(heading)[0]) for heading in header]
     columns = _coordinate_columns(table, headings)
-    rows = list(table.rows(text))
-    coordinates = np.zeros((len(rows), 3))
-    noted = _noted_unit(table, text, rows, columns)
+    below = [cell.strip("()[]- ").lower() for cell in table.units or [""] * len(header)]
+    units = {axis: split_unit(header[column])[1] or below[column] for axis, column in columns.items()}
+    noted = _noted_unit(text, {table.header_line, *(row.line for row in rows)}, units)
     unit_column = _unit_column(headings, rows)
-    for index, (axis, column) in enumerate(columns.items()):
-        for place, row in enumerate(rows):
-            beside = "" if unit_column is None else row.cells[unit_column].lower()
-            unit = _unit(table, column) or ("" if axis in _LIMITS else beside or noted)
-            coordinates[place, index] = _scale(table, axis, unit) * _coordinate(table, row, axis, column)
-            if _lies_south_or_west(row, axis, column):
-                coordinates[place, index] = -abs(coordinates[place, index])
+    coordinates = np.zeros((len(rows), 3))
+    for place, row in enumerate(rows):
+        beside = "" if unit_column is None else row.cells[unit_column].lower()
+        for index, (axis, column) in enumerate(columns.items()):
+            unit = units[axis] or ("" if axis in _LIMITS else beside or noted)
+            coordinates[place, index] = _coordinate(table, row, axis, column, unit)
     naming = _name_column(table, headings)
-    if "z" not in columns:
-        for column in sorted(set(table.numeric) - {*columns.values(), naming, 0}):
-            warnings.warn(f"the geometry's column {table.header[column]!r} is not used; z is 0", stacklevel=2)
+    for column in sorted(set(table.numeric) - {*columns.values(), naming, 0}) if "z" not in columns else ():
+        warnings.warn(f"the geometry's column {header[column]!r} is not used; z is 0", stacklevel=2)
     names = () if naming is None else tuple(row.cells[naming] for row in rows)
-    return Layout(coordinates, names if any(names) else None, geographic="latitude" in columns)
+    return Sites(coordinates, names if any(names) else None, geographic="latitude" in columns)
 
 
 def _coordinate_columns(table: Table, headings: list[str]) -> dict[str, int]:
@@ -105,11 +105,6 @@ def _unit_column(headings: list[str], rows: list[Row]) -> int | None:
     return None
 
 
-def _lies_south_or_west(row: Row, axis: str, column: int) -> bool:
-    """By a hemisphere in the next cell, as GPS receivers write it."""
-    return row.cells[column + 1 : column + 2] == [{"latitude": "S", "longitude": "W"}.get(axis)]
-
-
 def _name_column(table: Table, headings: list[str]) -> int | None:
     for known in _NAME_HEADINGS:
         for column, heading in enumerate(headings):
@@ -118,22 +113,16 @@ def _name_column(table: Table, headings: list[str]) -> int | None:
     return 0 if not headings[0] and 0 not in table.numeric else None
 
 
-def _with_signs(text: str) -> str:
-    """Degrees such as 62.6N, 147.5° W or 62°36'10"S as signed numbers."""
-
-    def signed(angle: re.Match[str]) -> str:
-        size = (
-            float(angle["degrees"]) + float(angle["minutes"] or 0) / 60 + float(angle["seconds"] or 0) / 3600
-        )
-        return repr(-size if angle["side"] in "SW" else size)
-
-    return _ANGLE.sub(signed, text) if re.search(r"\blat|stla", text, re.IGNORECASE) else text
+def _signed(angle: re.Match[str]) -> str:
+    """Degrees such as 62.6N, 147.5° W or 62°36'10"S as a signed number."""
+    size = float(angle["degrees"]) + float(angle["minutes"] or 0) / 60 + float(angle["seconds"] or 0) / 3600
+    return repr(-size if angle["side"] in "SW" else size)
 
 
-def _assumed_header(table: Table, text: str) -> list[str]:
+def _assumed_header(table: Table, rows: list[Row]) -> list[str]:
     """Two or three numbers on each line are x, y and z, unless they might be degrees."""
-    rows, numeric = list(table.rows(text)), table.numeric
-    values = table.numbers(text, 1, numeric).real
+    numeric = table.numeric
+    values = np.real([[table.number(row, column) for column in numeric] for row in rows])
     if len(numeric) == 4 and np.all(np.diff(values[:, 0]) == 1):
         numeric, values = numeric[1:], values[:, 1:]
     plane = values[:, :2]
@@ -149,41 +138,30 @@ def _assumed_header(table: Table, text: str) -> list[str]:
     return [axes.get(column, "") for column in range(len(rows[0].cells))]
 
 
-def _unit(table: Table, column: int) -> str:
-    assert table.header
-    below = table.units[column].strip("()[]- ").lower() if table.units else ""
-    return split_unit(table.header[column])[1] or below
-
-
-def _noted_unit(table: Table, text: str, rows: list[Row], columns: dict[str, int]) -> str:
+def _noted_unit(text: str, table_lines: set[int | None], units: dict[str, str]) -> str:
     """For a length with no unit of its own: that of the other lengths, or of a remark."""
-    lengths = [_unit(table, column) for axis, column in columns.items() if axis not in _LIMITS]
-    taken = {table.header_line, *(row.line for row in rows)}
-    remarks = [line for number, line in enumerate(text.split("\n"), 1) if number not in taken]
-    noted = {"".join(found).lower() for line in remarks for found in _REMARK.findall(line[:1000])}
-    units = set(lengths) - {""} or noted
-    if "" in lengths and len({_METRES.get(unit) for unit in units}) > 1:
+    lengths = {unit for axis, unit in units.items() if axis not in _LIMITS}
+    remarks = [line for number, line in enumerate(text.split("\n"), 1) if number not in table_lines]
+    noted = lengths - {""} or {
+        "".join(own).lower() for line in remarks for own in _REMARK.findall(line[:1000])
+    }
+    if "" in lengths and len({_METRES.get(unit) for unit in noted}) > 1:
         raise ValueError(
-            f"lengths are said to be in {' and '.join(sorted(units))}; give each column its unit, "
-            f"as in x (mm)"
+            f"lengths are said to be in {' and '.join(sorted(noted))}; name each unit, as in x (mm)"
         )
-    return min(units, default="")
+    return min(noted, default="")
 
 
-def _scale(table: Table, axis: str, unit: str) -> float:
-    known = _DEGREES if axis in _LIMITS else _METRES
-    if unit not in known:
-        wanted = "degrees" if axis in _LIMITS else "m, cm, mm, km, in or ft"
+def _coordinate(table: Table, row: Row, axis: str, column: int, unit: str) -> float:
+    """In metres or degrees. GPS receivers write the hemisphere in the next cell."""
+    scales, wanted = (_DEGREES, "degrees") if axis in _LIMITS else (_METRES, "m, cm, mm, km, in or ft")
+    if unit not in scales:
         raise ValueError(f"line {table.header_line}: {axis} must be in {wanted}, not {unit!r}")
-    return known[unit]
-
-
-def _coordinate(table: Table, row: Row, axis: str, column: int) -> float:
     value = table.number(row, column)
-    if isinstance(value, complex):
-        raise ValueError(f"{table.place(row, column)}: a coordinate cannot be complex")
-    if math.isnan(value):
-        raise ValueError(f"{table.place(row, column)}: the coordinate is missing")
+    if isinstance(value, complex) or math.isnan(value):
+        raise ValueError(f"{table.place(row, column)}: the coordinate is missing, or complex")
     if abs(value) > (limit := _LIMITS.get(axis, _FARTHEST)):
         raise ValueError(f"{table.place(row, column)}: {axis} must be within ±{limit:g}, not {value:g}")
-    return value
+    if row.cells[column + 1 : column + 2] == [{"latitude": "S", "longitude": "W"}.get(axis)]:
+        return -abs(value)
+    return scales[unit] * value

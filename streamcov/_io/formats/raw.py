@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .source import Hints, Input, spans, truncated
+from ..reader import Hints, Reader, spans, truncated
 
 # SigMF's names, and what radio tools call the same things.
 _NAME = re.compile(r"(?P<form>[rc])(?P<kind>[fius])(?P<bits>8|16|24|32|64)(?:_?(?P<order>le|be))?")
@@ -81,16 +81,11 @@ def _from_numpy(name: str) -> str:
     return form + ("_be" if dtype.str.startswith(">") else "_le")
 
 
-def open_raw(path: Path, hints: Hints) -> Input:
+def open_raw(path: Path, hints: Hints) -> Reader:
     encoding = parse_encoding(hints.dtype or path.suffix[1:], hints.count)
-    return Input(
-        read=partial(read_rows, path, encoding, 0),
-        format=f"raw, {encoding}",
-        files=(path,),
-        channels=encoding.channels,
-        samples=count_rows(path.stat().st_size, encoding, "`dtype` or `channels`"),
-        is_complex=encoding.is_complex,
-    )
+    samples = count_rows(path.stat().st_size, encoding, "`dtype` or `channels`")
+    read = partial(read_rows, path, encoding, 0)
+    return Reader(read, f"raw, {encoding}", (path,), encoding.channels, samples, encoding.is_complex)
 
 
 def count_rows(size: int, encoding: Encoding, suspect: str) -> int:

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .._util.errors import require_memory
-from .source import Hints, Input
-from .variables import Slicer, Variable, choose_variable, is_fact, variable_source
+from ..._util.errors import require_memory
+from ..reader import Hints, Reader
+from .variables import Slicer, Variable, choose_variable, is_fact, variable_reader
 
 NUMERIC_CLASSES = {"double", "single", "logical"} | {
     f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)
 }
 
 
-def open_mat(path: Path, hints: Hints) -> Input:
+def open_mat(path: Path, hints: Hints) -> Reader:
     from scipy.io import whosmat
 
     listed = whosmat(str(path), appendmat=False)
@@ -29,7 +29,7 @@ def open_mat(path: Path, hints: Hints) -> Input:
     }
     values = _load(path, name)  # Only this shows whether it is complex, and whole.
     variable = Variable(values.shape, values.dtype.kind == "c", partial(_opened, path, name))
-    return variable_source(path, "MAT", name, index, variable, facts, hints)
+    return variable_reader(path, "MAT", name, index, variable, facts, hints)
 
 
 def _load(path: Path, name: str) -> np.ndarray:

@@ -4,21 +4,31 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._util.errors import import_extra
+from ..._util.errors import import_extra
+from ..reader import Hints, Reader, truncated
 from .mat import NUMERIC_CLASSES
-from .source import Hints, Input, truncated
-from .variables import Index, Slicer, Variable, choose_variable, is_fact, variable_source
+from .variables import Index, Slicer, Variable, choose_variable, is_fact, variable_reader
 
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
+_CF_ATTRIBUTES = (
+    "_FillValue",
+    "missing_value",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+    "scale_factor",
+    "add_offset",
+)
 
 
-def open_hdf5(path: Path, hints: Hints) -> Input:
+def open_hdf5(path: Path, hints: Hints) -> Reader:
     h5py = import_extra("h5py", "formats")
     with h5py.File(path, "r") as file:
         members: list[str] = []
@@ -44,7 +54,8 @@ def open_hdf5(path: Path, hints: Hints) -> Input:
         is_complex = dataset.dtype.kind == "c" or dataset.dtype.names is not None
         variable = Variable(shapes[name] or (), is_complex, partial(_opened, path, name))
         kind = "MAT v7.3" if _from_matlab(dataset) else "HDF5"
-    return variable_source(path, kind, name, index, variable, facts, hints)
+        corrected = any(key in dataset.attrs for key in _CF_ATTRIBUTES[2:])
+    return replace(variable_reader(path, kind, name, index, variable, facts, hints), corrected=corrected)
 
 
 def _from_matlab(dataset: Any) -> bool:
@@ -74,9 +85,7 @@ def _check_written(dataset: Any, folder: Path) -> None:
     written = dataset.id.get_storage_size() // dataset.dtype.itemsize
     size = math.prod(dataset.shape)
     if dataset.chunks and size:
-        chunks = math.prod(
-            -(-length // chunk) for length, chunk in zip(dataset.shape, dataset.chunks, strict=True)
-        )
+        chunks = math.prod(-(-n // chunk) for n, chunk in zip(dataset.shape, dataset.chunks, strict=True))
         written = size * dataset.id.get_num_chunks() // chunks
     if 100 * written < size:
         raise truncated(size, written, "values")
@@ -93,19 +102,29 @@ def _opened(path: Path, name: str) -> Iterator[Slicer]:
     with import_extra("h5py", "formats").File(path, "r", rdcc_nbytes=1 << 26) as file:
         dataset = file[name]
         reverse = _from_matlab(dataset)
-        marks = [
-            np.ravel(dataset.attrs[key]) for key in ("_FillValue", "missing_value") if key in dataset.attrs
-        ]
-        fills = [
-            mark.astype(dataset.dtype)
-            for mark in marks
-            if mark.dtype.kind in "fiu" and not dataset.dtype.names
-        ]
+        stated = {key: np.ravel(dataset.attrs[key]) for key in _CF_ATTRIBUTES if key in dataset.attrs}
+        rules = {key: own for key, own in stated.items() if own.dtype.kind in "fiu" and own.size}
 
         def take(index: Index) -> np.ndarray:
             part = dataset[index[::-1]].T if reverse else dataset[index]
             if fields := part.dtype.names:
                 return part[fields[0]].astype(np.float64) + 1j * part[fields[1]]
-            return np.where(np.isin(part, np.concatenate(fills)), np.nan, part) if fills else part
+            return _unpacked(part, rules) if rules else part
 
         yield take
+
+
+def _unpacked(part: np.ndarray, rules: dict[str, np.ndarray]) -> np.ndarray:
+    """By netCDF's attribute conventions: gaps by the stored values, and then the scale."""
+    fills = np.concatenate([rules.get("_FillValue", []), rules.get("missing_value", [])])
+    low, high = rules.get(
+        "valid_range", [*rules.get("valid_min", [-np.inf]), *rules.get("valid_max", [np.inf])]
+    )
+    gaps = (
+        np.isin(part, fills.astype(part.dtype) if part.dtype.kind == "f" else fills)
+        | (part < low)
+        | (part > high)
+    )
+    return np.where(
+        gaps, np.nan, part * np.float64(rules.get("scale_factor", 1)) + rules.get("add_offset", 0)
+    )

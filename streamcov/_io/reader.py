@@ -9,59 +9,80 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.geometry import Layout
+from .._arrays.geometry import Sites
 from .._util.errors import MissingExtra
 from .._util.public import public
+from .stamps import Stamps
 
-MOST_CHANNELS = 1 << 20
 _VALUES_PER_READ = 1 << 18
 
 # read(first, last, size) yields all rows in [first, last), about `size` at a time. A stream may end sooner.
 # A reader opens its files for each call and holds none, so it can be pickled.
-Reader = Callable[[int, int, int], Iterator[np.ndarray]]
+Read = Callable[[int, int, int], Iterator[np.ndarray]]
 
 
 @public()
 class Gap(NamedTuple):
-    """A stretch with no samples, in seconds into the recording. `channel` is a name, or None for all."""
+    """A stretch with no samples, in seconds into the recording. `channel` is a name, or None for all.
+
+    `Recording.gaps` lists them, so that you can see an outage before you read the samples.
+    """
 
     start: float
     end: float
     channel: str | None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Input:
+class History(NamedTuple):
+    """What a trace itself says about its sign."""
+
+    turned: bool = False  # By its SAC header, the sensor faces the other way.
+    scaled: bool = False  # obspy has divided it by its sensitivity.
+    may_be_rotated: bool = False
+
+
+@dataclass(frozen=True)
+class Reader:
     """The samples of one or more files, and what the files say about them."""
 
-    read: Reader
+    read: Read
     format: str
     files: tuple[Path, ...]  # Empty for a stream, which can be read only once.
     channels: int
     samples: int | None
     is_complex: bool = False
-    names: tuple[str, ...] | None = None
     sample_rate: float | None = None
+    names: tuple[str, ...] | None = None
     start_time: datetime | None = None
     frequency: float | None = None
-    layout: Layout | None = None
-    times: Callable[[], np.ndarray | None] | None = None  # Reads a table's clock, in nanoseconds.
+    sites: Sites | None = None
+    stamps: tuple[Stamps, ...] = ()  # Each file's column of times, if all have one.
     left_out: tuple[str, ...] = ()  # A table's columns that are no channels.
-    upside_down: tuple[int, ...] = ()  # Columns whose files say that they are reversed.
+    histories: tuple[History, ...] = ()  # Of each station's channel.
+    corrected: bool = False  # Whether the metadata makes the samples differ from those stored.
     equal_files: int = 0  # How many files of one length were joined in time, which may be a mistake.
     gaps: tuple[tuple[int, int, int | None], ...] = ()  # First and last sample, and the column or None.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hints:
-    """What the caller says where the file cannot."""
+    """What the caller says where the file cannot. The `repr` is part of a checkpoint's fingerprint."""
 
     count: int | None = None
     dtype: str | None = None
     variable: str | None = None
     transpose: bool = False
-    # Columns asked for by name, though they may be clocks.
-    keep: tuple[str, ...] = field(default=(), repr=False)
+    by_channel: bool = field(default=False, repr=False)
+    iq: bool = field(default=False, repr=False)
+    missing: tuple[float, ...] = field(default=(), repr=False)
+    keep: tuple[str, ...] = field(
+        default=(), repr=False
+    )  # Columns asked for by name, though they may be clocks.
+
+    def refuse_all_but(self, options: tuple[str, ...], kind: str) -> None:
+        for option in ("dtype", "variable", "transpose", "iq"):
+            if getattr(self, option) and option not in options:
+                raise ValueError(f"`{option}` does not apply to {kind}")
 
 
 def rows_per_read(channels: int) -> int:
@@ -120,7 +141,8 @@ def blaming(label: object) -> Iterator[None]:
     except (ValueError, TypeError) as error:
         raise _Unreadable(f"{label}: {error}") from error
     except Exception as error:
-        raise _Unreadable(f"{label}: the file is truncated or damaged ({error})") from error
+        cause = getattr(error, "error_string", error)  # libsndfile's, without the file's name.
+        raise _Unreadable(f"{label}: the file is truncated or damaged ({cause})") from error
 
 
 class _Unreadable(ValueError):

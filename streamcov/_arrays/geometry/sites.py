@@ -1,7 +1,8 @@
 """Sensor coordinates as a file gives them, and their projection to metres."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,22 +10,28 @@ _WGS84_RADIUS = 6378137.0
 _WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
+class Polarity(NamedTuple):
+    turned: bool = False  # The sensor faces the other way.
+    negative: bool = False  # Its sensitivity is.
+
+
 @dataclass(frozen=True)
-class Layout:
+class Sites:
     """Rows of x, y, z in metres or, if `geographic`, of latitude, longitude and height in metres."""
 
     coordinates: np.ndarray
     names: tuple[str, ...] | None = None
     geographic: bool = False
-    upside_down: frozenset[str] = frozenset()  # Channels, as NET.STA.LOC.CHA.
+    channels: tuple[int, ...] = ()  # Which of a recording's channels each row is, if the file says.
+    polarities: dict[str, Polarity] = field(default_factory=dict)  # By NET.STA.LOC.CHA.
     expired: frozenset[str] = frozenset()  # Stations with no epoch at the data's time, as net.sta.
 
     def __len__(self) -> int:
         return len(self.coordinates)
 
-    def take(self, rows: Sequence[int]) -> "Layout":
+    def take(self, rows: Sequence[int]) -> "Sites":
         names = self.names and tuple(self.names[row] for row in rows)
-        return Layout(self.coordinates[list(rows)], names, self.geographic)
+        return Sites(self.coordinates[list(rows)], names, self.geographic)
 
     def positions(self) -> np.ndarray:
         """Metres. Geographic coordinates become east, north and up from the sensors' centre."""

@@ -1,4 +1,8 @@
-"""miniSEED and SAC, through obspy: where each station's samples lie in the files, and how to load them."""
+"""miniSEED, SAC and Streams, through obspy: where each station's samples lie, and how to load them.
+
+obspy reads a file only as a whole, so it is given a chunk of miniSEED at a time. It reads a SAC header, but
+rounds the interval to a microsecond and passes over the doubles of version 7.
+"""
 
 import io
 import math
@@ -11,14 +15,15 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._arrays.geometry.layout import faces_back
-from .._util.errors import import_extra
-from .source import blaming, spans, truncated
+from ..._arrays.geometry import faces_back
+from ..._util.errors import import_extra
+from ..reader import History, blaming, spans, truncated
 
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][\x20-\x7e\0]{12}")
 _SHORTEST_RECORD, _LONGEST_RECORD = 128, 1 << 20
 _CHUNK_BYTES = 1 << 18
 _SAC_HEADER_BYTES = 632
+_HIGHEST_KM = 11  # No sensor lies farther from sea level.
 # Version 7 repeats 22 fields in double precision after the samples. These are the places of those in use.
 _FOOTER_DOUBLES, _FOOTER, _UNSET = 22, {"delta": 0, "b": 1, "stlo": 18, "stla": 19}, -12345
 
@@ -33,7 +38,8 @@ class Piece(NamedTuple):
     load: Callable[[], list[np.ndarray]]
     ordinal: int
     site: tuple[float, float, float] | None = None
-    upside_down: bool = False
+    history: History = History()
+    is_complex: bool = False
 
 
 def is_mseed(start: bytes) -> bool:
@@ -41,14 +47,48 @@ def is_mseed(start: bytes) -> bool:
 
 
 def is_sac(start: bytes) -> bool:
-    version, evenly_spaced = start[304:308], start[420:424]
-    return (
-        any(
-            int.from_bytes(version, order) in (6, 7) and int.from_bytes(evenly_spaced, order) in (0, 1)
-            for order in ("little", "big")
+    """By the header's version, in either byte order, and by an unset field of text."""
+    return start[304:308].strip(b"\0") in (b"\6", b"\7") and b"-12345" in start[440:_SAC_HEADER_BYTES]
+
+
+def stream_pieces(stream: Any) -> list[Piece]:
+    """A merged trace has its gaps masked. A log has text, and no rate."""
+    traces = [own for own in stream if own.data.dtype.kind in "iufc" and own.stats.sampling_rate and len(own)]
+    places = [trace.stats.get("coordinates", {}) for trace in traces]
+    # obspy's array analysis wants kilometres, and its `get_coordinates` gives metres.
+    metres = any("local_depth" in place or abs(place.get("elevation") or 0) > _HIGHEST_KM for place in places)
+    pieces = []
+    for trace, place in zip(traces, places, strict=True):
+        stats, values, header = trace.stats, np.ma.asarray(trace.data), trace.stats.get("sac", {})
+        site, steps = _sac_site(header.get), stats.get("processing", [])
+        if "latitude" in place:
+            site = (
+                place["latitude"],
+                place["longitude"],
+                (place.get("elevation") or 0) * (1 if metres else 1000),
+            )
+        scaled = any(re.search(r"remove_(sensitivity|response)\(", step) for step in steps)
+        # A rotation to ZNE trims the traces and makes them double, and only the trimming is recorded.
+        history = History(
+            _is_turned(header.get), scaled, values.dtype == float and " trim(" in "".join(steps[-1:])
         )
-        and b"-12345" in start[440:_SAC_HEADER_BYTES]
-    )
+        for run in np.ma.clump_unmasked(values):
+            start, rate = stats.starttime.ns + round(run.start * stats.delta * 1e9), stats.sampling_rate
+            load: Any = partial(list, [values.data[run]])
+            pieces.append(
+                Piece(
+                    trace.id,
+                    start,
+                    rate,
+                    run.stop - run.start,
+                    load,
+                    0,
+                    site,
+                    history,
+                    values.dtype.kind == "c",
+                )
+            )
+    return pieces
 
 
 def index_mseed(path: Path) -> list[Piece]:
@@ -101,17 +141,15 @@ def _check_last_record(content: bytes, offset: int) -> None:
     if len(content) % _SHORTEST_RECORD:
         raise ValueError("the file is truncated: it ends within a miniSEED record")
     start = _last_record(content)
-    record = import_extra("obspy.io.mseed.util", "seismic").get_record_information(
-        io.BytesIO(content[start:])
-    )
+    util = import_extra("obspy.io.mseed.util", "seismic")
+    record = util.get_record_information(io.BytesIO(content[start:]))
     if (end := start + record["record_length"]) > len(content):
         raise truncated(offset + end, offset + len(content), "bytes")
 
 
 def _decode(content: bytes, *, headonly: bool) -> Any:
-    return import_extra("obspy", "seismic").read(
-        io.BytesIO(content), "MSEED", headonly=headonly, check_compression=False
-    )
+    obspy = import_extra("obspy", "seismic")
+    return obspy.read(io.BytesIO(content), "MSEED", headonly=headonly, check_compression=False)
 
 
 def _load_mseed(path: Path, offset: int, length: int) -> list[np.ndarray]:
@@ -125,8 +163,7 @@ def index_sac(path: Path) -> list[Piece]:
     size = path.stat().st_size
     if size < _SAC_HEADER_BYTES:
         raise truncated(_SAC_HEADER_BYTES, size, "bytes of header")
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # They are about fields that we do not use.
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # Of fields that we do not use.
         header = sac.SACTrace.read(file, headonly=True)
         if header.leven is False or header.iftype not in (None, "itime") or not (header.delta or 0) > 0:
             raise ValueError("this SAC file is no evenly sampled time series")
@@ -138,38 +175,28 @@ def index_sac(path: Path) -> list[Piece]:
         end = _SAC_HEADER_BYTES + 4 * header.npts
         if exact := header.nvhdr == 7 and size >= end + 8 * _FOOTER_DOUBLES:
             footer = np.fromfile(path, order + "f8", _FOOTER_DOUBLES, offset=end)
-            fields |= {
-                name: float(footer[index]) for name, index in _FOOTER.items() if footer[index] != _UNSET
-            }
+            fields |= {name: float(footer[at]) for name, at in _FOOTER.items() if footer[at] != _UNSET}
         start_ns = (header.reftime.ns if header.nzyear is not None else 0) + round((fields["b"] or 0) * 1e9)
     codes = (header.knetwk, header.kstnm or path.stem.replace(".", "_"), header.khole, header.kcmpnm)
     name = ".".join((code or "").strip() for code in codes)
-    site = sac_site(fields.get)
-    dtype = order + "f4"
-    rate = _sac_rate(fields["delta"], 1e-13 if exact else 2e-7)
-    return [
-        Piece(
-            name,
-            start_ns + round(first / rate * 1e9),
-            rate,
-            last - first,
-            partial(_load_sac, path, dtype, first, last),
-            0,
-            site,
-            is_upside_down(fields.get),
+    rate, pieces = _sac_rate(fields["delta"], 1e-13 if exact else 2e-7), []
+    site, history = _sac_site(fields.get), History(_is_turned(fields.get))
+    for first, last in spans(0, header.npts, _CHUNK_BYTES // 4):
+        load = partial(_load_sac, path, order + "f4", first, last)
+        pieces.append(
+            Piece(name, start_ns + round(first / rate * 1e9), rate, last - first, load, 0, site, history)
         )
-        for first, last in spans(0, header.npts, _CHUNK_BYTES // 4)
-    ]
+    return pieces
 
 
-def sac_site(field: Callable[[str], Any]) -> tuple[float, float, float] | None:
+def _sac_site(field: Callable[[str], Any]) -> tuple[float, float, float] | None:
     """Latitude, longitude and height. `stel` is the surface's, and `stdp` the sensor's depth under it."""
     if None in (field("stla"), field("stlo")):
         return None
     return field("stla"), field("stlo"), (field("stel") or 0.0) - (field("stdp") or 0.0)
 
 
-def is_upside_down(field: Callable[[str], Any]) -> bool:
+def _is_turned(field: Callable[[str], Any]) -> bool:
     """SAC's `cmpinc` counts degrees from straight up, and `cmpaz` from north."""
     return (field("cmpinc") or 0) > 135 or faces_back(field("kcmpnm") or "", field("cmpaz"))
 

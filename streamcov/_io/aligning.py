@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays.geometry import Layout
+from .._arrays.geometry import Sites
 from .channels import Choice, listing
-from .source import Input, check_span, spans, truncated
-from .traces import Piece
+from .formats.traces import Piece
+from .reader import Reader, check_span, spans, truncated
 
 _CLOCK_RESOLUTION = 1e-4  # Seconds, in miniSEED.
 _KERNEL_REACH = 16
@@ -34,8 +34,8 @@ class _Segment:
 
 def align(
     pieces: Sequence[Piece], choice: Choice, kind: str, files: tuple[Path, ...]
-) -> tuple[Input, list[int]]:
-    """Return the source and its chosen columns. Channels that are not chosen have no say in rate and span."""
+) -> tuple[Reader, list[int]]:
+    """Return the reader and its chosen columns. Channels that are not chosen have no say in rate and span."""
     traces: dict[str, list[Piece]] = {}
     for piece in pieces:
         traces.setdefault(piece.name, []).append(piece)
@@ -54,22 +54,24 @@ def align(
         warnings.warn(
             f"{listing(shifted)}: sampled between the recording's times, so interpolated", stacklevel=2
         )
+    is_complex = any(piece.is_complex for trace in chosen.values() for piece in trace)
     located = all(trace[0].site for trace in chosen.values())
     sites = np.array([trace[0].site or (math.nan,) * 3 for trace in traces.values()])
-    source = Input(
-        read=partial(_read, segments, len(names)),
+    reader = Reader(
+        read=partial(_read, segments, len(names), complex if is_complex else float),
         format=kind,
         files=files,
         channels=len(names),
         samples=samples,
+        is_complex=is_complex,
         names=names,
         sample_rate=rate,
         start_time=datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=round(origin / 1000)),
-        layout=Layout(sites, names, geographic=True) if located else None,
-        upside_down=tuple(column for column, trace in chosen.items() if trace[0].upside_down),
+        sites=Sites(sites, names, geographic=True) if located else None,
+        histories=tuple(trace[0].history for trace in traces.values()),
         gaps=tuple(sorted((*gap, c) for c, channel in segments.items() for gap in _gaps(channel, samples))),
     )
-    return source, columns
+    return reader, columns
 
 
 def _common_rate(pieces: list[Piece]) -> float:
@@ -124,12 +126,12 @@ def _gaps(channel: list[_Segment], samples: int) -> Iterator[tuple[int, int]]:
 
 
 def _read(
-    segments: dict[int, list[_Segment]], channels: int, first: int, last: int, size: int
+    segments: dict[int, list[_Segment]], channels: int, dtype: type, first: int, last: int, size: int
 ) -> Iterator[np.ndarray]:
     # Each channel may be in the middle of its own chunk, or across two.
     decode = lru_cache(2 * len(segments) + 2)(lambda load: load())
     for start, end in spans(first, last, size):
-        block = np.full((channels, end - start), np.nan)
+        block: np.ndarray = np.full((channels, end - start), np.nan, dtype)
         for column, channel in segments.items():
             for segment in channel[bisect_right(channel, start, key=lambda segment: segment.last) :]:
                 if segment.first >= end:
@@ -152,7 +154,7 @@ def _on_grid(segment: _Segment, first: int, last: int, decode: Callable) -> np.n
 
 def _as_recorded(segment: _Segment, first: int, last: int, decode: Callable) -> np.ndarray:
     """Where pieces overlap, the later one wins."""
-    values = np.empty(last - first)
+    values = np.empty(last - first, complex if segment.pieces[0].is_complex else float)
     for index in range(bisect_right(segment.starts, first) - 1, bisect_right(segment.starts, last - 1)):
         piece, start = segment.pieces[index], segment.starts[index]
         samples = decode(piece.load)[piece.ordinal]

@@ -1,0 +1,238 @@
+"""CSV, TSV and their like, from a file or a pipe."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from ..._util.errors import require_memory
+from ..._util.text import Row, Table, open_lines, read_batch, read_text
+from ..._util.threads import map_ahead
+from ..columns import ROWS_TO_JUDGE_BY, best_clock, choose_channels, warn_of_words
+from ..reader import Hints, Reader
+from ..stamps import Stamps
+from ..suspects import warn_of_clocks, warn_of_codes
+from .loaded import open_loaded
+
+_BATCH = 1 << 20
+_MOST_BYTES_KEPT = 1 << 26
+_LARGEST_TRANSPOSED = 1 << 30
+_LINES_OF_A_PIPE = 32  # To learn the dialect from, without waiting long.
+
+
+class _Batch(NamedTuple):
+    """Where a run of whole lines starts in the file, and its first sample once that is known."""
+
+    position: int
+    line: int
+    first: int = 0
+
+
+class _TextFile:
+    """Remembers where each batch starts, and the first batches' values. A pickle or a change drops those."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._status = path, _status(path)
+        self._batches: list[_Batch] = []
+        self._kept: list[np.ndarray] = []
+        with open_lines(path) as file:
+            self.start = read_batch(file, _BATCH)
+        self.table = Table(self.start)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": [], "start": b""}
+
+    def index(self, columns: list[int]) -> tuple[list[int], int, bool]:
+        """Check every line. Returns the columns, late ones too, the count of rows, and if any is complex."""
+        candidates = np.array(sorted({*columns, *self.table.blank}), int)
+        used, samples, is_complex, room = np.isin(candidates, columns), 0, False, _MOST_BYTES_KEPT
+        first_gaps = np.full(len(candidates), np.inf)
+        for batch, values in self._parsed(_Batch(0, 1), candidates.tolist()):
+            used[~used] = ~np.isnan(values[:, ~used]).all(axis=0)
+            first_gaps[~np.isfinite(values).all(axis=0) & np.isinf(first_gaps)] = len(self._batches)
+            self._batches.append(batch._replace(first=samples))
+            samples, is_complex = samples + len(values), is_complex or values.dtype.kind == "c"
+            if (room := room - values.nbytes) >= 0:
+                self._kept.append(values)
+        self._columns: list[int] = candidates[used].tolist()
+        for index in range(0 if used.all() else len(self._kept)):
+            self._kept[index] = self._kept[index][:, used]
+        if np.isfinite(index := first_gaps[used].min(initial=np.inf)):
+            self._warn_of_gap(self._batches[int(index)])
+        return self._columns, samples, is_complex
+
+    def read(self, first: int, last: int, size: int) -> Iterator[np.ndarray]:
+        kept = self._kept if self._status == _status(self._path) else []
+        for batch, values in zip(self._batches, kept, strict=False):
+            if batch.first <= first < min(last, batch.first + len(values)):
+                yield (part := values[first - batch.first : last - batch.first])
+                first += len(part)
+        if first < last:
+            start = [batch for batch in self._batches if batch.first <= first][-1]
+            position = start.first
+            for _, values in self._parsed(start, self._columns):
+                yield values[max(first - position, 0) : last - position]
+                if (position := position + len(values)) >= last:
+                    return
+            raise ValueError("the file has changed since it was opened")
+
+    def contents(self, start: _Batch = _Batch(0, 1)) -> Iterator[tuple[_Batch, bytes]]:  # noqa: B008
+        with open_lines(self._path) as file:
+            file.seek(start.position)  # Only once, since a compressed file seeks by unpacking from its start.
+            while content := read_batch(file, _BATCH):
+                yield start, content
+                lines = np.count_nonzero(
+                    np.frombuffer(content, np.uint8) == ord("\n")
+                )  # Faster than `count`.
+                start = _Batch(file.tell(), start.line + int(lines))
+
+    def rows(self) -> Iterator[Row]:
+        return (row for batch, content in self.contents() for row in self.table.rows(content, batch.line))
+
+    def _parsed(self, start: _Batch, columns: list[int]) -> Iterator[tuple[_Batch, np.ndarray]]:
+        work = map_ahead(lambda own: self.table.numbers(own[1], own[0].line, columns), self.contents(start))
+        with closing(work):
+            yield from ((batch, values) for (batch, _), values in work)
+
+    def _warn_of_gap(self, batch: _Batch) -> None:
+        content = next(self.contents(batch))[1]
+        index, column = np.argwhere(~np.isfinite(self.table.numbers(content, batch.line, self._columns)))[0]
+        row = next(islice(self.table.rows(content, batch.line), index, None))
+        place = self.table.place(row, self._columns[column])
+        warnings.warn(f"{place}: the value is missing or infinite; such rows count as gaps", stacklevel=2)
+
+
+def _status(path: Path) -> tuple[int, int]:
+    return path.stat().st_size, path.stat().st_mtime_ns
+
+
+def open_text(path: Path, hints: Hints) -> Reader:
+    """Reads the file once, to check every line, count the rows and note where to seek."""
+    if hints.transpose:
+        return _open_transposed(path, hints)
+    file = _TextFile(path)
+    columns, samples, is_complex = file.index(_find_channels(file.table, file.start, hints))
+    file.start = b""
+    return Reader(
+        file.read,
+        "text",
+        (path,),
+        len(columns),
+        samples,
+        is_complex,
+        **_facts(file.table, file.rows, columns),
+    )
+
+
+def _find_channels(table: Table, start: bytes, hints: Hints) -> list[int]:
+    if not table.header:
+        return table.numeric
+    rows = list(islice(table.rows(start), ROWS_TO_JUDGE_BY))
+    values = (_first_values(table, rows, column) for column in table.numeric)
+    places = choose_channels([table.header[column] for column in table.numeric], values, hints.keep)
+    return [table.numeric[place] for place in places]
+
+
+def _first_values(table: Table, rows: list[Row], column: int) -> np.ndarray:
+    try:
+        return np.array([table.number(row, column) for row in rows])
+    except ValueError:
+        return np.full(2, np.nan)  # If it is a channel, reading it will name the line.
+
+
+def _facts(table: Table, rows: Callable[[], Iterator[Row]], columns: list[int]) -> dict[str, Any]:
+    """The channels' names, the columns that are none, and the times."""
+    if not columns:
+        raise ValueError("there are no columns of numbers, besides dates and times")
+    others = {c: name for c, name in enumerate(table.header or ()) if name and c not in set(columns)}
+    warn_of_words([name for c, name in others.items() if c not in table.numeric and c not in table.dated])
+    units = table.units or [""] * len(table.header or ())
+    counters = {
+        f"{name} ({units[c]})" if units[c] else name: c for c, name in others.items() if c in table.numeric
+    }
+    heading = others.get(table.dated[0], "of dates") if table.dated else best_clock(counters)
+    clock = table.dated or [counters.get(heading, 0)]
+    return {
+        "names": table.header and tuple(" ".join(table.header[c].split()) or str(c) for c in columns),
+        "left_out": tuple(others.values()),
+        "stamps": (Stamps(heading, partial(_stamps, table, rows, clock)),) if heading else (),
+    }
+
+
+def _stamps(table: Table, rows: Callable[[], Iterator[Row]], columns: list[int], count: int) -> Iterator[Any]:
+    """Numbers, or dates with the time of day if that has a column of its own."""
+    wanted = islice(rows(), count)
+    while part := list(islice(wanted, 1 << 14)):
+        if columns != table.dated:
+            yield np.real([table.number(row, columns[0]) for row in part])
+            continue
+        hours = [c for c in columns if re.match(r"\d\d?:\d\d", part[0].cells[c])]
+        joined = [c for c in columns if c not in hours][:1] + hours[:1]
+        yield np.array([" ".join(row.cells[c] for c in joined).strip() for row in part])
+
+
+def _open_transposed(path: Path, hints: Hints) -> Reader:
+    """Each sample needs every line, so the file is read whole. The first column may label the rows."""
+    require_memory(40 * path.stat().st_size, f"transposing {path.name}")
+    table = Table(content := read_text(path, _LARGEST_TRANSPOSED).encode())
+    corner, *headings = table.header or ["0"]
+    # As over pandas' index, or in "sensor,t0,t1", the corner is no heading of a sample.
+    numbered = not re.search(r"\d", corner) and (not corner or re.search(r"\d", "".join(headings[-1:])))
+    columns = [column for column in table.numeric if column or not numbered]
+    values, names = table.numbers(content, 1, columns).T, [row.cells[0] for row in table.rows(content)]
+    named, kept, stamps = 0 not in table.numeric and all(names), list(range(len(names))), {}
+    if named:
+        kept = choose_channels(names, values[:ROWS_TO_JUDGE_BY].T, hints.keep)
+        stamps = {name: values[:, index].real for index, name in enumerate(names) if index not in set(kept)}
+    if not kept:
+        raise ValueError("it holds no channels, besides times or row numbers")
+    if table.header and re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d", table.header[columns[0]]):
+        stamps = {"time": np.array(table.header)[columns]}
+    heading = best_clock(stamps)
+    return replace(
+        open_loaded(values[:, kept], Hints()),
+        format="text",
+        files=(path,),
+        names=tuple(names[index] for index in kept) if named else None,
+        stamps=(Stamps(heading, partial(_first, stamps[heading])),) if heading else (),
+    )
+
+
+def _first(cells: np.ndarray, count: int) -> list[np.ndarray]:
+    return [cells[:count]]
+
+
+def open_text_pipe(pipe: IO[str], hints: Hints, once: Callable[..., Any]) -> Reader:
+    """`once` makes a reader's function of one that takes the next rows."""
+    lines = iter(lambda: pipe.readline(1 << 24), "")
+    start = "".join(islice(lines, _LINES_OF_A_PIPE)).encode()
+    table = Table(start)
+    columns = _find_channels(table, start, hints)
+    facts, first = _facts(table, partial(table.rows, start), columns), table.numbers(start, 1, columns)
+    is_complex, line, warned = first.dtype.kind == "c", 1, False
+    if not hints.keep and not is_complex:
+        warn_of_clocks(first, facts["names"])
+
+    def take(rows: int) -> np.ndarray | None:
+        nonlocal line, warned
+        content = start if line == 1 else "".join(islice(lines, rows)).encode()
+        values, late = np.hsplit(table.numbers(content, line, columns + table.blank), [len(columns)])
+        if not np.isnan(late).all() or (values.dtype.kind == "c" and not is_complex):
+            raise ValueError(
+                f"from line {line} on, a column that began empty holds numbers, or one that began real "
+                "complex ones; save the stream to a file"
+            )
+        warned = (
+            warned or is_complex or (len(values) > 0 and warn_of_codes(values, facts["names"], hints.missing))
+        )
+        line += max(content.count(b"\n"), 1)
+        return values if content else None
+
+    return Reader(once(take), "text", (), len(columns), None, is_complex, **facts)

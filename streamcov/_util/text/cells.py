@@ -1,0 +1,123 @@
+"""From lines to cells, and from a cell to a number. This is the slow way, which knows each cell's line."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+from .decoding import as_text
+
+SPACES = " "
+MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "-", "--", "?"}
+# Not a spreadsheet's #DIV/0! or #N/A. The last is Excel's note of the delimiter.
+REMARK = re.compile(r'[\s\ufeff]*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//|```|"?(?i:sep)=(?=.?"?\s*$))')
+
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ")  # A serial monitor's.
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) ?(?=[\d.]++(?:e[+-]?\d+)?\*?[ij]|[ij])", re.IGNORECASE)
+_PADDING = " \t\n\x1a\ufeff\u200b\xa0"
+_PLAIN = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
+}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows that hold anything, without remarks."""
+    lines = ("" if REMARK.match(line) else _MONITOR_STAMP.sub("", line.lstrip("\ufeff")) for line in lines)
+    if delimiter == SPACES:
+        lines = (_SPACED_COMPLEX.sub(r"\1", re.sub(r"[ \t]+", " ", line).strip()) for line in lines)
+    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first_line
+    try:
+        for cells in reader:
+            if any(cells := [cell.strip(_PADDING) for cell in cells]):
+                yield Row(line, cells)
+            line = first_line + reader.line_num
+    except csv.Error:
+        raise ValueError(f"line {line}: a quote is never closed, or a cell is far too long") from None
+
+
+def find_delimiter(start: bytes) -> str:
+    """The delimiter that leaves the most digits inside cells that are numbers."""
+    lines = list(islice(as_text(start[: 1 << 16]), 300))
+
+    def digits_in_numbers(delimiter: str) -> float:
+        digits = 0
+        with suppress(ValueError):
+            for _, cells in split_rows(lines, delimiter):
+                words = "".join(cell for cell in cells if not is_number(cell))
+                # In "1.5 V,2.5 V" the spaces part nothing, and "512 498" is never one number.
+                if not (delimiter == SPACES and re.search("[;|,]", words)) and (
+                    len(cells) > 1 or (delimiter == "," and " " not in cells[0])
+                ):
+                    digits += sum(map(str.isdigit, "".join(filter(is_number, cells))))
+        # Tabs are spaces too, and must win also if some cells are spoilt.
+        return digits * (2 if delimiter == "\t" else 1) or 0.5 * (delimiter == ",")
+
+    present = [mark for mark in _DELIMITERS if mark == "," or any(mark in line for line in lines)]
+    return max(present, key=digits_in_numbers) if len(present) > 1 else ","
+
+
+def parse_number(cell: str, decimal: str) -> float | complex | None:
+    """The cell's value, NaN if it says that there is none, and None if it is no number."""
+    text = cell.translate(_PLAIN).strip(" '").lower()
+    if text in MISSING:
+        return math.nan
+    if grouped := _GROUPED[decimal].fullmatch(text):
+        text = text.replace(grouped[1][0], "")
+    if "_" in text or ("," if decimal == "." else ".") in text:
+        return None
+    with suppress(ValueError):
+        return float(text.replace(",", ".").replace("d", "e"))  # Fortran writes 1d3.
+    with suppress(ValueError):
+        if re.search(r"\d", text) and (text := re.sub(r"\*?(im?|j)(?=\)?$)", "j", text)).count("j"):
+            return complex(re.sub(r" *(?:\+ *(?=-))?([+-]) *", r"\1", text.replace(",", ".")))
+    return None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+@lru_cache(1 << 12)  # The first rows are looked at many times.
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in ".,")
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether the cell is a number, or a spoilt one such as "12 V", "(3.5)" or "#DIV/0!"."""
+    return is_number(cell) or (bool(re.match(r"\W{0,3}\d|#[A-Z]", cell)) and not is_missing(cell))
+
+
+def find_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
+    """The mark that these (line, cell) pairs use. Only "1,234" and its like can be read both ways."""
+    doubtful: dict[str, tuple[int, str]] = {}
+    small_integers = False
+    for line, cell in cells:
+        fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
+        if len(fitting) == 1:
+            return fitting[0]
+        if fitting and cell[-4:-3] in (".", ","):
+            doubtful.setdefault(cell[-4], (line, cell))
+        small_integers |= bool(re.fullmatch(r"[+-]?\d{1,3}", cell))
+    usual, unusual = (",", ".") if delimiter == ";" else (".", ",")
+    if unusual not in doubtful:
+        return usual
+    if list(doubtful) == ["."] and not small_integers:
+        return "."
+    line, cell = doubtful[unusual]
+    raise ValueError(
+        f"line {line}: in {cell!r} the {unusual!r} may mark decimals or thousands; "
+        "save the file with commas between cells, decimal points and no thousands separators"
+    )
