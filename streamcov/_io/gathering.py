@@ -23,7 +23,7 @@ from .reader import Hints, Reader, blaming, rows_per_read
 from .suspects import warn_of_clocks, warn_of_codes
 
 _MOST_BESIDE_A_CLOCK = 256
-_VALUES_SCREENED = 1 << 23  # As many as text keeps from its opening.
+_VALUES_SCREENED = 1 << 23  # A hundredth of a second's reading, or so.
 
 
 def is_path(name: Any) -> bool:
@@ -143,7 +143,10 @@ def _screen(reader: Reader, columns: list[int], hints: Hints, chosen: bool) -> N
     for index, block in enumerate(reader.read(0, rows, rows_per_read(reader.channels))):
         if index == 0 and not chosen and reader.channels <= _MOST_BESIDE_A_CLOCK:
             warn_of_clocks(block, reader.names)
-        if warn_of_codes(block[:, columns] if chosen else block, names, hints.missing):
+        # Text is searched as it is parsed, and to its end.
+        if reader.format == "text" or warn_of_codes(
+            block[:, columns] if chosen else block, names, hints.missing
+        ):
             return
 
 

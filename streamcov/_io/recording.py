@@ -132,7 +132,7 @@ def tape_of(recording: Recording) -> Tape:
 
 
 def span_of(recording: Recording, start: Any, end: Any) -> tuple[int, int | None]:
-    """Seconds, or dates with times, as sample indices [first, last). `last` is None for the end of a stream."""
+    """Seconds or dates as sample indices [first, last). `last` is None for the end of a stream."""
     start, end = _seconds(recording, start, "start"), _seconds(recording, end, "end")
     first = 0 if start is None else _index(recording, start, "start")
     last = recording.samples if end is None else _index(recording, end, "end")

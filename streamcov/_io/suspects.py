@@ -17,7 +17,7 @@ _NINES = re.compile(r"-?9{2,}(\.9*|\.25)?|-3276[78]|.*e\+[1-3]\d")  # With int16
 
 
 def warn_of_clocks(block: np.ndarray, names: Sequence[str] | None) -> None:
-    rows, count = np.asarray(block[:_ROWS_OF_A_CLOCK], float), block.shape[1]
+    rows, count = block[:_ROWS_OF_A_CLOCK].real.astype(float), block.shape[1]
     clocks = [c for c in range(count) if runs_like_a_clock(rows[:, c], not names)]
     if 0 < len(clocks) <= min(3, count / 2):  # More are a table of ramps.
         edges = zip([-1, *clocks], [*clocks, count], strict=True)
@@ -34,6 +34,8 @@ def warn_of_codes(block: np.ndarray, names: Sequence[object] | None, known: Sequ
 
     Unless it is written in nines, it must also recur, and lie five times as far.
     """
+    if block.dtype.kind == "c" or not block.size:
+        return False
     if np.fmin.reduce(block, None) > -_SMALLEST_CODE and np.fmax.reduce(block, None) < _SMALLEST_CODE:
         return False
     for column, values in enumerate(np.ascontiguousarray(without_codes(block, known).T, float)):

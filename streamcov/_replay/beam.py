@@ -13,7 +13,7 @@ from .._beams.robust import RobustBeamformer
 from .._beams.speech import SpeechBeamformer
 from .._beams.speech_bins import HALFLIFE_SECONDS
 from .._beams.wideband import WidebandBeamformer
-from .._io.source import rows_per_read
+from .._io import rows_per_read
 from .._locating.results import describe
 from .._locating.spaces import Azimuth
 from .._locating.waves import Detection

@@ -46,7 +46,7 @@ def check_output(plan: RecordingPlan, path: str | os.PathLike[str] | None) -> No
     if path is None:
         return
     existing = filter(os.path.exists, _files_of(path))
-    if any(file.samefile(written) for written in existing for file in plan.tape.source.files):
+    if any(file.samefile(written) for written in existing for file in plan.tape.files):
         raise ValueError(f"cannot write {path}: that would overwrite an input")
     with suppress(_Rehearsed), open_output(plan, path):
         Beam(plan, look_at(plan, []))

@@ -13,7 +13,7 @@ class RecordingPlan(Plan):
             raise TypeError(f"recording must come from open_recording, not be {type(recording).__name__}")
         if recording.channels < 2:
             hint = "; if each file is a channel, give `join='channels'`" * (
-                tape_of(recording).source.equal_files > 1
+                tape_of(recording).equal_files > 1
             )
             raise ValueError(f"the recording has one channel, and a direction needs at least two{hint}")
         if mixed := mixed_components(recording.names or ()):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._io import spans
 from .._io.recording import fingerprint
-from .._io.source import spans
 from .._locating.conclusion import conclude, diagnose
 from .._locating.cross_spectra import CrossSpectra
 from .._locating.survey import Survey

@@ -21,7 +21,7 @@ from streamcov._util import checkpoint
 DYING = """
 import itertools, os, signal, sys
 import streamcov._util.atomic as atomic, streamcov._replay.fold as resume
-import streamcov._replay.track as track, streamcov._io.source as source
+import streamcov._replay.track as track, streamcov._io.reader as source
 resume._SECONDS_BETWEEN_SAVES = resume._WORK_PER_SAVE = 0
 source._VALUES_PER_READ = 150
 owner = track if hasattr(track, sys.argv[1]) else atomic
@@ -40,7 +40,7 @@ SAVING = [*TRACK, "--checkpoint", "saved"]
 
 @pytest.fixture(autouse=True)
 def x(in_empty_folder, rng, monkeypatch):
-    monkeypatch.setattr("streamcov._io.source._VALUES_PER_READ", 150)
+    monkeypatch.setattr("streamcov._io.reader._VALUES_PER_READ", 150)
     x = 100 + rng.standard_t(5, size=(1000, 3)) @ rng.normal(size=(3, 3))
     x[70:90] = np.nan
     np.save("x.npy", x)

@@ -263,7 +263,7 @@ def _lost_by_the_clock(earlier: Fields, capture: Fields, between: int, rate: flo
 
 
 def _sites(member: _Member, collection: Fields, place: int) -> Sites | None:
-    """The elements' positions. A capture's geometry comes before the collection's, and holds until the next."""
+    """A capture's geometry comes before the collection's, and holds until another states one."""
     first, count = _count(member.facts, "spatial:channel_index", place), member.channels
     fields, found = collection | member.facts, []
     for capture in member.captures:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -21,7 +21,8 @@ from ..stamps import Stamps
 from ..suspects import warn_of_clocks, warn_of_codes
 from .loaded import open_loaded
 
-_BATCH = 1 << 20
+_BATCH = 1 << 22  # Smaller ones cost pandas more for each row.
+_START = 1 << 19
 _MOST_BYTES_KEPT = 1 << 26
 _LARGEST_TRANSPOSED = 1 << 30
 _LINES_OF_A_PIPE = 32  # To learn the dialect from, without waiting long.
@@ -43,29 +44,30 @@ class _TextFile:
         self._batches: list[_Batch] = []
         self._kept: list[np.ndarray] = []
         with open_lines(path) as file:
-            self.start = read_batch(file, _BATCH)
+            self.start = read_batch(file, _START)
         self.table = Table(self.start)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": [], "start": b""}
 
-    def index(self, columns: list[int]) -> tuple[list[int], int, bool]:
+    def index(self, columns: list[int], hints: Hints) -> tuple[list[int], int, bool]:
         """Check every line. Returns the columns, late ones too, the count of rows, and if any is complex."""
-        candidates = np.array(sorted({*columns, *self.table.blank}), int)
+        candidates = sorted({*columns, *self.table.blank})
         used, samples, is_complex, room = np.isin(candidates, columns), 0, False, _MOST_BYTES_KEPT
-        first_gaps = np.full(len(candidates), np.inf)
-        for batch, values in self._parsed(_Batch(0, 1), candidates.tolist()):
+        names, has_gaps, has_codes = _names(self.table, candidates), False, False
+        for batch, content, values in self._parsed(_Batch(0, 1), candidates):
             used[~used] = ~np.isnan(values[:, ~used]).all(axis=0)
-            first_gaps[~np.isfinite(values).all(axis=0) & np.isinf(first_gaps)] = len(self._batches)
+            has_gaps = has_gaps or _warn_of_gap(self.table, content, batch.line, values, candidates, used)
+            has_codes = has_codes or warn_of_codes(values, names, hints.missing)
             self._batches.append(batch._replace(first=samples))
             samples, is_complex = samples + len(values), is_complex or values.dtype.kind == "c"
             if (room := room - values.nbytes) >= 0:
                 self._kept.append(values)
-        self._columns: list[int] = candidates[used].tolist()
+        self._columns = list(compress(candidates, used))
+        if len(self._columns) > len(columns) and not has_gaps:
+            _warn_of_gap(self.table, self.start, 1, np.full((1, len(used)), np.nan), candidates, used)
         for index in range(0 if used.all() else len(self._kept)):
             self._kept[index] = self._kept[index][:, used]
-        if np.isfinite(index := first_gaps[used].min(initial=np.inf)):
-            self._warn_of_gap(self._batches[int(index)])
         return self._columns, samples, is_complex
 
     def read(self, first: int, last: int, size: int) -> Iterator[np.ndarray]:
@@ -77,7 +79,7 @@ class _TextFile:
         if first < last:
             start = [batch for batch in self._batches if batch.first <= first][-1]
             position = start.first
-            for _, values in self._parsed(start, self._columns):
+            for _, _, values in self._parsed(start, self._columns):
                 yield values[max(first - position, 0) : last - position]
                 if (position := position + len(values)) >= last:
                     return
@@ -96,17 +98,32 @@ class _TextFile:
     def rows(self) -> Iterator[Row]:
         return (row for batch, content in self.contents() for row in self.table.rows(content, batch.line))
 
-    def _parsed(self, start: _Batch, columns: list[int]) -> Iterator[tuple[_Batch, np.ndarray]]:
+    def _parsed(self, start: _Batch, columns: list[int]) -> Iterator[tuple[_Batch, bytes, np.ndarray]]:
         work = map_ahead(lambda own: self.table.numbers(own[1], own[0].line, columns), self.contents(start))
         with closing(work):
-            yield from ((batch, values) for (batch, _), values in work)
+            yield from ((*own, values) for own, values in work)
 
-    def _warn_of_gap(self, batch: _Batch) -> None:
-        content = next(self.contents(batch))[1]
-        index, column = np.argwhere(~np.isfinite(self.table.numbers(content, batch.line, self._columns)))[0]
-        row = next(islice(self.table.rows(content, batch.line), index, None))
-        place = self.table.place(row, self._columns[column])
-        warnings.warn(f"{place}: the value is missing or infinite; such rows count as gaps", stacklevel=2)
+
+def _warn_of_gap(
+    table: Table, content: bytes, line: int, values: np.ndarray, columns: list[int], used: np.ndarray
+) -> bool:
+    if (finite := np.isfinite(values)).all(axis=0)[used].all():
+        return False
+    # No row stands above the line of its number, and the lines above are slow to parse.
+    skipped = 0 if b'"' in content else int(finite[:, used].all(axis=1).argmin())
+    rows = table.rows(content.split(b"\n", skipped)[-1], line + skipped)
+    places = (
+        table.place(r, c)
+        for r in rows
+        for c in compress(columns, used)
+        if not np.isfinite(table.number(r, c))
+    )
+    warnings.warn(f"{next(places)}: the value is missing or infinite; such rows count as gaps", stacklevel=2)
+    return True
+
+
+def _names(table: Table, columns: list[int]) -> tuple[str, ...] | None:
+    return tuple(" ".join(table.header[c].split()) or str(c) for c in columns) if table.header else None
 
 
 def _status(path: Path) -> tuple[int, int]:
@@ -118,7 +135,7 @@ def open_text(path: Path, hints: Hints) -> Reader:
     if hints.transpose:
         return _open_transposed(path, hints)
     file = _TextFile(path)
-    columns, samples, is_complex = file.index(_find_channels(file.table, file.start, hints))
+    columns, samples, is_complex = file.index(_find_channels(file.table, file.start, hints), hints)
     file.start = b""
     return Reader(
         file.read,
@@ -160,7 +177,7 @@ def _facts(table: Table, rows: Callable[[], Iterator[Row]], columns: list[int]) 
     heading = others.get(table.dated[0], "of dates") if table.dated else best_clock(counters)
     clock = table.dated or [counters.get(heading, 0)]
     return {
-        "names": table.header and tuple(" ".join(table.header[c].split()) or str(c) for c in columns),
+        "names": _names(table, columns),
         "left_out": tuple(others.values()),
         "stamps": (Stamps(heading, partial(_stamps, table, rows, clock)),) if heading else (),
     }
@@ -187,6 +204,7 @@ def _open_transposed(path: Path, hints: Hints) -> Reader:
     numbered = not re.search(r"\d", corner) and (not corner or re.search(r"\d", "".join(headings[-1:])))
     columns = [column for column in table.numeric if column or not numbered]
     values, names = table.numbers(content, 1, columns).T, [row.cells[0] for row in table.rows(content)]
+    warn_of_codes(values, None, hints.missing)
     named, kept, stamps = 0 not in table.numeric and all(names), list(range(len(names))), {}
     if named:
         kept = choose_channels(names, values[:ROWS_TO_JUDGE_BY].T, hints.keep)
@@ -217,7 +235,7 @@ def open_text_pipe(pipe: IO[str], hints: Hints, once: Callable[..., Any]) -> Rea
     columns = _find_channels(table, start, hints)
     facts, first = _facts(table, partial(table.rows, start), columns), table.numbers(start, 1, columns)
     is_complex, line, warned = first.dtype.kind == "c", 1, False
-    if not hints.keep and not is_complex:
+    if not hints.keep:
         warn_of_clocks(first, facts["names"])
 
     def take(rows: int) -> np.ndarray | None:
@@ -229,9 +247,7 @@ def open_text_pipe(pipe: IO[str], hints: Hints, once: Callable[..., Any]) -> Rea
                 f"from line {line} on, a column that began empty holds numbers, or one that began real "
                 "complex ones; save the stream to a file"
             )
-        warned = (
-            warned or is_complex or (len(values) > 0 and warn_of_codes(values, facts["names"], hints.missing))
-        )
+        warned = warned or warn_of_codes(values, facts["names"], hints.missing)
         line += max(content.count(b"\n"), 1)
         return values if content else None
 

@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ _MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ")  # A serial monitor's
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) ?(?=[\d.]++(?:e[+-]?\d+)?\*?[ij]|[ij])", re.IGNORECASE)
 _PADDING = " \t\n\x1a\ufeff\u200b\xa0"
 _PLAIN = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_ORDINARY = re.compile(r"-?\d+([.,]\d+)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
@@ -89,9 +89,10 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
-@lru_cache(1 << 12)  # The first rows are looked at many times.
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
+    if _ORDINARY.fullmatch(cell):
+        return True
     return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in ".,")
 
 

@@ -22,12 +22,13 @@ from .cells import (
     resembles_number,
     split_rows,
 )
-from .decoding import as_text
+from .decoding import as_text, read_batch
 from .preamble import find_header, usual_width
 
 _ROWS_TO_LEARN_FROM = 300
 _CELLS_TO_LEARN_FROM = 20_000
 _WORTH_PANDAS = 1 << 12  # Bytes. Fewer take less time here than one call of pandas does.
+_WORTH_SPLITTING = 1 << 17
 _NA_VALUES = sorted({*MISSING, *map(str.upper, MISSING), "NaN", "None"})
 _DATE = re.compile(
     r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}|\d:\d\d|^\d{4}-[QW]?\d\d?$|\d{8}T\d|\d年"
@@ -98,6 +99,13 @@ class Table:
         if len(content) > _WORTH_PANDAS:
             with suppress(ValueError):
                 return self._by_pandas(content, max(self._first_line - first_line, 0), columns)
+        if len(content) > _WORTH_SPLITTING:  # One odd line must not slow all the others.
+            file, parts = io.BytesIO(content), []
+            while (part := read_batch(file, len(content) // 16)) and part != content:
+                parts.append(self.numbers(part, first_line, columns))
+                first_line += part.count(b"\n")
+            if parts:
+                return np.concatenate(parts)
         values = [[self.number(row, column) for column in columns] for row in self.rows(content, first_line)]
         return np.array(values).reshape(-1, len(columns))
 
@@ -112,18 +120,12 @@ class Table:
         """
         import pandas as pd
 
-        content, delimiter = content.split(b"\n", skipped)[-1], self._delimiter
-        marks = [
-            b"#",
-            b"%",
-            b"\0",
-            b">",
-            *[b"//"] * (b"/" in content),
-            *[b","] * (self._decimal == delimiter),
-        ]
-        if self.header and is_number(self.header[-1]):  # Repeated, it would pass for data.
-            marks.append(delimiter.join(self.header).encode())
-        if any(mark in content for mark in marks):
+        content, delimiter = b"".join(content.split(b"\n", skipped)[skipped:]), self._delimiter
+        # A header of numbers, if it is repeated, would pass for data.
+        repeats = (
+            self.header and is_number(self.header[-1]) and delimiter.join(self.header).encode() in content
+        )
+        if repeats or b"\0" in content or self._decimal == delimiter:
             raise ValueError
         numeric = {*self.numeric, *columns}
         types: Any = {column: float if column in numeric else "S16" for column in range(self._width)}
@@ -135,16 +137,17 @@ class Table:
             dtype=float if len(numeric) == self._width else types,
             na_values=_NA_VALUES,
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=f"{delimiter} ".encode() in content[:1000],  # It costs a quarter more.
             low_memory=False,
         )
         if frame.shape[1] != self._width:
             raise ValueError
         for column in {0, *self.dated} - numeric:
             cells = np.asarray(frame[column])
-            if any(
-                self._fault(column, cell.decode()) for cell in set(cells[(cells < b"0") | (cells > b":")])
-            ):
+            odd = {
+                cell.decode(errors="replace").strip() for cell in set(cells[(cells < b"0") | (cells > b":")])
+            }
+            if any(REMARK.match(cell) or self._fault(column, cell) for cell in odd):
                 raise ValueError
         values = (frame if len(columns) == self._width else frame[list(columns)]).to_numpy(float)
         last = np.asarray(frame[self._width - 1])
