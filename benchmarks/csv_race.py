@@ -45,10 +45,8 @@ def main(rounds=15):
     for channels, dated, dialect in cases:
         with tempfile.TemporaryDirectory() as folder:
             r = run(csv(folder, channels, dated, **dialect), rounds)
-        low, high = r.quartiles
-        print(
-            f"| {r.work} | {r.against} | {r.ours:.3g} | {r.peer:.3g} | {r.ratio:.3g}× | {low:.3g} to {high:.3g} |"
-        )
+        ratios = f"{r.ratio:.3g}× | {r.quartiles[0]:.3g} to {r.quartiles[1]:.3g}"
+        print(f"| {r.work} | {r.against} | {r.ours:.3g} | {r.peer:.3g} | {ratios} |", flush=True)
 
 
 if __name__ == "__main__":

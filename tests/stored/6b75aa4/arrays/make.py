@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from streamcov._io.source import Gap
 
 import streamcov as sc
-from streamcov._io.source import Gap
 
 ring = sc.Array(sc.Array.circular(3, 0.05).positions, names="abc")
 arrays = [ring]
