@@ -57,8 +57,14 @@ def read_measured(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray]
             return arrays[angles], arrays["steering"]
     try:
         table = Table(text := read_text(file, 1 << 28).encode())
-        is_table = table.header and split_unit(table.header[0])[0] in ("azimuth", "az")
-        values = table.numbers(text, 1, table.numeric) if is_table else None
+        azimuth = [
+            c for c, name in enumerate(table.header or ()) if split_unit(name)[0] in ("azimuth", "az")
+        ][:1]
+        values = (
+            table.numbers(text, 1, azimuth + [c for c in table.numeric if [c] != azimuth])
+            if azimuth
+            else None
+        )
     except ValueError:
         return None  # The geometry's reader says what is wrong.
     return (values[:, 0].real, values[:, 1:]) if values is not None and np.iscomplexobj(values) else None

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -57,7 +58,7 @@ def parse_channels(channels: Any) -> Choice:
 
 def folded(name: str) -> str:
     """As names are compared."""
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def aliases(name: str) -> list[str]:

@@ -41,7 +41,9 @@ def test_a_column_that_may_be_z_is_not_dropped_in_silence():
 
 @pytest.mark.parametrize("sites", [[(62.5, -114.6), (62.51, -114.57)], [(-17, 179.99), (-17.01, -179.99)]])
 def test_latitude_and_longitude(sites):
-    rows = "".join(f"{lat},{lon},{height}\n" for (lat, lon), height in zip(sites, (100, 130), strict=True))
+    rows = "".join(
+        f"{lat:.6E},{lon:.6E},{height}\n" for (lat, lon), height in zip(sites, (100, 130), strict=True)
+    )
     positions = sc.Array.from_file(text_file("lat,lon,elevation\n" + rows)).positions
     east, north, up = positions[1] - positions[0]
     distance, forth, back = gps2dist_azimuth(*sites[0], *sites[1])

@@ -54,6 +54,8 @@ SAME = {
     "German dates": "Tag;a;b\n31.01.2024;1,5;-2\n01.02.2024;1234,25;0,5\n",
     "dates in words": 'a,b,when\n1.5,-2,"Jan 31, 2024"\n1234.25,0.5,"Feb 1, 2024"\n',
     "time in seconds": "Time (s),a,b\n0,1.5,-2\n0.1,1234.25,0.5\n",
+    "full-width digits": "a,b\n１．５,－２\n1234.25,0.5\n",
+    "row numbers last": "a,b,\n1.5,-2,0\n1234.25,0.5,1\n",
     "row numbers": ",a,b\n0,1.5,-2\n1,1234.25,0.5\n",
 }
 
@@ -70,6 +72,16 @@ def test_encodings(encoding):
     path = text_file(CLEAN.replace("a", "Süd"), encoding=encoding)
     assert sc.open_recording(path).names == ("Süd", "b")
     assert_array_equal(read_all(path), VALUES)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_names_survive_in_any_encoding(encoding, rng):
+    words = ["Süd", "T(°C)", "µV", "m/s²x", "Größe", "€", "±x", "½", "a–b"]
+    words += ["Ω", "−x", "温度", "Температура", "😀"] * (encoding != "cp1252")
+    for _ in range(40):
+        names, rows = tuple(rng.choice(words, rng.integers(1, 5), replace=False)), rng.choice([1, 3, 200])
+        table = pd.DataFrame(rng.normal(size=(rows, len(names))).round(2), columns=names)
+        assert sc.open_recording(text_file(table.to_csv(index=False), encoding=encoding)).names == names
 
 
 @pytest.mark.parametrize("above", ["", "My recording\n", "Rate,1000,Hz\n\n"])
@@ -140,6 +152,8 @@ def test_a_row_of_times_alone_is_no_recording():
         ("a,b\n1,x\ny,z\n3,4\n", "line 2, column 'b': 'x'"),
         ("a,b\n(1),2\n(3),(4)\n5,6\n", "line 2, column 'a': '(1)'"),
         ("a,b\n1,2\n#DIV/0!,4\n", "line 3, column 'a'"),
+        ("a\n#DIV/0!\n3\n4\n", "line 2, column 'a'"),
+        ("33,11\n-0,5\n2,07\n", "line 1 may be one number with a decimal comma"),
         ("a,b\n1,5%\n2,6%\n", "line 2, column 'b'"),
         ("a,b,c\n1,1.5 V,2.5 V\n", "line 2, column 'b'"),
         ("a,b\n1,2\n1_0,10²\n", "line 3, column 'a'"),
@@ -182,6 +196,44 @@ def test_every_float_comes_back(rows, dialect, quoting):
     lines = [delimiter.join(quoting.format(value).replace(".", decimal) for value in row) for row in rows]
     text = "\n".join([delimiter.join("abc"), *lines])
     assert_array_equal(Table(text.encode()).numbers(text.encode(), 1, [0, 1, 2]), rows)
+
+
+@pytest.mark.parametrize("first", ["0.5", "2024-01-31", "north"])
+@pytest.mark.parametrize("delimiter", [",", ";", " "])
+def test_pandas_reads_an_odd_line_as_the_slow_way_does(delimiter, first, monkeypatch):
+    def outcome(content, fewest_bytes):
+        monkeypatch.setattr("streamcov._util.text.delimited._WORTH_PANDAS", fewest_bytes)
+        try:
+            return str(table.numbers(content.encode(), 9, table.numeric).tolist())
+        except ValueError as error:
+            return str(error)
+
+    plain = delimiter.join([first, "1.5", "-2"]) + "\n"
+    table = Table((delimiter.join("abc") + "\n" + 3 * plain).encode())
+    cells = [
+        "",
+        " ",
+        "NA",
+        "-",
+        "inf",
+        "1e",
+        "1e+",
+        "1d3",
+        "0x1F",
+        "True",
+        "1_0",
+        "1\0\0002",
+        "+.5",
+        "5.",
+        "1.2.3",
+    ]
+    cells += ["1 2", "--1", "1,5", '"3"', '"3', '3"', "#N/A", "1e999", "1.5f", "٣", "-nan", "NULL", ".", "e5"]
+    lines = [[first, cell, "1"] for cell in cells] + [[first, "1", cell] for cell in cells]
+    lines += [[label, "1", "2"] for label in ("", "Total", "#7", "%7", "//7", "when")]
+    lines += [[first], [first, "1"], [first, "1", "2", "3"], [first, "1", "2", ""], ["", "", ""], list("abc")]
+    for line in (delimiter.join(cells) + "\n" for cells in lines):
+        for content in (line + plain, plain + line + plain):
+            assert outcome(content, 0) == outcome(content, 1000), line
 
 
 @given(st.text('=+-@;, \t\r\n"a1', max_size=8))

@@ -47,7 +47,7 @@ _REMARK = re.compile(
 _ANGLE = re.compile(
     r"(?<![\w.-])(?P<degrees>\d{1,3}(?:\.\d{1,20}|(?=°)))°? ?"
     r"(?:(?<=[° ])(?P<minutes>\d\d?(?:\.\d{1,20})?)['′] ?"
-    r"""(?:(?P<seconds>\d\d?(?:\.\d{1,20})?)["″] ?)?)?(?P<side>[NSEW])(?![\w.])"""
+    r"""(?:(?P<seconds>\d\d?(?:\.\d{1,20})?)["″] ?)?)?(?P<side>[NSEW])(?![\w.]|[+-]\d)"""
 )
 _DEGREES = dict.fromkeys(("", "deg", "degrees", "°", "°n", "°e"), 1)
 _LIMITS = {"latitude": 90, "longitude": 360}

@@ -26,10 +26,11 @@ def read_sites(path: str | os.PathLike[str], when: datetime | None = None) -> Si
         text = re.sub(r"(?m)^```.*", "", read_text(Path(path), _LARGEST_FILE))
         if _ODAS.search(text):
             return _odas(text)
-        if _FDSN_TEXT.match(text):
-            return read_inventory(
-                "#" + re.sub(r"\n\s*\n", "\n", text.strip().lstrip("#")), "STATIONTXT", when
-            )
+        lines = [line for line in text.split("\n") if line.strip(" |")]
+        # A list of stations is a plain table, unless a station has a row for each of its epochs or channels.
+        repeats = len({tuple(line.split("|")[:2]) for line in lines}) < len(lines)
+        if (header := _FDSN_TEXT.match(text)) and (repeats or "channel" in header[0].lower()):
+            return read_inventory("#" + "\n".join(lines).lstrip("# "), "STATIONTXT", when)
         return _xml(text, when) if text.lstrip().startswith("<") else table_sites(text)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -170,7 +170,7 @@ def _facts(table: Table, rows: Callable[[], Iterator[Row]], columns: list[int]) 
         raise ValueError("there are no columns of numbers, besides dates and times")
     others = {c: name for c, name in enumerate(table.header or ()) if name and c not in set(columns)}
     warn_of_words([name for c, name in others.items() if c not in table.numeric and c not in table.dated])
-    units = table.units or [""] * len(table.header or ())
+    units = [unit.strip("()[]-") for unit in table.units or [""] * len(table.header or ())]
     counters = {
         f"{name} ({units[c]})" if units[c] else name: c for c, name in others.items() if c in table.numeric
     }
@@ -203,9 +203,12 @@ def _open_transposed(path: Path, hints: Hints) -> Reader:
     # As over pandas' index, or in "sensor,t0,t1", the corner is no heading of a sample.
     numbered = not re.search(r"\d", corner) and (not corner or re.search(r"\d", "".join(headings[-1:])))
     columns = [column for column in table.numeric if column or not numbered]
-    values, names = table.numbers(content, 1, columns).T, [row.cells[0] for row in table.rows(content)]
+    values = table.numbers(content, 1, columns).T
+    _warn_of_gap(table, content, 1, values.T, columns, np.full(len(columns), True))
     warn_of_codes(values, None, hints.missing)
-    named, kept, stamps = 0 not in table.numeric and all(names), list(range(len(names))), {}
+    label = min(set(range(len(headings) + 1)).difference(table.numeric, table.blank), default=0)
+    names = [row.cells[label] for row in table.rows(content)]
+    named, kept, stamps = label not in table.numeric and all(names), list(range(len(names))), {}
     if named:
         kept = choose_channels(names, values[:ROWS_TO_JUDGE_BY].T, hints.keep)
         stamps = {name: values[:, index].real for index, name in enumerate(names) if index not in set(kept)}

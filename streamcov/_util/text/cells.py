@@ -19,7 +19,7 @@ _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ")  # A serial monitor's.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) ?(?=[\d.]++(?:e[+-]?\d+)?\*?[ij]|[ij])", re.IGNORECASE)
 _PADDING = " \t\n\x1a\ufeff\u200b\xa0"
-_PLAIN = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_PLAIN = str.maketrans("−–－．’\xa0\u202f\u2009", "---.'   ")
 _ORDINARY = re.compile(r"-?\d+([.,]\d+)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),

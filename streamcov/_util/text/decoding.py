@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zlib
 from itertools import islice
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import IO, Any
 _LONGEST_LINE = 1 << 24
 _SAMPLE = 1 << 16
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+_CONTROL = re.compile("[\0-\6]")
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"\xfd7zXZ": lzma}
 _PACKERS |= {b"BZh%d1AY&" % level: bz2 for level in range(1, 10)}
 PACKED = tuple(_PACKERS)
@@ -26,15 +28,23 @@ def open_bytes(path: Path) -> IO[bytes]:
 
 
 def encoding_of(start: bytes) -> str:
-    """The encoding of a text that begins with `start`."""
+    """The encoding of a text that begins with `start`.
+
+    The library lists those that fit. Its own ranking is made for prose, and puts a wrong one first for some
+    tables, even in UTF-8, so the one that yields the most digits, tags and line ends is taken.
+    """
     from charset_normalizer import from_bytes
 
     while len(start) >= 4096 and start[-1] >= 0x80:  # A sample may end within a character.
         start = start[:-4]
-    match = from_bytes(start, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
-    if match is None:
-        raise ValueError("this is binary data, or text in a rare encoding; save text as UTF-8")
-    return match.encoding
+    fitting = from_bytes(start, threshold=100, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+    texts = {match.encoding: str(match)[:4096] for match in fitting}
+    scores = {
+        name: len(re.findall(r"[0-9<\r\n]", own)) for name, own in texts.items() if not _CONTROL.search(own)
+    }
+    if not any(scores.values()):
+        raise ValueError("this is binary data, not a table of text")
+    return max(scores, key=lambda name: (scores[name], name in ("utf_8", "cp1252"), name == "utf_8"))
 
 
 def as_text(content: bytes) -> IO[str]:

@@ -149,7 +149,7 @@ class Table:
             }
             if any(REMARK.match(cell) or self._fault(column, cell) for cell in odd):
                 raise ValueError
-        values = (frame if len(columns) == self._width else frame[list(columns)]).to_numpy(float)
+        values = frame[list(columns)].to_numpy(float)
         last = np.asarray(frame[self._width - 1])
         if np.any(np.isnan(last) if last.dtype == float else last == b""):
             full = content.count(delimiter.encode()) == len(frame) * (self._width - 1)

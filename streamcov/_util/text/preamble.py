@@ -95,7 +95,7 @@ def _mostly_numeric(rows: Sequence[Row], width: int) -> list[int]:
 
 def _is_spoilt_data(row: Row, width: int) -> bool:
     """Such a row must be reported. A row of words below it would otherwise turn it into a title."""
-    if len(row.cells) != width or not any(map(is_number, row.cells)):
+    if len(row.cells) != width or not any(is_number(cell) or cell[:1] == "#" != cell for cell in row.cells):
         return False
     return is_number(row.cells[0]) or all(is_missing(cell) or resembles_number(cell) for cell in row.cells)
 
@@ -103,6 +103,7 @@ def _is_spoilt_data(row: Row, width: int) -> bool:
 def _could_be_header(row: Row, cells: list[str], width: int) -> bool:
     """Words above every column of numbers, but perhaps the first few: pandas leaves its index unnamed."""
     named = cells if row.cells[0] else list(dropwhile(operator.not_, cells)) or cells
+    named = named[:-1] if len(named) > 2 and not named[-1] else named  # The index may have been moved.
     return (
         not any(row.cells[width:])
         and all(named)
@@ -147,6 +148,13 @@ def _has_digit(cell: str) -> bool:
 
 def _after_titles(rows: Sequence[Row], width: int) -> int:
     start = next((index for index, row in enumerate(rows) if not _is_title(row, width)), len(rows))
+    pairs = [",".join(row.cells) for row in rows[start:]] if width == 2 else []
+    if all(re.fullmatch(r"-?\d+,\d+", own) for own in pairs) and any(
+        re.search(r"^-0,|,0\d", own) for own in pairs
+    ):
+        raise ValueError(
+            f"line {rows[start].line} may be one number with a decimal comma; write decimal points"
+        )
     if 0 < start < len(rows):
         above, first = rows[start - 1], rows[start]
         # One heading may well stand above one column, of "1,5" or of "12 345 678".
