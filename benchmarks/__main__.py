@@ -15,12 +15,12 @@ RESULTS = Path(__file__).parent / "results"
 
 
 def races(rounds, only):
-    from . import loops, race, speed
+    from . import loops, options, race, speed
 
     lines = ["| work | against | µs | peer's µs | ratio | quartiles |", "|---" * 6 + "|"]
     print(*lines, sep="\n")
     results = []
-    for build, *arguments in speed.RACES + loops.RACES:
+    for build, *arguments in speed.RACES + loops.RACES + options.RACES:
         if only not in f"{build.__module__}.{build.__name__}":
             continue
         r = race.run(build(*arguments), rounds)

@@ -67,12 +67,12 @@ class StreamingCovariance(BaseEstimator):
         fitted = self._after(X, sample_weight, t, fresh=True)
         if not fitted.tracker_.n_effective:
             raise ValueError("there is no sample to fit: every row is skipped, or every weight is zero")
-        self.__dict__ = vars(fitted)
+        self.__dict__ = dict(vars(fitted))
         return self
 
     def partial_fit(self, X: ArrayLike, y: Any = None, sample_weight: Any = None, *, t: Any = None) -> Self:
         """Go on with more rows, and with any parameter that `set_params` has changed, if the sums allow."""
-        self.__dict__ = vars(self._after(X, sample_weight, t, fresh=not hasattr(self, "tracker_")))
+        self.__dict__ = dict(vars(self._after(X, sample_weight, t, fresh=not hasattr(self, "tracker_"))))
         return self
 
     def _after(self, X: Any, weights: Any, t: Any, fresh: bool) -> Self:

@@ -28,7 +28,7 @@ from .layout import Plan, consecutive, record
 from .ldl import RESCUES, SINGULAR
 from .values import clear, reciprocal
 
-MOST_DOUBLES = 511  # In a sample. Past this, LAPACK is quicker.
+MOST_CHANNELS = 511  # Past this, LAPACK is quicker.
 _PANEL = 4
 
 

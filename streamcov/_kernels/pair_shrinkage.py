@@ -28,7 +28,7 @@ def estimate(
     """Write the estimate, but for its n, as it is if no eigenvalue is under the floor, which this returns.
 
     `state` is scratch, and is left with the `scales`. `lifted` gets the doubles of the estimate in the
-    target's units, less the floor times I. If that is positive definite, nothing remains to be done.
+    target's units, less the floor times I, whose eigenvalues `raise_to_floor` takes.
     """
     plan, cells, summary = plans[0], cells_of(state), summaries[0]
     p, parts, size = plan.channels, plan.parts, plan.size
@@ -78,6 +78,34 @@ def estimate(
     summary[RHO], summary[LEVEL] = rho, level
     summary[N_EFFECTIVE] = weight * weight / sums[SQUARES, size, size] if weight else 0.0
     return floor
+
+
+@atomic_kernel
+def raise_to_floor(
+    scales: np.ndarray,
+    lifted: np.ndarray,
+    shrunk: np.ndarray,
+    values: np.ndarray,
+    vectors: np.ndarray,
+    floor: float,
+) -> None:
+    """Give `shrunk` the estimate with no eigenvalue under the floor, and with the diagonal that it had."""
+    p = len(scales)
+    for i in range(p):
+        before = lifted[i, i].real + floor
+        for j in range(i + 1):
+            for k in range(p):
+                if values[k] >= 0:
+                    break
+                lifted[i, j] -= values[k] * vectors[i, k] * vectors[j, k].conjugate()
+        if scales[i] > 0:  # The diagonal now holds what takes each channel back to its own units.
+            shrunk[i, i] = max(before, LEAST_EIGENVALUE) / scales[i]
+            lifted[i, i] = np.sqrt(shrunk[i, i].real / (lifted[i, i].real + floor))
+            for j in range(i):
+                shrunk[i, j] = lifted[i, j] * (
+                    lifted[i, i].real * lifted[j, j].real if scales[j] > 0 else 0.0
+                )
+                shrunk[j, i] = shrunk[i, j].conjugate()
 
 
 @inlined

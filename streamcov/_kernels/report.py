@@ -13,6 +13,7 @@ from .values import reciprocal
 # The columns of `summaries`.
 RHO, N, N_EFFECTIVE, LEVEL = range(4)
 _AHEAD = 4  # Slots.
+_STRIP = 32  # Columns that are mirrored together, so that the rows they go to stay in the cache.
 
 
 @piece
@@ -67,17 +68,18 @@ def report(
 @inlined
 def sample_covariance(plan: Plan, gram: Cells, scale: Value, out: Cells) -> None:
     parts, size = plan.parts, plan.size
+    for left in range(0, plan.channels, _STRIP):
+        for i in range(left, plan.channels):
+            below, above = i * size + left * parts, left * size + i * parts
+            for j in range(left, min(i, left + _STRIP)):
+                real, imaginary = scatter_entry(plan, gram, i, j)
+                out[below] = out[above] = scale * real
+                if parts == 2:
+                    out[below + 1], out[above + 1] = scale * imaginary, 0.0 - scale * imaginary
+                below, above = below + parts, above + size
     for i in range(plan.channels):
-        below, above = i * size, i * parts
-        for j in range(i):
-            real, imaginary = scatter_entry(plan, gram, i, j)
-            out[below] = out[above] = scale * real
-            if parts == 2:
-                out[below + 1], out[above + 1] = scale * imaginary, 0.0 - scale * imaginary
-            below, above = below + parts, above + size
-        out[below] = scale * energy(plan, gram, i)
-        if parts == 2:
-            out[below + 1] = 0.0 * scale
+        out[i * (size + parts) + parts - 1] = 0.0 * scale
+        out[i * (size + parts)] = scale * energy(plan, gram, i)
 
 
 @inlined

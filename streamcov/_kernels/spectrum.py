@@ -6,8 +6,21 @@ from .jit import atomic_kernel, piece
 
 
 @atomic_kernel
+def to_units(target: np.ndarray, sample: np.ndarray, roots: np.ndarray) -> bool:
+    """Overwrite the diagonal matrix `target` with `sample` in its units, unless a channel is constant."""
+    for i in range(len(roots)):
+        if not sample[i, i].real > 0:
+            return False
+        roots[i] = np.sqrt(target[i, i].real)
+    for i in range(len(roots)):
+        for j in range(len(roots)):
+            target[i, j] = sample[i, j] * (1 / (roots[i] * roots[j]))
+    return True
+
+
+@atomic_kernel
 def shrink_eigenvalues(
-    values: np.ndarray, vectors: np.ndarray, roots: np.ndarray, n: float, scratch: np.ndarray
+    roots: np.ndarray, scratch: np.ndarray, values: np.ndarray, vectors: np.ndarray, n: float
 ) -> float:
     """Make `vectors` a square root of the estimate, in units whose scales are `roots`. Returns ρ.
 

@@ -53,6 +53,9 @@ class Solver(ABC):
 
     def inverse(self) -> np.ndarray:
         require_memory(48 * len(self._active) ** 2, "the precision matrix")
+        return self._inverse()
+
+    def _inverse(self) -> np.ndarray:
         columns = self.solve(np.eye(len(self._active)))
         return (columns.T + columns.conj()) / 2
 
@@ -117,7 +120,7 @@ class DenseMatrix(ShrunkMatrix):
         matrix = self._shrunk if active.all() else self._shrunk[active][:, active]
         if rescue or np.any(load):
             matrix = matrix + np.diag(rescue * self.target[active] + load)
-        factor = cholesky(matrix)
+        factor = _cholesky(matrix)
         if factor is None:
             return None
         if not rescue and (factor.diagonal().real ** 2 <= SINGULAR * matrix.diagonal().real).any():
@@ -170,7 +173,7 @@ class LowRankMatrix(ShrunkMatrix):
             return None
         roots = np.sqrt(floor)
         scaled = (self.basis if active.all() else self.basis[:, active]) * (np.sqrt(1 - self.rho) / roots)
-        factor = cholesky(np.eye(len(scaled)) + scaled.conj() @ scaled.T)
+        factor = _cholesky(np.eye(len(scaled)) + scaled.conj() @ scaled.T)
         return None if factor is None else _Woodbury(active, roots, scaled, factor)
 
     def sphericity(self) -> float:
@@ -195,6 +198,16 @@ class _Cholesky(Solver):
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self._factor.diagonal().real).sum())
+
+    def _inverse(self) -> np.ndarray:
+        from scipy.linalg import lapack
+
+        if self.rank < len(self._active):
+            return super()._inverse()
+        lower = (lapack.zpotri if self._factor.dtype.kind == "c" else lapack.dpotri)(self._factor, lower=1)[0]
+        inverse = np.add(lower, lower.T.conj(), order="C")
+        inverse.flat[:: self.rank + 1] /= 2
+        return inverse
 
 
 class _Woodbury(Solver):
@@ -235,10 +248,11 @@ def as_correlation(matrix: np.ndarray) -> np.ndarray:
     return correlation
 
 
-def cholesky(matrix: np.ndarray) -> np.ndarray | None:
+def _cholesky(matrix: np.ndarray) -> np.ndarray | None:
     from scipy.linalg import lapack
 
-    factor, failure = (lapack.zpotrf if matrix.dtype.kind == "c" else lapack.dpotrf)(matrix, lower=1)
+    # The conjugate transpose is the same matrix, in the order that LAPACK takes with no shuffling.
+    factor, failure = (lapack.zpotrf if matrix.dtype.kind == "c" else lapack.dpotrf)(matrix.T.conj(), lower=1)
     return None if failure else factor
 
 

@@ -59,7 +59,11 @@ def pair_estimate(
     products = np.outer(scaled.diagonal().real, scaled.diagonal().real)
     doubts = (products - abs(scaled) ** 2) ** 2 / np.where(products > 0, products, 1) * (1 / n - 1 / n.max())
     floor = max(rho + np.sqrt(p * np.median(doubts[beside])) / 2, LEAST_EIGENVALUE)
-    estimate = with_floor(estimate, floor)
+    values, vectors = np.linalg.eigh(estimate)
+    if values[0] < floor:
+        raised = (vectors * np.maximum(values, floor)) @ vectors.conj().T
+        back = np.sqrt(np.maximum(estimate.diagonal().real, LEAST_EIGENVALUE) / raised.diagonal().real)
+        estimate = raised * back[:, None] * back
     # A channel that has no spread yet, for want of samples, is all target.
     shrunk = np.diag(np.where(targets > 0, 0, targets.max() * (not options.diagonal))).astype(S.dtype)
     if options.pooled:
@@ -67,13 +71,3 @@ def pair_estimate(
     roots = np.sqrt(targets[targets > 0])
     shrunk[active] = estimate * roots[:, None] * roots
     return (shrunk + shrunk.conj().T) / 2, S, rho
-
-
-def with_floor(estimate: np.ndarray, floor: float) -> np.ndarray:
-    """With no eigenvalue under `floor`, and then scaled back to the same diagonal."""
-    values, vectors = np.linalg.eigh(estimate)
-    if values[0] >= floor:
-        return estimate
-    raised = (vectors * np.maximum(values, floor)) @ vectors.conj().T
-    back = np.sqrt(np.maximum(estimate.diagonal().real, LEAST_EIGENVALUE) / raised.diagonal().real)
-    return raised * back[:, None] * back

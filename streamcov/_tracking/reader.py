@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._kernels.elimination import MOST_DOUBLES
+from .._kernels.elimination import MOST_CHANNELS
 from .._util.checkpoint import Saved
 from .._util.errors import NotEnoughData
 from .._util.options import Options
@@ -129,7 +129,7 @@ class Reader:
                 raise NotEnoughData("no member is ready: their samples have no spread yet")
             return MemberSolver(self.factors().factorise(), ready)
         if self._compiled is None:
-            if self.required_store().size > MOST_DOUBLES:
+            if self.required_store().channels > MOST_CHANNELS:
                 return self._lapack_solver()
             self._compiled = CompiledSolver(*self.required_store().factors(), self._lapack_solver)
         if self._solved != self.version:
@@ -153,7 +153,7 @@ class Reader:
             if self._distance is None:
                 states = (
                     self.store.states
-                    if self.store and self.store.size <= MOST_DOUBLES and not self.members
+                    if self.store and self.store.channels <= MOST_CHANNELS and not self.members
                     else None
                 )
                 self._distance = (states.dtype, distancer(states)) if states else (None, None)

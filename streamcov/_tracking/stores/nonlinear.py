@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._kernels.report import N_EFFECTIVE, RHO
-from ..._kernels.spectrum import shrink_eigenvalues
+from ..._kernels.spectrum import shrink_eigenvalues, to_units
 from ..._util.inputs import COMPLEX
 from ..._util.options import Options
 from ..readings import Reading
@@ -16,10 +16,10 @@ class NonlinearStore(Wrapper):
 
     def __init__(self, options: Options, inner: Store) -> None:
         super().__init__(options, inner)
-        self._scratch = scratch = np.empty((2, self.channels))
-        self._shrink = shrink_eigenvalues.bind(
-            scratch[0], scratch.astype(self.dtype), scratch[0], 1.0, scratch
-        )
+        self._roots, matrix = np.empty(self.channels), np.empty((0, 0), self.dtype)
+        self._to_units = to_units.bind(matrix, matrix, self._roots)
+        scratch = np.empty((2, self.channels))
+        self._shrink = shrink_eigenvalues.prepared(self._roots, scratch, then=(self._roots, matrix, 1.0))
 
     def stepper(self) -> Step:
         return self.inner.stepper()
@@ -36,14 +36,12 @@ class NonlinearStore(Wrapper):
 
     def _move(self, shrunk: np.ndarray, sample: np.ndarray, n: float) -> float:
         """Replace the target in `shrunk` by the estimate, and return ρ."""
-        targets, variances = shrunk.diagonal().real, sample.diagonal().real
-        if n < 1.5 or self.channels < 2 or np.count_nonzero(variances) < self.channels:
-            taking_part = (variances > 0) | (not self.options.pooled)
-            shrunk[:], rho = nonlinear(sample, n, self.options, targets * taking_part)
+        if n < 1.5 or self.channels < 2 or not self._to_units(shrunk, sample, self._roots):
+            taking_part = (sample.diagonal().real > 0) | (not self.options.pooled)
+            shrunk[:], rho = nonlinear(sample, n, self.options, shrunk.diagonal().real * taking_part)
             return rho
-        roots = np.sqrt(targets)
-        values, vectors = np.linalg.eigh(sample / (roots[:, None] * roots))
-        rho = self._shrink(values, vectors, roots, n, self._scratch)
+        values, vectors = np.linalg.eigh(shrunk)
+        rho = self._shrink(values, vectors, n)
         np.dot(vectors, vectors.conj().T, out=shrunk)
         if self.dtype is COMPLEX:
             shrunk[:] = (shrunk + shrunk.conj().T) / 2

@@ -4,27 +4,21 @@ So a stream with no hole in its memory gives the usual answer, at the usual spee
 """
 
 import functools
-import math
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from ..._kernels import pair_shrinkage, pairs, tracking
+from ..._kernels import pairs
 from ..._kernels.layout import COUNT, FADE, PENDING, SUMS, WEIGHT
 from ..._kernels.pairs import END, FIRST, ROWS, SUMMED
-from ..._kernels.report import N
 from ..._util.checkpoint import nest, unnest
-from ..._util.inputs import COMPLEX, LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT, as_finite
+from ..._util.inputs import LARGEST_VALUE, LARGEST_WEIGHT, REAL, SMALLEST_WEIGHT, as_finite
 from ..._util.options import Options
 from ..._util.times import LONGEST
 from .. import contents
 from ..block import Block, gathered_decays, with_holes
-from ..matrices import cholesky
-from ..pair_estimate import with_floor
-from ..pair_sums import PairSums
-from ..readings import Reading, empty_outputs
+from ..pair_sums import PairReader, PairSums
+from ..readings import Reading
 from ..states import States
 from ..store import Step, Store, Wrapper
 from .queue import Queue
@@ -143,43 +137,13 @@ class PairwiseStore(Wrapper):
         return sums.add(self._sums, self._pending)
 
     @functools.cached_property
-    def _reader(self) -> tuple[Callable[[float], float], Reading, np.ndarray, np.ndarray]:
-        """The bound kernels that make the estimate, with what they write to and the scales of the target."""
-        spare = States(replace(self._whole.options, window=None), self.channels, self.dtype == COMPLEX)
-        reading = Reading(empty_outputs(1, self.channels, self.dtype), self.dtype, ())
-        sums, lifted = PairSums.empty(self.size), np.empty((self.channels, self.channels), self.dtype)
-        arrays = *reading.outputs, lifted.view(REAL).reshape(-1)
-        estimate = pair_shrinkage.estimate.prepared(
-            spare.plan, spare.memory[0], sums.planes, sums.origin, *arrays, then=(0.0,)
-        )
-        whole, planes = (self._whole.plan, self._whole.memory[0]), (sums.planes, sums.origin)
-        start, tails = pairs.of_whole_rows.prepared(*whole, *planes), tracking.tails.prepared(*whole)
-        merge = pairs.merge.prepared(*planes, then=(*planes, 1.0))
-        # Only whole rows have a fourth moment. LW may fall under RBLW, but the other rules only rise with it.
-        least = -math.inf if self.options.shrinkage == "lw" else 0.0
-        needs_m4 = self.options.needs_m4
-
-        def read(pending: float) -> float:
-            start()
-            merge(self._sums.planes, self._sums.origin, pending)
-            excess = tails() if needs_m4 else 0.0
-            return estimate(max(excess, least) if math.isfinite(excess) else 0.0)
-
-        scales = spare.memory[0, spare.offsets.scales : spare.offsets.targets : self.size // self.channels]
-        return read, reading, lifted, scales
+    def _reader(self) -> PairReader:
+        return PairReader(self._whole)
 
     def read(self, matrices: bool = True) -> Reading:
-        if not (self._holed and self._holds_holes()):
-            return self.inner.read(matrices)
-        read, reading, lifted, scales = self._reader
-        floor = read(self._pending)
-        reading.outputs[2][0, N] = self.n
-        if cholesky(lifted) is None:
-            active = np.ix_(*[scales > 0] * 2)
-            roots = scales[scales > 0] ** -0.5
-            raised = with_floor(lifted[active] + floor * np.eye(len(roots)), floor) * roots[:, None] * roots
-            reading.matrices[0][active] = (raised + raised.conj().T) / 2
-        return reading
+        if self._holed and self._holds_holes():
+            return self._reader.read(self._sums, self._pending)
+        return self.inner.read(matrices)
 
     def age(self, decay: float) -> None:
         self.inner.age(decay)
