@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from .._io import Recording, tape_of
-from .._io.channels import listing
+from .._io.complaints import listing
 from .._util.text import printable
 from ._recording import add_recording_arguments, open_from
 

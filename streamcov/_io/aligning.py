@@ -1,7 +1,6 @@
 """Aligns the traces of many stations on one time axis, with NaN where a station has no data."""
 
 import math
-import warnings
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -13,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from .._arrays.geometry import Sites
-from .channels import Choice, listing
+from .channels import Choice
+from .complaints import check_span, listing, truncated, warn
 from .formats.traces import Piece
-from .reader import Reader, check_span, spans, truncated
+from .reader import Reader, spans
 
 _CLOCK_RESOLUTION = 1e-4  # Seconds, in miniSEED.
 _KERNEL_REACH = 16
@@ -51,9 +51,7 @@ def align(
     check_span(samples, max(sum(piece.samples for piece in trace) for trace in chosen.values()))
     _check_overlap(segments, names)
     if shifted := [names[c] for c, channel in segments.items() if any(segment.delay for segment in channel)]:
-        warnings.warn(
-            f"{listing(shifted)}: sampled between the recording's times, so interpolated", stacklevel=2
-        )
+        warn(f"{listing(shifted)}: sampled between the recording's times, so interpolated")
     is_complex = any(piece.is_complex for trace in chosen.values() for piece in trace)
     located = all(trace[0].site for trace in chosen.values())
     sites = np.array([trace[0].site or (math.nan,) * 3 for trace in traces.values()])
@@ -106,7 +104,7 @@ def _segments(trace: list[Piece], origin: int, rate: float) -> list[_Segment]:
             segment.starts.append(first)
             segment.last = first + piece.samples
     if overlap:
-        warnings.warn(f"{trace[0].name} has {overlap:,} samples twice; one of each is kept", stacklevel=2)
+        warn(f"{trace[0].name} has {overlap:,} samples twice; one of each is kept")
     return segments
 
 

@@ -10,6 +10,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from .._util.inputs import as_count
+from .complaints import listing
 
 MOST_CHANNELS = 1 << 20
 
@@ -68,11 +69,6 @@ def aliases(name: str) -> list[str]:
         return [name]
     network, station, location, _ = name.split(".")
     return [name, f"{network}.{station}.{location}", f"{station}.{location}", f"{network}.{station}", station]
-
-
-def listing(names: Sequence[object], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + more
 
 
 def _as_channel_count(value: Any) -> int:

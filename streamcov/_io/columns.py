@@ -1,7 +1,6 @@
 """Which numeric columns of a table are no channels, by their headings and their first values."""
 
 import re
-import warnings
 from collections.abc import Collection, Iterable, Sequence
 from itertools import takewhile
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from .._util.inputs import LARGEST_VALUE
 from .._util.text import split_unit
-from .channels import folded, listing
+from .channels import folded
+from .complaints import listing, warn
 
 _CLOCKS = {"time", "date", "datetime", "timestamp", "times", "zeit", "datum", "unixtime", "elapsedtime"}
 # These may also name a signal (T, an index of shares), so the values must run steadily.
@@ -45,9 +45,7 @@ def choose_channels(
             else:
                 channels.append(place)
     if names := listing(list(dict.fromkeys(judged))):
-        warnings.warn(
-            f"left out as a clock or a counter: {names}; to keep one, name it in `channels`", stacklevel=2
-        )
+        warn(f"left out as a clock or a counter: {names}; to keep one, name it in `channels`")
     return channels
 
 
@@ -81,9 +79,7 @@ def _index_levels(headings: Sequence[str]) -> int:
 
 def warn_of_words(headings: Sequence[str]) -> None:
     if headings:
-        warnings.warn(
-            f"left out, since they hold no numbers: {listing(list(map(repr, headings)))}", stacklevel=3
-        )
+        warn(f"left out, since they hold no numbers: {listing(list(map(repr, headings)))}")
 
 
 def unit_of_clock(heading: str) -> float:
@@ -97,7 +93,9 @@ def unit_of_clock(heading: str) -> float:
 
 
 def _bare(heading: str) -> str:
-    return re.sub(r"[\W_]", "", split_unit(heading)[0])
+    """Its letters and digits. A sign such as € is a name too, but # heads row numbers."""
+    name = split_unit(heading)[0]
+    return re.sub(r"[\W_]", "", name) or name.strip("#_-. ")
 
 
 def _steps(values: np.ndarray) -> np.ndarray | None:

@@ -9,57 +9,50 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from .aligning import align
 from .channels import MOST_CHANNELS, Choice
+from .complaints import blaming, warn
 from .formats import detect_format, sigmf
 from .formats.loaded import is_loaded, open_loaded
 from .formats.pipe import open_pipe
 from .formats.traces import stream_pieces
 from .joining import concatenate, paired, side_by_side
 from .placing import sensor_count
-from .reader import Hints, Reader, blaming, rows_per_read
-from .suspects import warn_of_clocks, warn_of_codes
+from .reader import Hints, Reader, rows_per_read
+from .recording import Tape
+from .suspects import ROWS_OF_A_CLOCK, warn_of_clocks, warn_of_codes
 
 _MOST_BESIDE_A_CLOCK = 256
-_VALUES_SCREENED = 1 << 23  # A hundredth of a second's reading, or so.
+_VALUES_SCREENED = 1 << 23  # Opening must not wait for the whole of a large array.
 
 
 def is_path(name: Any) -> bool:
     return isinstance(name, str | bytes | os.PathLike)
 
 
-def gather(source: Any, hints: Hints, choice: Choice, geometry: Any) -> tuple[Reader, list[int], str, Hints]:
-    """The reader, its chosen columns, what messages call it, and the hints that each file was read with."""
+def gather(source: Any, hints: Hints, choice: Choice, geometry: Any) -> Tape:
     if hasattr(source, "traces"):
         hints.refuse_all_but((), "an obspy Stream")
-        return *align(stream_pieces(source), choice, "obspy Stream", ()), "the samples", hints
+        return Tape(*align(stream_pieces(source), choice, "obspy Stream", ()), "the samples", hints)
     if is_loaded(source):
         hints.refuse_all_but(("transpose", "iq"), "samples in memory")
         reader, label = paired(open_loaded(source, hints), hints), "the samples"
-        return reader, choice.columns(reader.channels, reader.names), label, hints
-    given = _as_paths(source)
-    label = "standard input" if given == ["-"] else given[0]
-    label += f" and {len(given) - 1} more" if len(given) > 1 else ""
-    if any(name == "-" or Path(name).is_fifo() for name in given):
-        if len(given) > 1:
-            raise ValueError("standard input or a pipe cannot be joined with other files")
+    else:
+        first, *others = given = _as_paths(source)
+        label = ("standard input" if first == "-" else first) + f" and {len(others)} more" * bool(others)
+        if not any(name == "-" or Path(name).is_fifo() for name in given):
+            with _each_warning_once():
+                return _open_files(_existing(given), label, hints, choice, geometry)
         with blaming(label):
+            if others:
+                raise ValueError("a pipe cannot be joined with other files")
             hints.refuse_all_but(("dtype", "iq"), "a stream")
             # The recording owns the pipe, which closes when the recording is dropped.
-            pipe: BinaryIO = sys.stdin.buffer if given == ["-"] else open(given[0], "rb")  # noqa: SIM115
+            pipe = sys.stdin.buffer if first == "-" else open(first, "rb")  # noqa: SIM115
             reader = paired(open_pipe(pipe, hints), hints)
-        return reader, choice.columns(reader.channels, reader.names), label, hints
-    files = _existing(given)
-    if hints.by_channel:
-        # A count is each raw file's, unless it is the number of files or of sensors: then it is the total.
-        count, sensors = hints.count or 1, sensor_count(geometry)
-        if count % len(files) == 0 and (sensors == count or (count == len(files) and sensors != count**2)):
-            count //= len(files)
-        hints, choice = replace(hints, count=count), replace(choice, count=None)
-    with _each_warning_once():
-        return *_open_files(files, label, hints, choice), label, hints
+    return Tape(reader, choice.columns(reader.channels, reader.names), label, hints)
 
 
 def _as_paths(source: Any) -> list[str]:
@@ -92,8 +85,15 @@ def _expanded(name: str) -> list[str]:
 
 
 def _open_files(
-    files: list[tuple[str, Path]], label: str, hints: Hints, choice: Choice
-) -> tuple[Reader, list[int]]:
+    files: list[tuple[str, Path]], label: str, hints: Hints, choice: Choice, geometry: Any
+) -> Tape:
+    hints = replace(hints, files=len(files))
+    if hints.by_channel:
+        # A count is each raw file's, unless it is the number of files or of sensors: then it is the total.
+        count, sensors = hints.count or 1, sensor_count(geometry)
+        if count % len(files) == 0 and (sensors == count or (count == len(files) and sensors != count**2)):
+            count //= len(files)
+        hints, choice = replace(hints, count=count), replace(choice, count=None)
     readers, pieces, station_files, as_stored = [], [], {}, False
     for name, path in files:
         with blaming(name):
@@ -106,26 +106,26 @@ def _open_files(
             elif opened.samples or found.name != "Parquet" or len(files) == 1:  # Else an empty partition.
                 _check_shape(opened, "transpose" in found.options and not hints.transpose)
                 readers.append(paired(opened, hints))
-    if readers and station_files:
-        raise ValueError(
-            f"{next(iter(station_files)).name} is aligned by time, so it cannot be joined with "
-            f"{readers[0].files[0].name}, which has no stations"
-        )
     with blaming(label):
+        if readers and station_files:
+            raise ValueError(f"{readers[0].files[0].name} has no stations, so it cannot be aligned by time")
         if station_files:
             kinds = " and ".join(sorted(set(station_files.values())))
-            return align(pieces, choice, kinds, tuple(station_files))
+            return Tape(*align(pieces, choice, kinds, tuple(station_files)), label, hints)
         if not readers:
             raise ValueError("it holds no samples")
-    if sigmf.belong_together(readers):
-        reader = sigmf.assemble(readers)
-    else:
-        reader = side_by_side(readers) if hints.by_channel else concatenate(readers)
-    columns = choice.columns(reader.channels, reader.names)
+    join = (
+        sigmf.assemble
+        if sigmf.belong_together(readers)
+        else side_by_side
+        if hints.by_channel
+        else concatenate
+    )
+    reader = join(readers)
+    tape = Tape(reader, choice.columns(reader.channels, reader.names), label, hints)
     if as_stored and not reader.is_complex:
-        with blaming(label):
-            _screen(reader, columns, hints, chosen=choice.items is not None)
-    return reader, columns
+        _screen(tape, chosen=choice.items is not None)
+    return tape
 
 
 @contextmanager
@@ -134,20 +134,16 @@ def _each_warning_once() -> Iterator[None]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         yield
     for message in {str(warning.message): warning.message for warning in caught}.values():
-        warnings.warn(message, stacklevel=2)
+        warn(message)
 
 
-def _screen(reader: Reader, columns: list[int], hints: Hints, chosen: bool) -> None:
-    rows = min(reader.samples or 0, _VALUES_SCREENED // reader.channels)
-    names = [reader.names[column] if reader.names else column for column in columns]
-    for index, block in enumerate(reader.read(0, rows, rows_per_read(reader.channels))):
-        if index == 0 and not chosen and reader.channels <= _MOST_BESIDE_A_CLOCK:
-            warn_of_clocks(block, reader.names)
-        # Text is searched as it is parsed, and to its end.
-        if reader.format == "text" or warn_of_codes(
-            block[:, columns] if chosen else block, names, hints.missing
-        ):
-            return
+def _screen(tape: Tape, chosen: bool) -> None:
+    channels = tape.reader.channels
+    if not chosen and channels <= _MOST_BESIDE_A_CLOCK:
+        warn_of_clocks(next(tape.read(ROWS_OF_A_CLOCK, 0, ROWS_OF_A_CLOCK)), tape.names)
+    if tape.reader.format != "text":  # That is searched as it is parsed, and to its end.
+        blocks = tape.read(rows_per_read(channels), 0, _VALUES_SCREENED // channels)
+        any(warn_of_codes(block, tape.names or tape.columns, ()) for block in blocks)
 
 
 def _check_shape(reader: Reader, may_be_transposed: bool) -> None:
@@ -160,4 +156,4 @@ def _check_shape(reader: Reader, may_be_transposed: bool) -> None:
     if reader.channels > MOST_CHANNELS:
         raise ValueError(f"it claims {shape}, more channels than the limit of {MOST_CHANNELS:,}{hint}")
     if hint and reader.channels > max(64, 4 * reader.samples):
-        warnings.warn(f"{reader.files[0].name} is read as {shape}{hint}", stacklevel=2)
+        warn(f"{reader.files[0].name} is read as {shape}{hint}")

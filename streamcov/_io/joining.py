@@ -1,6 +1,5 @@
 """Readers made of readers: files one after another or side by side, and I paired with Q."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,8 +9,8 @@ import numpy as np
 
 from .._arrays.geometry import Sites
 from .._util.inputs import COMPLEX, REAL
-from .channels import listing
-from .reader import Hints, Read, Reader, blaming, reblock
+from .complaints import blaming, listing, warn
+from .reader import Hints, Read, Reader, reblock
 from .suspects import without_codes
 
 _MUST_AGREE = {"sample_rate": "sample rate", "frequency": "centre frequency"}
@@ -46,13 +45,9 @@ def side_by_side(readers: Sequence[Reader]) -> Reader:
     for reader in readers:
         late = head.start_time and reader.start_time and (reader.start_time - head.start_time).total_seconds()
         if abs(late or 0) * (head.sample_rate or 1) > 0.5:
-            warnings.warn(
-                f"{reader.files[0].name} does not start when {head.files[0].name} does", stacklevel=2
-            )
+            warn(f"{reader.files[0].name} does not start when {head.files[0].name} does")
     if longer := listing([reader.files[0].name for reader in readers if reader.samples != samples]):
-        warnings.warn(
-            f"the files differ in length, so these are cut to {samples:,} samples: {longer}", stacklevel=2
-        )
+        warn(f"the files differ in length, so these are cut to {samples:,} samples: {longer}")
     firsts = [0, *accumulate(reader.channels for reader in readers)]
     names = [name for reader in readers for name in reader.names or ()]
     if len(set(names)) != firsts[-1]:
@@ -87,13 +82,9 @@ def paired(reader: Reader, hints: Hints) -> Reader:
 
 def steady_sites(stated: Sequence[Sites]) -> Sites | None:
     """The geometry of a recording whose parts state these. They may differ by 1% of its size, or 0.6°."""
-    if any(
-        np.abs(own.coordinates - stated[0].coordinates).max() > 0.01 * abs(own.coordinates).max()
-        for own in stated
-    ):
-        warnings.warn(
-            "the array moves or turns within the recording, so it has no one geometry", stacklevel=2
-        )
+    positions = [own.coordinates for own in stated]
+    if any(abs(own - positions[0]).max() > 0.01 * abs(own).max() for own in positions):
+        warn("the array moves or turns within the recording, so it has no one geometry")
         return None
     return stated[0] if stated else None
 

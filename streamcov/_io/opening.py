@@ -70,20 +70,18 @@ def open_recording(
         missing=() if missing is None else tuple(as_finite(missing, "missing", real=True).ravel().tolist()),
         keep=tuple(item for item in choice.items or () if isinstance(item, str)),
     )
-    reader, columns, label, hints = gather(source, hints, choice, geometry)
-    reader = replace(reader, sample_rate=rate or reader.sample_rate)
-    array, columns, gains = place_channels(geometry, reader, columns, chosen=choice.items is not None)
+    tape = gather(source, hints, choice, geometry)
+    reader = replace(tape.reader, sample_rate=rate or tape.reader.sample_rate)
+    array, columns, signs = place_channels(geometry, reader, tape.columns, chosen=choice.items is not None)
+    tape = replace(tape, reader=reader, columns=columns, gains=signs)
     if calibration is not None:
-        reading = {"channels": channels, "dtype": dtype, "variable": variable, "transpose": transpose}
-        found = read_gains(calibration, len(columns), reading | {"join": join, "iq": iq}, reader.channels)
-        if (
-            np.ndim(found) == 1
-            and len(found) == reader.channels
-            and (choice.items is None or len(found) != len(columns))
-        ):
-            found = np.asarray(found)[columns]
-        gains = check_gains(found, len(columns), reader.is_complex) * (1 if gains is None else gains)
-    return Recording(Tape(reader, columns, label, hints, gains), array)
+        reading = {"dtype": dtype, "variable": variable, "transpose": transpose, "join": join, "iq": iq}
+        gains = read_gains(calibration, len(columns), reading | {"channels": channels}, tape)
+        if np.ndim(gains) == 1 and len(gains) == reader.channels != len(columns):
+            gains = np.asarray(gains)[columns]
+        gains = check_gains(gains, len(columns), reader.is_complex)
+        tape = replace(tape, gains=gains if signs is None else gains * signs)
+    return Recording(tape, array)
 
 
 @public()
@@ -105,16 +103,14 @@ def calibrate(capture: Any) -> np.ndarray:
     return gains_of(tracker.sample_covariance, tracker.n)
 
 
-def read_gains(
-    calibration: Any, channels: int, reading: dict[str, Any] | None = None, in_file: int = 0
-) -> Any:
+def read_gains(calibration: Any, channels: int, reading: Any = None, tape: Tape | None = None) -> Any:
     """Gains as they are, or from files. A capture is read as the recording was, if it can be."""
     if isinstance(calibration, Recording):
         return calibrate(calibration)
     names = list(calibration) if isinstance(calibration, list | tuple) else [calibration]
     if not (names and all(map(is_path, names))):
         return calibration
-    problems = []
+    problems, in_file = [], tape.reader.channels if tape else 0
     for options in ({}, reading or {"channels": channels}, {"join": "channels"}):
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -125,8 +121,9 @@ def read_gains(
         size = (found.samples or 0) * found.channels
         if min(found.samples or 0, found.channels) == 1 and size in (channels, in_file):
             return next(found.blocks(size)).ravel()
-        if found.channels in (channels, in_file):
-            return calibrate(found)
+        if found.channels in (channels, in_file) and (found.is_complex or not (tape and tape.hints.iq)):
+            in_file_order = found.channels == in_file and options.get("channels") is None
+            return calibrate(found)[tape.columns if tape and in_file_order else slice(None)]
         problems.append(f"{os.fsdecode(names[0])} has {found.samples} samples of {found.channels} channels")
     raise ValueError(
         f"calibration must hold {channels} gains, or a capture of {channels} channels: {problems[0]}"

@@ -12,7 +12,8 @@ import numpy as np
 from .._arrays.arrays import Array, MeasuredArray
 from .._arrays.geometry import Polarity, Sites, inventory_sites, read_sites
 from .._arrays.measured import read_measured
-from .channels import MOST_CHANNELS, aliases, folded, listing
+from .channels import MOST_CHANNELS, aliases, folded
+from .complaints import listing, warn
 from .reader import History, Reader
 
 _SHAPES = {"linear": (Array.linear, "SPACING"), "circular": (Array.circular, "RADIUS")}
@@ -34,21 +35,18 @@ def place_channels(
     given = None if geometry is None else _as_sites(geometry, reader.start_time)
     sensors = len(given) if given else reader.channels * reader.format.startswith("raw")
     if reader.equal_files > 1 and reader.equal_files == sensors:
-        hint = "if each file holds one channel, give `join='channels'`" + ", and for I and Q `iq=True`" * (
-            reader.channels == 2
-        )
+        hint = "if each file holds one channel, give `join='channels'`"
+        hint += ", and for I and Q `iq=True`" * (reader.channels == 2)
         joined = f"{sensors} files of {reader.channels} channels are joined in time"
         if reader.channels != sensors:
             raise ValueError(f"the geometry has {sensors} positions, but {joined}; {hint}")
-        warnings.warn(f"{joined}; {hint}", stacklevel=2)
+        warn(f"{joined}; {hint}")
     if given and given.channels and max(given.channels) < reader.channels and not chosen:
         columns = list(given.channels)
     sites = _match(given, reader, columns) if given else reader.sites and reader.sites.take(columns)
     names = [reader.names[column] for column in columns] if reader.names else []
     if expired := listing([name for name in names if given and given.expired & set(aliases(name))]):
-        warnings.warn(
-            f"no epoch of the geometry covers the data, so the nearest is used for {expired}", stacklevel=2
-        )
+        warn(f"no epoch of the geometry covers the data, so the nearest is used for {expired}")
     signs = _signs(reader, columns, given.polarities if given else {}) if names else None
     return Array(sites.positions(), names=sites.names) if sites else None, columns, signs
 
@@ -67,16 +65,13 @@ def _signs(reader: Reader, columns: list[int], polarities: dict[str, Polarity]) 
             turned, doubtful = False, [*doubtful, name]
         flipped += [name] * (turned != (polarity.negative and not history.scaled))
     if doubtful:
-        warnings.warn(
+        warn(
             f"turned by their metadata, but taken as rotated by obspy already: {listing(doubtful)}; "
-            "if they are not, call rotate('->ZNE') on the stream",
-            stacklevel=2,
+            "if they are not, call rotate('->ZNE') on the stream"
         )
     if not flipped:
         return None
-    warnings.warn(
-        f"negated, since the metadata says that they are upside down: {listing(flipped)}", stacklevel=2
-    )
+    warn(f"negated, since the metadata says that they are upside down: {listing(flipped)}")
     return np.array([-1.0 if names[column] in flipped else 1.0 for column in columns])
 
 
@@ -157,16 +152,12 @@ def _match(sites: Sites, reader: Reader, columns: Sequence[int]) -> Sites:
                 "add them, or choose others with `channels`"
             )
         if len(sites) in (len(columns), reader.channels):
-            warnings.warn(
-                "the geometry and the recording share no names, so they are paired in order", stacklevel=2
-            )
+            warn("the geometry and the recording share no names, so they are paired in order")
     if len(sites) == len(columns):
         return sites
     if len(sites) == reader.channels:
         return sites.take(columns)
-    remedy = (
-        f"choose {len(sites)} with `channels`" if len(sites) < reader.channels else "check it and `channels`"
-    )
+    remedy = f"choose {len(sites)} with `channels`" if len(sites) < reader.channels else "check `channels`"
     if 2 * len(sites) == reader.channels and not reader.is_complex:
         remedy = "if each two are I and Q, give `iq=True`; otherwise " + remedy
     if len(sites) == reader.samples:

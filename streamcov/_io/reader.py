@@ -1,7 +1,6 @@
 """What every format's reader provides."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays.geometry import Sites
-from .._util.errors import MissingExtra
 from .._util.public import public
 from .stamps import Stamps
 
@@ -72,6 +70,7 @@ class Hints:
     dtype: str | None = None
     variable: str | None = None
     transpose: bool = False
+    files: int = field(default=1, repr=False)  # How many share the memory for values.
     by_channel: bool = field(default=False, repr=False)
     iq: bool = field(default=False, repr=False)
     missing: tuple[float, ...] = field(default=(), repr=False)
@@ -113,37 +112,3 @@ def _joined(pieces: list[np.ndarray], dtype: np.dtype) -> np.ndarray:
     block = np.empty((sum(map(len, pieces)), pieces[0].shape[1]), dtype)
     with np.errstate(invalid="ignore"):  # Widening a signalling NaN is no news.
         return np.concatenate(pieces, out=block)
-
-
-def truncated(promised: int, found: int, unit: str = "bytes of samples") -> ValueError:
-    return ValueError(
-        f"the file is truncated or its header is wrong: "
-        f"it claims {promised:,} {unit}, but holds {max(found, 0):,}"
-    )
-
-
-def check_span(span: int, held: int) -> None:
-    """One wrong time stamp must not make years of gap to wade through."""
-    if span > max(10**8, 100 * held):
-        raise ValueError(
-            f"{held:,} samples are spread over a span of {span:,}: a time stamp is wrong, "
-            "or the data do not belong to one recording"
-        )
-
-
-@contextmanager
-def blaming(label: object) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into a ValueError that names the file."""
-    try:
-        yield
-    except (_Unreadable, MissingExtra, MemoryError, FileNotFoundError, PermissionError):
-        raise
-    except (ValueError, TypeError) as error:
-        raise _Unreadable(f"{label}: {error}") from error
-    except Exception as error:
-        cause = getattr(error, "error_string", error)  # libsndfile's, without the file's name.
-        raise _Unreadable(f"{label}: the file is truncated or damaged ({cause})") from error
-
-
-class _Unreadable(ValueError):
-    """Names its file already."""

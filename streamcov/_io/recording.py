@@ -18,7 +18,8 @@ from .._util.errors import require_memory
 from .._util.inputs import COMPLEX, REAL, as_count, as_real
 from .._util.public import public
 from .._util.times import as_nanoseconds, is_duration
-from .reader import Gap, Hints, Reader, blaming, reblock, rows_per_read
+from .complaints import blaming
+from .reader import Gap, Hints, Reader, reblock, rows_per_read
 from .suspects import without_codes
 
 _HASHED_WHOLE = 1 << 26

@@ -131,6 +131,7 @@ def test_stationxml_follows_epochs_and_locations():
 
 def odas(*channels):
     mics = "{ mu = (1, 0, 0); }, /* { mu = (9, 9, 9); }, */ { mu = (2, 0, 0); }, { mu = (3, 0, 0); }"
+    mics += "); epsilon = 1E-20; samplerate: { mu = 16000; sigma2 = +0.01 } target: ("
     return text_file(f"mapping: {{ map: {channels}; }}\ngeneral: {{ mics = ( {mics} ); }};", "odas.cfg")
 
 

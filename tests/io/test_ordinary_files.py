@@ -220,6 +220,13 @@ def test_a_flac_with_no_total(count):
     content[22:26] = bytes(4)
     Path("a.flac").write_bytes(content)
     assert_array_equal(read("a.flac")[0], X[:count])
+    assert_array_equal(next(sc.open_recording("a.flac").blocks(count, start=0.01)), X[80:count])
+    if count == 10_000:  # The recorder was stopped within the third frame.
+        Path("a.flac").write_bytes(content[:-100])
+        found, _, said = read("a.flac")
+        assert_array_equal(found, X[:8192])
+        assert "breaks off" in said
+        assert_array_equal(next(sc.open_recording("a.flac").blocks(count, start=0.9)), X[7200:8192])
 
 
 @pytest.mark.parametrize("name", ["a.aiff", "a.w64", "a.au", "a.caf"])

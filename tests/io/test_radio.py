@@ -220,3 +220,13 @@ def test_parts_of_a_collection_are_joined_in_time(split, lost):
     expected[20 : 20 + lost] = np.nan
     for source in (names, collection(names)):
         assert_array_equal(read_all(source), expected)
+
+
+@pytest.mark.parametrize("channels", [None, "1,0", "1,"])
+def test_a_capture_is_paired_and_ordered_as_the_recording_is(channels):
+    soundfile.write("noise.wav", (WAVES[:, :1] * [1, 0.5j]).view(float), 1000)
+    found = read_all("noise.wav", iq=True, channels=channels, calibration="noise.wav")
+    assert_allclose(found, np.tile(found[:, :1], found.shape[1]), atol=1e-9)
+    np.save("noise.npy", WAVES[:, :1] * [1, 0.5j])
+    found = read_all("noise.npy", channels=channels, calibration="noise.npy")
+    assert_allclose(found, np.tile(WAVES[:, :1], found.shape[1]), atol=1e-9)

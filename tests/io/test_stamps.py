@@ -54,7 +54,8 @@ def test_any_memory_refuses_the_newest_row_first(memory, name, command):
         ({"time": DAYS}, r"serial dates.*'time \(days\)'"),
         ({"time": DAYS + 693_960}, "serial dates"),
         ({"when": (TIMES[:4].repeat(10)).strftime("%d/%m/%Y")}, "day may come first, or the month"),
-        ({"when": [*TIMES[1:].astype(str), "31 Smarch 2024"]}, "no date"),
+        ({"when": [*TIMES[1:].astype(str), "31 Smarch 2024"]}, "no time in its row 40"),
+        ({"timestamp": 1.7e12 + np.arange(40)}, r"'time \(ms\)'"),
         ({"date": 20240101 + np.arange(40)}, "no unit of time"),
     ],
 )

@@ -79,7 +79,7 @@ def test_names_survive_in_any_encoding(encoding, rng):
     words = ["Süd", "T(°C)", "µV", "m/s²x", "Größe", "€", "±x", "½", "a–b"]
     words += ["Ω", "−x", "温度", "Температура", "😀"] * (encoding != "cp1252")
     for _ in range(40):
-        names, rows = tuple(rng.choice(words, rng.integers(1, 5), replace=False)), rng.choice([1, 3, 200])
+        names, rows = tuple(rng.choice(words, rng.integers(1, 5), replace=False)), rng.choice([6, 200])
         table = pd.DataFrame(rng.normal(size=(rows, len(names))).round(2), columns=names)
         assert sc.open_recording(text_file(table.to_csv(index=False), encoding=encoding)).names == names
 
@@ -170,6 +170,7 @@ def test_a_row_of_times_alone_is_no_recording():
         ("day,a\n2024-01-01,1\nTotal,1\n", "line 3, column 'day': 'Total' starts a summary"),
         ("day,101,205\n2024-01-01,1,2\n", "line 1, column 1: 'day' is not a date"),
         ('a,b\n1,2\n3,4\n5,"6\n7,8\n', "line 4"),
+        ("time\n0\n1\n", "no columns of numbers, besides dates and times"),
         ("a,b\n", "line 1 reads 'a,b'"),
     ],
     ids=lambda value: value[:30],

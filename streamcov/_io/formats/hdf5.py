@@ -1,7 +1,6 @@
 """HDF5, and MAT v7.3, which is HDF5 with the axes reversed."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,20 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..._util.errors import import_extra
-from ..reader import Hints, Reader, truncated
+from ..complaints import truncated, warn
+from ..reader import Hints, Reader
 from .mat import NUMERIC_CLASSES
 from .variables import Index, Slicer, Variable, choose_variable, is_fact, variable_reader
 
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
-_CF_ATTRIBUTES = (
-    "_FillValue",
-    "missing_value",
-    "valid_range",
-    "valid_min",
-    "valid_max",
-    "scale_factor",
-    "add_offset",
-)
+_FILLS = ("_FillValue", "missing_value")
+_CORRECTIONS = ("valid_range", "valid_min", "valid_max", "scale_factor", "add_offset")
 
 
 def open_hdf5(path: Path, hints: Hints) -> Reader:
@@ -54,7 +47,7 @@ def open_hdf5(path: Path, hints: Hints) -> Reader:
         is_complex = dataset.dtype.kind == "c" or dataset.dtype.names is not None
         variable = Variable(shapes[name] or (), is_complex, partial(_opened, path, name))
         kind = "MAT v7.3" if _from_matlab(dataset) else "HDF5"
-        corrected = any(key in dataset.attrs for key in _CF_ATTRIBUTES[2:])
+        corrected = any(key in dataset.attrs for key in _CORRECTIONS)
     return replace(variable_reader(path, kind, name, index, variable, facts, hints), corrected=corrected)
 
 
@@ -77,9 +70,7 @@ def _check_written(dataset: Any, folder: Path) -> None:
     for part in dataset.virtual_sources() if dataset.is_virtual else ():
         name = part.file_name  # With a % it is a pattern, and HDF5 looks in two places.
         if "%" not in name and not any((place / name).exists() for place in (folder, Path())):
-            warnings.warn(
-                f"{dataset.name} lacks its part {name}, which reads as {dataset.fillvalue}", stacklevel=2
-            )
+            warn(f"{dataset.name} lacks its part {name}, which reads as {dataset.fillvalue}")
     if dataset.is_virtual or dataset.external:
         return
     written = dataset.id.get_storage_size() // dataset.dtype.itemsize
@@ -90,10 +81,9 @@ def _check_written(dataset: Any, folder: Path) -> None:
     if 100 * written < size:
         raise truncated(size, written, "values")
     if written < size:
-        warnings.warn(
+        warn(
             f"parts of {dataset.name}, {1 - written / size:.0%} of it, were never written, "
-            f"and read as {dataset.fillvalue}",
-            stacklevel=2,
+            f"and read as {dataset.fillvalue}"
         )
 
 
@@ -102,7 +92,7 @@ def _opened(path: Path, name: str) -> Iterator[Slicer]:
     with import_extra("h5py", "formats").File(path, "r", rdcc_nbytes=1 << 26) as file:
         dataset = file[name]
         reverse = _from_matlab(dataset)
-        stated = {key: np.ravel(dataset.attrs[key]) for key in _CF_ATTRIBUTES if key in dataset.attrs}
+        stated = {key: np.ravel(dataset.attrs[key]) for key in _FILLS + _CORRECTIONS if key in dataset.attrs}
         rules = {key: own for key, own in stated.items() if own.dtype.kind in "fiu" and own.size}
 
         def take(index: Index) -> np.ndarray:
@@ -116,15 +106,10 @@ def _opened(path: Path, name: str) -> Iterator[Slicer]:
 
 def _unpacked(part: np.ndarray, rules: dict[str, np.ndarray]) -> np.ndarray:
     """By netCDF's attribute conventions: gaps by the stored values, and then the scale."""
-    fills = np.concatenate([rules.get("_FillValue", []), rules.get("missing_value", [])])
-    low, high = rules.get(
-        "valid_range", [*rules.get("valid_min", [-np.inf]), *rules.get("valid_max", [np.inf])]
+    fills = np.concatenate([rules.get(key, []) for key in _FILLS])
+    filled = np.isin(part, fills.astype(part.dtype) if part.dtype.kind == "f" else fills)
+    low, high = rules.get("valid_range", [rules.get("valid_min", -np.inf), rules.get("valid_max", np.inf)])
+    values = part.astype(np.result_type(part, float)) * rules.get("scale_factor", 1) + rules.get(
+        "add_offset", 0
     )
-    gaps = (
-        np.isin(part, fills.astype(part.dtype) if part.dtype.kind == "f" else fills)
-        | (part < low)
-        | (part > high)
-    )
-    return np.where(
-        gaps, np.nan, part * np.float64(rules.get("scale_factor", 1)) + rules.get("add_offset", 0)
-    )
+    return np.where(filled | (part < low) | (part > high), np.nan, values)

@@ -14,7 +14,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ..._util.errors import require_memory
-from ..reader import Hints, Reader, truncated
+from ..complaints import truncated
+from ..reader import Hints, Reader
 from .variables import Slicer, Variable, choose_variable, is_fact, variable_reader
 
 

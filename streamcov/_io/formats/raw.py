@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..reader import Hints, Reader, spans, truncated
+from ..complaints import truncated
+from ..reader import Hints, Reader, spans
 
 # SigMF's names, and what radio tools call the same things.
 _NAME = re.compile(r"(?P<form>[rc])(?P<kind>[fius])(?P<bits>8|16|24|32|64)(?:_?(?P<order>le|be))?")

@@ -1,14 +1,13 @@
 """SigMF: a pair of files, an archive, or a collection of recordings, with the spatial extension.
 
-The sigmf package verifies the samples. They are decoded here, since it rounds them to single
-precision and reads later captures' header bytes as samples. Archives and collections are listed here too: it
-pairs an archive's last metadata with its first samples, and fails on the collections of the specification.
+The sigmf package verifies the samples. They are decoded here, since it rounds them to single precision and
+reads later captures' header bytes as samples. Archives and collections are listed here too: it pairs an
+archive's last metadata with its first samples, and fails on streams listed as [name, hash].
 """
 
 import json
 import re
 import tarfile
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -21,13 +20,15 @@ import numpy as np
 
 from ..._arrays.geometry import Sites
 from ..._util.inputs import as_count, as_finite, as_positive, as_real
+from ..complaints import check_span, truncated, warn
 from ..joining import concatenate, side_by_side, steady_sites
-from ..reader import Hints, Reader, check_span, spans, truncated
+from ..reader import Hints, Reader, spans
 from .raw import Encoding, count_rows, parse_encoding, read_rows
 
 META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
 # But for the last, they describe a recording, and change nothing in how its samples are read.
 _KNOWN_EXTENSIONS = ("antenna", "capture_details", "signal", "traceability", "adsb", "wifi", "spatial")
+_PHASE, _GEOMETRY = "spatial:phase_offset", "spatial:element_geometry"
 _CLOCK_JITTER = 1e-3  # Seconds.
 _CHECKSUM_UP_TO = 1 << 28
 
@@ -81,9 +82,8 @@ def covered_by(path: Path) -> set[Path]:
 def belong_together(readers: Sequence[Reader]) -> bool:
     """Whether these are recordings that say that they are parts of one."""
     facts = [own.facts for own in readers if isinstance(own, _Member) and own.files[0].suffix == META]
-    names, elements = (
-        {str(own.get(key, "")) for own in facts} for key in ("core:collection", "spatial:channel_index")
-    )
+    names = {str(own.get("core:collection", "")) for own in facts}
+    elements = {str(own.get("spatial:channel_index")) for own in facts}
     return len(facts) == len(readers) > 1 and (len(elements) > 1 or (len(names) == 1 and names != {""}))
 
 
@@ -117,9 +117,7 @@ def assemble(members: Sequence[Any], collection: Fields | None = None) -> Reader
 
 def _lost_before(member: _Member, count: int) -> Reader:
     check_span(count, member.samples)
-    began = member.start_time and member.start_time - timedelta(
-        seconds=count / (member.sample_rate or np.inf)
-    )
+    began = _earlier(member.start_time, count, member.sample_rate)
     read = partial(_gap, member.channels)
     return replace(member, read=read, samples=count, gaps=((0, count, None),), start_time=began)
 
@@ -195,7 +193,7 @@ def _open_member(meta: Fields, files: tuple[Path, ...], offset: int, size: int) 
     used = ["spatial:calibration" not in own for own in captures]
     used = used if any(used) else [True] * len(used)
     data, kept = list(compress(captures, used)), list(compress(stretches, used))
-    end, start = stretches[-1].last, _start_time(captures[0])
+    end = stretches[-1].last
     kept = [before, *kept, _Stretch(end, end, 0)]
     member = _Member(
         read=partial(_read, files[-1], encoding, kept),
@@ -205,7 +203,7 @@ def _open_member(meta: Fields, files: tuple[Path, ...], offset: int, size: int) 
         samples=end,
         is_complex=encoding.is_complex,
         sample_rate=rate,
-        start_time=start and start - timedelta(seconds=before.last / (rate or np.inf)),
+        start_time=_earlier(_start_time(captures[0]), before.last, rate),
         frequency=_frequency(data),
         gaps=tuple((a.last, b.first, None) for a, b in pairwise(kept) if a.last < b.first),
         corrected=len(data) < len(captures) or any(np.any(own.phases) for own in kept),
@@ -243,11 +241,9 @@ def _stretches(
             lost += _lost_by_the_clock(dated[0], capture, start + lost - dated[1], rate)
         if _start_time(capture):
             dated = capture, start + lost
-        phases = as_finite(
-            (facts | capture).get("spatial:phase_offset", 0), "spatial:phase_offset", real=True
-        )
+        phases = as_finite((facts | capture).get(_PHASE, 0), _PHASE, real=True)
         if phases.any() and (not encoding.is_complex or phases.size not in (1, encoding.channels)):
-            raise ValueError("spatial:phase_offset needs complex samples, and a value for all channels")
+            raise ValueError(f"{_PHASE} needs complex samples, and a value for all channels")
         stretches.append(_Stretch(start + lost, end + lost, offset + start * encoding.row_bytes, phases))
     check_span(total + lost, total)
     return stretches
@@ -268,13 +264,11 @@ def _sites(member: _Member, collection: Fields, place: int) -> Sites | None:
     fields, found = collection | member.facts, []
     for capture in member.captures:
         fields = fields | capture
-        points = [
-            p.get("point") if isinstance(p, dict) else p for p in fields.get("spatial:element_geometry") or ()
-        ]
+        points = [p.get("point") if isinstance(p, dict) else p for p in fields.get(_GEOMETRY) or ()]
         points = points if len(points) == count else points[first : first + count]
         if len(points) == count and None not in points:
-            if (positions := as_finite(points, "spatial:element_geometry", real=True)).shape != (count, 3):
-                raise ValueError("each point of spatial:element_geometry needs x, y and z")
+            if (positions := as_finite(points, _GEOMETRY, real=True)).shape != (count, 3):
+                raise ValueError(f"each point of {_GEOMETRY} needs x, y and z")
             found.append(Sites(_turned(positions, fields)))
     return steady_sites(found)
 
@@ -282,9 +276,7 @@ def _sites(member: _Member, collection: Fields, place: int) -> Sites | None:
 def _turned(positions: np.ndarray, fields: Fields) -> np.ndarray:
     """From the aperture's frame, whose x is the boresight, to east, north and up, if its bearing is given."""
     bearing = fields.get("spatial:aperture_bearing") or {}
-    azimuth = as_real(
-        bearing.get("azimuth", fields.get("spatial:aperture_azimuth", 90)), "the aperture's azimuth"
-    )
+    azimuth: Any = bearing.get("azimuth", fields.get("spatial:aperture_azimuth", 90))
     angles = [90 - azimuth, -bearing.get("elevation", 0), fields.get("spatial:aperture_rotation", 0)]
     if not any(angles):
         return positions
@@ -305,10 +297,14 @@ def _start_time(capture: Fields) -> datetime | None:
     return time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC)
 
 
+def _earlier(time: datetime | None, samples: int, rate: float | None) -> datetime | None:
+    return time - timedelta(seconds=samples / rate) if time and rate else time
+
+
 def _frequency(captures: list[Fields]) -> float | None:
     tuned = {as_real(c["core:frequency"], "core:frequency") for c in captures if "core:frequency" in c}
     if len(tuned) > 1:
-        warnings.warn(f"the captures have {len(tuned)} centre frequencies, so none is assumed", stacklevel=2)
+        warn(f"the captures have {len(tuned)} centre frequencies, so none is assumed")
     return tuned.pop() if len(tuned) == 1 else None
 
 
@@ -322,8 +318,6 @@ def _read(
     for own in stretches:
         yield from _gap(encoding.channels, first, min(own.first, last), size)
         if (first := max(first, own.first)) < (end := min(own.last, last)):
-            blocks = read_rows(path, encoding, own.offset, first - own.first, end - own.first, size)
-            yield from (
-                (b * np.exp(-1j * np.radians(own.phases)) for b in blocks) if np.any(own.phases) else blocks
-            )
+            for block in read_rows(path, encoding, own.offset, first - own.first, end - own.first, size):
+                yield block * np.exp(-1j * np.radians(own.phases)) if np.any(own.phases) else block
             first = end

@@ -7,7 +7,6 @@ libsndfile reads too little of such a WAV, cannot seek in such a FLAC, and hides
 import io
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -17,18 +16,12 @@ from typing import Any, BinaryIO
 import numpy as np
 import soundfile
 
-from ..reader import Hints, Reader, spans, truncated
+from ..complaints import truncated, warn
+from ..reader import Hints, Reader, spans
 from .raw import Encoding, parse_encoding, read_rows
 
 WAV_MAGICS = (b"RIFF", b"RIFX", b"RF64")
-_DTYPES = {
-    "PCM_U8": "ru8",
-    "PCM_16": "ri16",
-    "PCM_24": "ri24",
-    "PCM_32": "ri32",
-    "FLOAT": "rf32",
-    "DOUBLE": "rf64",
-}
+_DTYPES = {"PCM_U8": "ru8", "FLOAT": "rf32", "DOUBLE": "rf64"} | {f"PCM_{n}": f"ri{n}" for n in (16, 24, 32)}
 _LONGEST_HEADER = 1 << 26
 _UNKNOWN_LENGTH = 1 << 62
 # libsndfile shortens a file to what it holds, and says so only in its log.
@@ -56,25 +49,25 @@ def open_sound(path: Path, hints: Hints) -> Reader:
         for promised, found in (map(int, sizes) for sizes in _SHORTENED.findall(file.extra_info)):
             if found + 1 < promised < _UNKNOWN_LENGTH and not _is_left_open(promised):
                 raise truncated(promised, found, "bytes")
-        samples, kind = file.frames, f"{file.format}, {file.subtype_info}"
+        kind, samples, rate = f"{file.format}, {file.subtype_info}", file.frames, float(file.samplerate)
+        whole = file.format != "OGG" or _has_last_page(path)
         if samples >= _UNKNOWN_LENGTH:
-            samples = _count(file)
+            samples, whole = _count(file)
         elif samples and not _has_last_sample(path, samples):
             raise ValueError(f"the file is truncated or damaged: it lacks some of its {samples:,} samples")
-        if file.format == "OGG" and not _has_last_page(path):
-            warnings.warn(f"{path.name} breaks off before its end; what it holds is read", stacklevel=2)
-        return Reader(
-            partial(_read, path), kind, (path,), file.channels, samples, False, float(file.samplerate)
-        )
+        if not whole:
+            warn(f"{path.name} breaks off after {samples:,} samples, which are read")
+        return Reader(partial(_read, path), kind, (path,), file.channels, samples, False, rate)
 
 
-def _count(file: _Forward) -> int:
-    """The samples up to the end, or to the frame in which a recorder was stopped."""
+def _count(file: _Forward) -> tuple[int, bool]:
+    """The samples up to the end, or up to the frame in which a recorder was stopped; and which it is."""
     count = 0
     with suppress(soundfile.LibsndfileError):
-        while more := len(file.read(64, "int16")):
+        while more := len(file.read(1024, "int16")):
             count += more
-    return count
+        return count, True
+    return count, False
 
 
 def _has_last_sample(path: Path, samples: int) -> bool:
@@ -136,14 +129,12 @@ def _open_unfinished_wav(path: Path) -> Reader | None:
         size = found = path.stat().st_size - offset
         if (stated or 0) > found:
             raise truncated(stated or 0, found)
-        wrapped = (stated or 0) + (found - (stated or 0) >> 32 << 32)  # The field holds 32 bits.
+        wrapped = (stated or 0) + ((found - (stated or 0)) >> 32 << 32)  # The field holds 32 bits.
         file.seek(offset + wrapped)
         if _TRAILER.match(file.read(4096)) and (stated or found < 4096):
             size = wrapped
         elif stated:
-            warnings.warn(
-                f"{path.name} claims {stated:,} bytes of samples, but all {found:,} are read", stacklevel=2
-            )
+            warn(f"{path.name} claims {stated:,} bytes of samples, but all {found:,} are read")
     if size == stated or (encoding is None and 0 < found < 1 << 32):
         return None
     if encoding is None:

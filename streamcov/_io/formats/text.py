@@ -1,7 +1,6 @@
 """CSV, TSV and their like, from a file or a pipe."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -16,6 +15,7 @@ from ..._util.errors import require_memory
 from ..._util.text import Row, Table, open_lines, read_batch, read_text
 from ..._util.threads import map_ahead
 from ..columns import ROWS_TO_JUDGE_BY, best_clock, choose_channels, warn_of_words
+from ..complaints import warn
 from ..reader import Hints, Reader
 from ..stamps import Stamps
 from ..suspects import warn_of_clocks, warn_of_codes
@@ -25,6 +25,7 @@ _BATCH = 1 << 22  # Smaller ones cost pandas more for each row.
 _START = 1 << 19
 _MOST_BYTES_KEPT = 1 << 26
 _LARGEST_TRANSPOSED = 1 << 30
+_GAP = "the value is missing or infinite; such rows count as gaps"
 _LINES_OF_A_PIPE = 32  # To learn the dialect from, without waiting long.
 
 
@@ -36,36 +37,42 @@ class _Batch(NamedTuple):
     first: int = 0
 
 
+_TOP = _Batch(0, 1)
+
+
 class _TextFile:
     """Remembers where each batch starts, and the first batches' values. A pickle or a change drops those."""
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._status = path, _status(path)
+    def __init__(self, path: Path, table: Table) -> None:
+        self._path, self._status, self._table = path, _status(path), table
         self._batches: list[_Batch] = []
         self._kept: list[np.ndarray] = []
-        with open_lines(path) as file:
-            self.start = read_batch(file, _START)
-        self.table = Table(self.start)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kept": [], "start": b""}
+        return vars(self) | {"_kept": []}
 
     def index(self, columns: list[int], hints: Hints) -> tuple[list[int], int, bool]:
         """Check every line. Returns the columns, late ones too, the count of rows, and if any is complex."""
-        candidates = sorted({*columns, *self.table.blank})
-        used, samples, is_complex, room = np.isin(candidates, columns), 0, False, _MOST_BYTES_KEPT
-        names, has_gaps, has_codes = _names(self.table, candidates), False, False
-        for batch, content, values in self._parsed(_Batch(0, 1), candidates):
+        candidates = sorted({*columns, *self._table.blank})
+        used, samples, is_complex, room = (
+            np.isin(candidates, columns),
+            0,
+            False,
+            _MOST_BYTES_KEPT // hints.files,
+        )
+        names, has_gaps, has_codes = _names(self._table, candidates), False, False
+        for batch, content, values in self._parsed(_TOP, candidates):
             used[~used] = ~np.isnan(values[:, ~used]).all(axis=0)
-            has_gaps = has_gaps or _warn_of_gap(self.table, content, batch.line, values, candidates, used)
+            complete = np.isfinite(values)[:, np.isin(candidates, columns)]
+            has_gaps = has_gaps or _warn_of_gap(self._table, content, batch.line, complete, columns)
             has_codes = has_codes or warn_of_codes(values, names, hints.missing)
             self._batches.append(batch._replace(first=samples))
             samples, is_complex = samples + len(values), is_complex or values.dtype.kind == "c"
             if (room := room - values.nbytes) >= 0:
                 self._kept.append(values)
         self._columns = list(compress(candidates, used))
-        if len(self._columns) > len(columns) and not has_gaps:
-            _warn_of_gap(self.table, self.start, 1, np.full((1, len(used)), np.nan), candidates, used)
+        if not has_gaps and (late := set(self._columns).difference(columns)):
+            warn(f"{self._table.place(next(self.rows()), min(late))}: {_GAP}")
         for index in range(0 if used.all() else len(self._kept)):
             self._kept[index] = self._kept[index][:, used]
         return self._columns, samples, is_complex
@@ -85,40 +92,32 @@ class _TextFile:
                     return
             raise ValueError("the file has changed since it was opened")
 
-    def contents(self, start: _Batch = _Batch(0, 1)) -> Iterator[tuple[_Batch, bytes]]:  # noqa: B008
+    def _contents(self, start: _Batch) -> Iterator[tuple[_Batch, bytes]]:
         with open_lines(self._path) as file:
             file.seek(start.position)  # Only once, since a compressed file seeks by unpacking from its start.
             while content := read_batch(file, _BATCH):
                 yield start, content
-                lines = np.count_nonzero(
-                    np.frombuffer(content, np.uint8) == ord("\n")
-                )  # Faster than `count`.
+                # Five times as quick as `bytes.count`.
+                lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))
                 start = _Batch(file.tell(), start.line + int(lines))
 
     def rows(self) -> Iterator[Row]:
-        return (row for batch, content in self.contents() for row in self.table.rows(content, batch.line))
+        return (row for own, content in self._contents(_TOP) for row in self._table.rows(content, own.line))
 
     def _parsed(self, start: _Batch, columns: list[int]) -> Iterator[tuple[_Batch, bytes, np.ndarray]]:
-        work = map_ahead(lambda own: self.table.numbers(own[1], own[0].line, columns), self.contents(start))
+        work = map_ahead(lambda own: self._table.numbers(own[1], own[0].line, columns), self._contents(start))
         with closing(work):
             yield from ((*own, values) for own, values in work)
 
 
-def _warn_of_gap(
-    table: Table, content: bytes, line: int, values: np.ndarray, columns: list[int], used: np.ndarray
-) -> bool:
-    if (finite := np.isfinite(values)).all(axis=0)[used].all():
+def _warn_of_gap(table: Table, content: bytes, line: int, finite: np.ndarray, columns: list[int]) -> bool:
+    if finite.all():
         return False
     # No row stands above the line of its number, and the lines above are slow to parse.
-    skipped = 0 if b'"' in content else int(finite[:, used].all(axis=1).argmin())
+    skipped = 0 if b'"' in content else int(finite.all(axis=1).argmin())
     rows = table.rows(content.split(b"\n", skipped)[-1], line + skipped)
-    places = (
-        table.place(r, c)
-        for r in rows
-        for c in compress(columns, used)
-        if not np.isfinite(table.number(r, c))
-    )
-    warnings.warn(f"{next(places)}: the value is missing or infinite; such rows count as gaps", stacklevel=2)
+    row, column = next((row, c) for row in rows for c in columns if not np.isfinite(table.number(row, c)))
+    warn(f"{table.place(row, column)}: {_GAP}")
     return True
 
 
@@ -134,18 +133,12 @@ def open_text(path: Path, hints: Hints) -> Reader:
     """Reads the file once, to check every line, count the rows and note where to seek."""
     if hints.transpose:
         return _open_transposed(path, hints)
-    file = _TextFile(path)
-    columns, samples, is_complex = file.index(_find_channels(file.table, file.start, hints), hints)
-    file.start = b""
-    return Reader(
-        file.read,
-        "text",
-        (path,),
-        len(columns),
-        samples,
-        is_complex,
-        **_facts(file.table, file.rows, columns),
-    )
+    with open_lines(path) as lines:
+        table = Table(start := read_batch(lines, _START))
+    file = _TextFile(path, table)
+    columns, samples, is_complex = file.index(_find_channels(table, start, hints), hints)
+    facts = _facts(table, file.rows, columns)
+    return Reader(file.read, "text", (path,), len(columns), samples, is_complex, **facts)
 
 
 def _find_channels(table: Table, start: bytes, hints: Hints) -> list[int]:
@@ -168,8 +161,9 @@ def _facts(table: Table, rows: Callable[[], Iterator[Row]], columns: list[int]) 
     """The channels' names, the columns that are none, and the times."""
     if not columns:
         raise ValueError("there are no columns of numbers, besides dates and times")
-    others = {c: name for c, name in enumerate(table.header or ()) if name and c not in set(columns)}
-    warn_of_words([name for c, name in others.items() if c not in table.numeric and c not in table.dated])
+    chosen = set(columns)
+    others = {c: name for c, name in enumerate(table.header or ()) if name and c not in chosen}
+    warn_of_words([others[c] for c in sorted(others.keys() - {*table.numeric, *table.dated})])
     units = [unit.strip("()[]-") for unit in table.units or [""] * len(table.header or ())]
     counters = {
         f"{name} ({units[c]})" if units[c] else name: c for c, name in others.items() if c in table.numeric
@@ -204,14 +198,14 @@ def _open_transposed(path: Path, hints: Hints) -> Reader:
     numbered = not re.search(r"\d", corner) and (not corner or re.search(r"\d", "".join(headings[-1:])))
     columns = [column for column in table.numeric if column or not numbered]
     values = table.numbers(content, 1, columns).T
-    _warn_of_gap(table, content, 1, values.T, columns, np.full(len(columns), True))
+    _warn_of_gap(table, content, 1, np.isfinite(values.T), columns)
     warn_of_codes(values, None, hints.missing)
     label = min(set(range(len(headings) + 1)).difference(table.numeric, table.blank), default=0)
     names = [row.cells[label] for row in table.rows(content)]
     named, kept, stamps = label not in table.numeric and all(names), list(range(len(names))), {}
     if named:
         kept = choose_channels(names, values[:ROWS_TO_JUDGE_BY].T, hints.keep)
-        stamps = {name: values[:, index].real for index, name in enumerate(names) if index not in set(kept)}
+        stamps = {name: values[:, index].real for index, name in enumerate(names) if index not in kept}
     if not kept:
         raise ValueError("it holds no channels, besides times or row numbers")
     if table.header and re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d", table.header[columns[0]]):

@@ -17,7 +17,8 @@ import numpy as np
 
 from ..._arrays.geometry import faces_back
 from ..._util.errors import import_extra
-from ..reader import History, blaming, spans, truncated
+from ..complaints import blaming, truncated
+from ..reader import History, spans
 
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][\x20-\x7e\0]{12}")
 _SHORTEST_RECORD, _LONGEST_RECORD = 128, 1 << 20
@@ -62,32 +63,16 @@ def stream_pieces(stream: Any) -> list[Piece]:
         stats, values, header = trace.stats, np.ma.asarray(trace.data), trace.stats.get("sac", {})
         site, steps = _sac_site(header.get), stats.get("processing", [])
         if "latitude" in place:
-            site = (
-                place["latitude"],
-                place["longitude"],
-                (place.get("elevation") or 0) * (1 if metres else 1000),
-            )
+            height = (place.get("elevation") or 0) * (1 if metres else 1000)
+            site = place["latitude"], place["longitude"], height
         scaled = any(re.search(r"remove_(sensitivity|response)\(", step) for step in steps)
         # A rotation to ZNE trims the traces and makes them double, and only the trimming is recorded.
-        history = History(
-            _is_turned(header.get), scaled, values.dtype == float and " trim(" in "".join(steps[-1:])
-        )
+        may_be_rotated = values.dtype == float and " trim(" in "".join(steps[-1:])
+        facts = site, History(_is_turned(header.get), scaled, may_be_rotated), values.dtype.kind == "c"
         for run in np.ma.clump_unmasked(values):
-            start, rate = stats.starttime.ns + round(run.start * stats.delta * 1e9), stats.sampling_rate
+            start = stats.starttime.ns + round(run.start / stats.sampling_rate * 1e9)
             load: Any = partial(list, [values.data[run]])
-            pieces.append(
-                Piece(
-                    trace.id,
-                    start,
-                    rate,
-                    run.stop - run.start,
-                    load,
-                    0,
-                    site,
-                    history,
-                    values.dtype.kind == "c",
-                )
-            )
+            pieces.append(Piece(trace.id, start, stats.sampling_rate, run.stop - run.start, load, 0, *facts))
     return pieces
 
 
@@ -182,10 +167,11 @@ def index_sac(path: Path) -> list[Piece]:
     rate, pieces = _sac_rate(fields["delta"], 1e-13 if exact else 2e-7), []
     site, history = _sac_site(fields.get), History(_is_turned(fields.get))
     for first, last in spans(0, header.npts, _CHUNK_BYTES // 4):
-        load = partial(_load_sac, path, order + "f4", first, last)
-        pieces.append(
-            Piece(name, start_ns + round(first / rate * 1e9), rate, last - first, load, 0, site, history)
+        start, load = (
+            start_ns + round(first / rate * 1e9),
+            partial(_load_sac, path, order + "f4", first, last),
         )
+        pieces.append(Piece(name, start, rate, last - first, load, 0, site, history))
     return pieces
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channels import listing
+from ..complaints import listing
 from ..reader import Hints, Reader, spans
 
 Index = tuple[int | slice, ...]

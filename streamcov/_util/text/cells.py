@@ -21,6 +21,9 @@ _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) ?(?=[\d.]++(?:e[+-]?\d+)?\*?[ij
 _PADDING = " \t\n\x1a\ufeff\u200b\xa0"
 _PLAIN = str.maketrans("−–－．’\xa0\u202f\u2009", "---.'   ")
 _ORDINARY = re.compile(r"-?\d+([.,]\d+)?")
+_FOREIGN = re.compile(r"[^-+\d.,() *deijmnafty]")  # What no number holds, not even "nan" or "infinity".
+_IMAGINARY_UNIT = re.compile(r"\*?(im?|j)\)?$")
+_SPACED_SIGN = re.compile(r" *(?:\+ *(?=-))?([+-]) *")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
@@ -49,18 +52,20 @@ def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Ite
 
 def find_delimiter(start: bytes) -> str:
     """The delimiter that leaves the most digits inside cells that are numbers."""
-    lines = list(islice(as_text(start[: 1 << 16]), 300))
+    lines = [
+        line for line in islice(as_text(start[: 1 << 16]), 300) if line.strip() and not REMARK.match(line)
+    ]
+    lines = lines[-30:]  # Those least likely to be titles.
 
     def digits_in_numbers(delimiter: str) -> float:
         digits = 0
         with suppress(ValueError):
             for _, cells in split_rows(lines, delimiter):
-                words = "".join(cell for cell in cells if not is_number(cell))
+                numbers = set(filter(is_number, cells))
                 # In "1.5 V,2.5 V" the spaces part nothing, and "512 498" is never one number.
-                if not (delimiter == SPACES and re.search("[;|,]", words)) and (
-                    len(cells) > 1 or (delimiter == "," and " " not in cells[0])
-                ):
-                    digits += sum(map(str.isdigit, "".join(filter(is_number, cells))))
+                in_words = delimiter == SPACES and re.search("[;|,]", "".join(set(cells) - numbers))
+                if not in_words and (len(cells) > 1 or (delimiter == "," and " " not in cells[0])):
+                    digits += len(re.findall(r"\d", "".join(cell for cell in cells if cell in numbers)))
         # Tabs are spaces too, and must win also if some cells are spoilt.
         return digits * (2 if delimiter == "\t" else 1) or 0.5 * (delimiter == ",")
 
@@ -70,19 +75,21 @@ def find_delimiter(start: bytes) -> str:
 
 def parse_number(cell: str, decimal: str) -> float | complex | None:
     """The cell's value, NaN if it says that there is none, and None if it is no number."""
-    text = cell.translate(_PLAIN).strip(" '").lower()
+    text = (cell if cell.isascii() else cell.translate(_PLAIN)).strip(" '").lower()
     if text in MISSING:
         return math.nan
     if grouped := _GROUPED[decimal].fullmatch(text):
         text = text.replace(grouped[1][0], "")
-    if "_" in text or ("," if decimal == "." else ".") in text:
+    if _FOREIGN.search(text) or ("," if decimal == "." else ".") in text:
         return None
-    with suppress(ValueError):
-        return float(text.replace(",", ".").replace("d", "e"))  # Fortran writes 1d3.
-    with suppress(ValueError):
-        if re.search(r"\d", text) and (text := re.sub(r"\*?(im?|j)(?=\)?$)", "j", text)).count("j"):
-            return complex(re.sub(r" *(?:\+ *(?=-))?([+-]) *", r"\1", text.replace(",", ".")))
-    return None
+    text = text.replace(",", ".").replace("d", "e")  # Fortran writes 1d3.
+    try:
+        if (unit := _IMAGINARY_UNIT.search(text[-4:])) is None or text.lstrip("(+- ") == unit[0]:
+            return float(text)
+        text = text.removesuffix(unit[0]).lstrip("( ") + "j"
+        return complex(_SPACED_SIGN.sub(r"\1", text) if " " in text or "+-" in text else text)
+    except ValueError:
+        return None
 
 
 def is_missing(cell: str) -> bool:

@@ -75,7 +75,9 @@ class Table:
         for row in split_rows(as_text(content), self._delimiter, first_line):
             if row.line >= self._first_line and not self._is_header(row):
                 count = len(row.cells)
-                if any(row.cells[self._width :]) or not set(range(count, self._width)) <= set(self.blank):
+                if any(row.cells[self._width :]) or any(
+                    c not in self.blank for c in range(count, self._width)
+                ):
                     raise ValueError(f"line {row.line} has {count} cells, but the table has {self._width}")
                 row.cells.extend([""] * (self._width - count))
                 for column in (0, *self.dated):
@@ -107,7 +109,7 @@ class Table:
             if parts:
                 return np.concatenate(parts)
         values = [[self.number(row, column) for column in columns] for row in self.rows(content, first_line)]
-        return np.array(values).reshape(-1, len(columns))
+        return np.array(values).reshape(len(values), len(columns))
 
     def place(self, row: Row, column: int) -> str:
         name = self.header[column] if self.header else ""
