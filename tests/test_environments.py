@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -26,7 +27,7 @@ def python(*arguments, cwd=ROOT, **environment):
 
 def test_import_is_light():
     modules = python("-c", "import sys, streamcov; print(*sys.modules)").split()
-    assert not {"numba", "scipy", "matplotlib", "river", "soundfile"} & set(modules)
+    assert not {"numba", "scipy", "matplotlib", "river", "soundfile", "pandas", "narwhals"} & set(modules)
 
 
 AFTER_WARM_UP = """
@@ -153,3 +154,24 @@ def test_a_terminal_hears_once_of_the_compiler(tmp_path):
         "end",
     ]
     assert said(True, "a") == said(False, "b") == "end"
+
+
+FIRST_ANSWER = "import streamcov as sc; t = sc.CovarianceTracker('oas'); t.update([1, 2{}]); print(t.n)"
+
+
+@pytest.mark.slow
+def test_it_runs_from_a_zip(tmp_path):
+    archive = shutil.make_archive(tmp_path / "code", "zip", ROOT, "streamcov")
+    code = FIRST_ANSWER.format("") + "; print('code.zip' in sc.__file__)"
+    environment = {"PYTHONPATH": archive, "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    assert python("-c", code, cwd=tmp_path, **environment).split() == ["1", "True"]
+
+
+@pytest.mark.slow
+def test_a_failed_write_leaves_no_other_signatures_code_in_the_cache(tmp_path):
+    small_files = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000)); "
+    python("-c", FIRST_ANSWER.format(""), NUMBA_CACHE_DIR=str(tmp_path))
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(b"")
+    for start in (small_files, ""):
+        assert python("-c", start + FIRST_ANSWER.format("j"), NUMBA_CACHE_DIR=str(tmp_path)).strip() == "1"

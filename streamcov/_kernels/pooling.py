@@ -18,15 +18,16 @@ for _formula in (chance, gaussian_m4, log_variance):
 def kurtosis(plan: Plan, cells: Cells, n: Value, count: Value, joint: Value) -> Value:
     """k, from the `joint` excess kurtosis of the `count` channels that vary, and from each one's own."""
     sums, own = at(cells, SUMS), at(cells, plan.gap)
-    gram, c = at(sums, plan.gram), divisor(plan, sums)
+    gram, pseudo = at(sums, plan.gram), plan.parts == 2 and not plan.circular
+    factor = divisor(plan, sums) / gaussian_m4(n, 1.0, constant(cells, 1.0), plan.circular)
     for i in range(plan.channels):
-        unit, t2 = reciprocal(energy(plan, gram, i)), constant(cells, 1.0)
-        if plan.parts == 2 and not plan.circular:
+        unit = reciprocal(energy(plan, gram, i))
+        ratio = (sums[plan.quartics + i] * unit) * (unit * factor)
+        if pseudo:  # The channel's own T2 is under 1, and a Gaussian's m4 goes with 2·T2 + 1.
             real, imaginary = at(row_of(gram, 2 * i), 2 * i), at(row_of(gram, 2 * i + 1), 2 * i)
             a, b, d = real[0] * unit, imaginary[0] * unit, imaginary[1] * unit
-            t2 = a * a + 2.0 * b * b + d * d
-        m4 = (sums[plan.quartics + i] * unit) * (unit * c)
-        own[i] = select(unit > 0.0, m4 / gaussian_m4(n, 1.0, t2, plan.circular) - 1.0, math.inf)
+            ratio = ratio * 3.0 / (2.0 * (a * a + 2.0 * b * b + d * d) + 1.0)
+        own[i] = select(unit > 0.0, ratio - 1.0, math.inf)
     cap = larger(MOST_OVER_QUARTILE * _ranked(own, plan.channels, 0.75 * (count - 1.0)), 0.0)
     total = constant(cells, 0.0)
     for i in range(plan.channels):
@@ -43,24 +44,24 @@ def pool(plan: Plan, cells: Cells, n: Value, count: Value, k: Value) -> bool:
         e[i] = select(own > TINY, logarithm(own), math.inf)
     median, variance = _ranked(e, plan.channels, 0.5 * (count - 1.0)), log_variance(n, k, plan.parts)
     reach = CROWD * root(variance)
+    each = 1.0 / count
     total = squares = farthest = constant(cells, 0.0)
     for i in range(plan.channels):
         e[i] = select(e[i] < math.inf, e[i] - median, 0.0)
         clipped = smaller(larger(e[i], 0.0 - reach), reach)
         total, squares, farthest = total + clipped, squares + clipped * clipped, larger(e[i] * e[i], farthest)
-    seen, allowed = squares - total * total / count, variance * chance(count, root(count - 1.0))
+    seen, allowed = squares - total * total * each, variance * chance(count, root(count - 1.0))
     if not any_lane((seen > allowed) | (farthest > reach * reach)):
         return False
     share = select(seen > allowed, allowed / seen, 1.0)
     total, slope = constant(cells, 0.0), 1.0 / reach
     for i in range(plan.channels):
         near = smaller(larger(2.0 - larger(e[i], 0.0 - e[i]) * slope, 0.0), 1.0)
-        ratio = exponential(share * share * near * e[i])
-        total += select(targets[i] > 0.0, ratio, 0.0)
-        targets[i] = select(targets[i] > 0.0, energy(plan, gram, i) / ratio, 0.0)
-    total = total / count
+        e[i] = exponential(share * share * near * e[i])
+        total += select(targets[i] > 0.0, e[i], 0.0)
+    total = total * each
     for i in range(plan.channels):
-        targets[i] = select(targets[i] > 0.0, targets[i] * total, 0.0)
+        targets[i] = select(targets[i] > 0.0, energy(plan, gram, i) * total / e[i], 0.0)
     return True
 
 

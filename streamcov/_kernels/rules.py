@@ -8,13 +8,14 @@ from collections.abc import Callable
 
 from .._util.rules import RULES, gaussian_m4, lw, ratio, rblw
 from .jit import inlined, piece, rare
-from .lanes import Cells, Value, accumulate, any_lane, at, constant, select
+from .lanes import Cells, Value, accumulate, any_lane, at, constant, select, width
 from .layout import FIXED, PAIRS, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, row_of, scatter_entry, total_energy
 from .pooling import kurtosis, pool
 from .values import TINY, larger, reciprocal, smaller
 
 _WHITE = 1e-12
+_LEAST_FOR_ONE_LOOP = 24
 
 
 def _chooser(code: int) -> Callable[..., Value]:
@@ -50,7 +51,7 @@ def shrink(plan: Plan, cells: Cells) -> tuple[Value, Value]:
     if plan.rule == FIXED:
         return constant(cells, plan.rho), level
 
-    spread = _any_spread(plan, cells)
+    spread = _any_spread(plan, cells) if plan.diagonal else _even_spread(plan, cells, cells[plan.scales])
     return intensity(plan, sums, t1, spread, _fourth_moment(plan, cells, at(cells, plan.scales))), level
 
 
@@ -69,17 +70,16 @@ def heavy_tails(plan: Plan, cells: Cells) -> Value:
 def _shrink_pooled(plan: Plan, cells: Cells, level: Value) -> tuple[Value, Value]:
     """ρ and the excess kurtosis. The rule's m4 is a Gaussian's, raised by that."""
     sums, targets, unit = at(cells, SUMS), at(cells, plan.targets), at(cells, plan.traces)
-    count = constant(cells, 0.0)
+    scales, count = at(cells, plan.scales), constant(cells, 0.0)
     for i in range(plan.channels):
         targets[i] = select((level > 0.0) & (energy(plan, at(sums, plan.gram), i) > TINY), 1.0, 0.0)
         count += targets[i]
-    unit[0] = count * reciprocal(level * plan.channels)
-    mean = reciprocal(unit[0])
+    unit[0], mean = count * reciprocal(level * plan.channels), level * plan.channels * reciprocal(count)
     for i in range(plan.channels):
+        scales[i * plan.parts] = scales[(i + 1) * plan.parts - 1] = targets[i] * unit[0]
         targets[i] *= mean
-    set_scales(plan, cells)
     n, _, _, t2, spread, m4, _ = _moments(
-        plan, sums, count, _any_spread(plan, cells), _fourth_moment(plan, cells, unit)
+        plan, sums, count, _even_spread(plan, cells, unit[0]), _fourth_moment(plan, cells, unit)
     )
     k = kurtosis(plan, cells, n, count, m4 / gaussian_m4(n, count, t2, plan.circular) - 1.0)
     if pool(plan, cells, n, count, k):
@@ -167,6 +167,23 @@ def set_scales(plan: Plan, cells: Cells) -> Value:
 @piece
 def _any_spread(plan: Plan, cells: Cells) -> Value:
     return _circular_spread(plan, cells) if plan.circular else _spread(plan, cells)
+
+
+@inlined
+def _even_spread(plan: Plan, cells: Cells, scale: Value) -> Value:
+    """The same where all channels that take part have one `scale`. One stream's takes one long loop."""
+    if width(cells) > 1 or plan.circular or plan.size < _LEAST_FOR_ONE_LOOP:
+        return _any_spread(plan, cells)
+    gram, aside = at(cells, SUMS + plan.gram), at(cells, plan.joined)
+    total = beside = constant(cells, 0.0)
+    for j in range(plan.size):  # The diagonal is set aside meanwhile.
+        aside[j], row_of(gram, j)[j] = row_of(gram, j)[j], constant(cells, 0.0)
+        total += _row_spread(constant(cells, 0.0), aside[j], cells[plan.scales + j], 1.0 / plan.parts)
+    for index in range((plan.size * (plan.size + 1)) >> 1):
+        beside = accumulate(beside, (gram[index] * scale) * (gram[index] * scale))
+    for j in range(plan.size):
+        row_of(gram, j)[j] = aside[j]
+    return total + 2.0 * beside
 
 
 @inlined

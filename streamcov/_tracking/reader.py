@@ -179,9 +179,9 @@ class Reader:
             *np.broadcast_arrays(solver.rank, rho, n_effective, rates, level),
             strict=True,
         )
-        unknown = Law(*[math.nan] * len(Law._fields))
+        unknown = Law(math.nan, math.nan, math.nan)
         laws = [
             law_of(G, p, rho, n, self.options, rate) if ready > 0 else unknown
             for G, p, rho, n, rate, ready in each
         ]
-        return Law(*np.array(laws).T)
+        return Law(*np.array(laws).T[:3])

@@ -41,6 +41,13 @@ def make_plan(options: Options, channels: int, is_complex: bool) -> tuple[np.nda
     return plan, SimpleNamespace(**offsets)
 
 
+@functools.lru_cache(maxsize=256)
+def _usual_plan(options: Options, channels: int) -> np.ndarray:
+    plan, fixed = make_plan(options, channels, False)[0], ("rule", "diagonal", "pooled", "center", "ddof")
+    usual = options.shrinkage == "auto" and options.pooled and options.center and options.ddof
+    return layout.fixing(plan, *fixed, "parts", "circular", "groups") if usual else plan
+
+
 class Pool:
     """`count` runs of cells: one after another or, if `wide`, side by side in lanes."""
 
@@ -87,6 +94,11 @@ class States(Pool):
     def bare_plan(self) -> np.ndarray | None:
         """For options such as a beam's defaults, a plan whose kernels hold nothing else."""
         return layout.bare(self.plan, "center", "groups", "window", "diagonal", "ddof")
+
+    @property
+    def usual_plan(self) -> np.ndarray:
+        """The same for a tracker's defaults, or else the plain plan."""
+        return self.plan if self.is_complex else _usual_plan(self.options, self.channels)
 
     def sibling(self, count: int) -> "States":
         """Empty states of the same kind."""

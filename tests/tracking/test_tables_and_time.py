@@ -195,3 +195,121 @@ def test_a_tables_clock_is_no_channel_of_a_recording(convert, units):
     recording = sc.open_recording(convert(units.assign(when=pd.date_range("2020", periods=40))))
     assert recording.names == ("a", "b", "c")
     assert_close(next(recording.blocks(40)), units)
+
+
+@every_library
+@pytest.mark.parametrize("memory", [{"halflife": 20}, {"window": 100}])
+def test_the_newest_row_first_is_refused(frame, convert, memory):
+    tracker, falling = sc.CovarianceTracker(**memory), frame[::-1]
+    with pytest.raises(ValueError, match=r"dates of X fall.*sort"):
+        tracker.update_many(convert(falling.reset_index()))
+    assert tracker.n == 0
+    with pytest.raises(ValueError, match="dates of x fall"):
+        for _, row in falling[~falling.index.duplicated()].iterrows():
+            tracker.update(row)
+    assert_same(
+        sc.CovarianceTracker().scan(falling, every=400), sc.CovarianceTracker().scan(frame, every=400)
+    )
+
+
+def test_rows_a_little_out_of_order_are_no_fault(frame):
+    tracker, order = sc.CovarianceTracker(halflife=20), np.arange(400).reshape(-1, 2)[:, ::-1].ravel()
+    tracker.update_many(frame.iloc[order])
+    assert tracker.n == 400
+
+
+def test_the_index_is_the_time_before_any_column(units):
+    table = units.set_index(pd.date_range("2026", periods=40, freq="h")).assign(expiry=pd.Timestamp("2027"))
+    by_row = sc.CovarianceTracker(window="10h")
+    for _, row in table.iterrows():
+        by_row.update(row)
+    assert_same(by_row, expected := sc.estimate(units, weights=np.arange(40) >= 30))
+    for given in (table, pa.Table.from_pandas(table)):
+        assert_same(at(sc.CovarianceTracker(window="10h").scan(given), -1), expected)
+
+
+def test_other_kinds_of_table_go_by_name(units):
+    class Own(pl.DataFrame):
+        pass
+
+    turned, tracker = units[list("cab")], sc.CovarianceTracker()
+    tracker.update_many(units[:10])
+    tracker.update_many(Own(turned[10:20].to_dict("list")))
+    tracker.update_many(pa.Table.from_pandas(turned.iloc[[20, 22, 21]]))
+    tracker.update_many(pa.RecordBatch.from_pydict(turned[23:].to_dict("list")))
+    assert_same(tracker, sc.estimate(units))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2026", periods=3),
+        pd.period_range("2026", periods=3, freq="M"),
+        [(1, "a"), (1, "b"), (2, "a")],
+        [7, 5, 6],
+    ],
+    ids=["dates", "periods", "tuples", "numbers"],
+)
+def test_names_that_are_not_text_align_after_a_checkpoint(units, labels):
+    table, tracker = units.set_axis(pd.Index(labels), axis=1), sc.CovarianceTracker()
+    tracker.update_many(table[:20])
+    tracker.save("saved")
+    tracker = sc.load("saved")
+    tracker.update_many(table.iloc[20:, ::-1])
+    assert_same(tracker, sc.estimate(units))
+
+
+@pytest.mark.parametrize(
+    ("rate", "window", "rows"), [(61.44e6, "1ms", 61_440), (3, "1s", 3), (44_100, "0.1s", 4410)]
+)
+def test_steps_that_are_no_whole_nanoseconds_add_up(rng, rate, window, rows):
+    X, tracker = rng.standard_normal((2 * rows + 500, 1)), sc.CovarianceTracker(window=window)
+    assert set(tracker.scan(X, dt=1 / rate).n_effective[rows:]) == {rows}
+    for x in X[:400]:
+        tracker.update(x, dt=1 / rate)
+        assert tracker.n_effective == rows
+    assert set(
+        sc.CovarianceTracker(window=window).scan(X, t=np.arange(len(X)) / rate).n_effective[rows:]
+    ) == {rows}
+    fading = sc.CovarianceTracker(halflife=window)
+    fading.update_many(X, dt=1 / rate)
+    assert_same(fading, sc.estimate(X, weights=0.5 ** (np.arange(len(X))[::-1] / rows)))
+
+
+def test_steps_past_the_clocks_range_are_refused(rng):
+    tracker = sc.CovarianceTracker(window="3000D")
+    with pytest.raises(ValueError, match="over 140 years"):
+        tracker.update_many(rng.standard_normal((400, 2)), dt=timedelta(days=365))
+    assert tracker.n == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [("1h30min", 5400), ("2 mins", 120), ("2 weeks", 1_209_600), ("1d", 86_400), (".5s", 0.5)],
+)
+def test_durations(text, seconds):
+    assert sc.CovarianceTracker(halflife=text).halflife == pytest.approx(seconds)
+
+
+@pytest.mark.parametrize("text", ["90", "1,5s", "1M", "soon", "-1s", "0s", ""])
+def test_a_bad_duration_is_one_kind_of_error(text):
+    with pytest.raises(ValueError, match="duration"):
+        sc.CovarianceTracker(window=text)
+
+
+def test_a_labelled_scan_reads_back_as_pandas_rolling(frame):
+    scanned = sc.CovarianceTracker("none", window=20).scan(frame, every=50).to_frame()
+    expected = frame.rolling(20).cov().iloc[[3 * row + i for row in range(49, 400, 50) for i in range(3)]]
+    pd.testing.assert_frame_equal(scanned, expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("memory", [{"window": 30}, {"window": "30s"}])
+def test_holes_and_spikes_leave_a_window_exactly(rng, memory):
+    X = 1e6 + draw(rng, 600, 3) * np.where(np.arange(600) % 97 == 5, 1e7, 1)[:, None]
+    X[(rng.random(X.shape) < 0.2) & (np.arange(600) % 300 < 250)[:, None] & [True, True, False]] = np.nan
+    tracker = sc.CovarianceTracker(on_invalid="pairwise", **memory)
+    for end, x in enumerate(X, 1):
+        tracker.update(x, t=end if memory["window"] != 30 else None)
+        if end % 7 == 0 and end % 200 < 120:
+            expected = sc.estimate(X[max(end - 30, 0) : end], on_invalid="pairwise")
+            assert_close(tracker.covariance, expected.covariance)

@@ -127,7 +127,7 @@ class SumStore(Store):
     def scan(self, block: Block, slots: np.ndarray, outputs: Outputs) -> None:
         def run(states: States, part: Block, span: slice) -> None:
             own = slots.T if self.members else slots[span].reshape(states.count, -1)
-            tracking.scan_rows(states.plan, states.memory, *part.fold(states.count), own, *outputs)
+            tracking.scan_rows(states.usual_plan, states.memory, *part.fold(states.count), own, *outputs)
 
         if self.members:
             run(self._states, block, slice(None))
@@ -151,6 +151,11 @@ class SumStore(Store):
             super().join(later)
         else:
             tracking.join(self._states.plan, self._settled().memory, later.states.memory)
+
+    def copy(self) -> Self:
+        twin = type(self)(self.options, self.channels, self.dtype == COMPLEX, self.members)
+        twin.states.memory[:] = self._settled().memory
+        return twin
 
     def read(self, matrices: bool = True) -> Reading:
         return self._settled().read(matrices, self.members)
