@@ -86,15 +86,16 @@ def memory(rng, trials, kind):
     return means[0] / means[1:].min()
 
 
+def shaped(rng, shape, p):
+    chain = 0.7 ** abs(np.subtract.outer(*[np.arange(p)] * 2))
+    return {"white": np.eye(p), "factors": factor_model(rng, p), "chain": chain}[shape]
+
+
 def false_alarms(rng, trials, p, n, shape, **options):
     """The share of new Gaussian samples whose p-value is under 1%."""
     rates = []
     for _ in range(trials):
-        truth = {
-            "white": np.eye(p),
-            "factors": factor_model(rng, p),
-            "chain": 0.7 ** abs(np.subtract.outer(*[np.arange(p)] * 2)),
-        }[shape]
+        truth = shaped(rng, shape, p)
         tracker = sc.CovarianceTracker(**options)
         tracker.update_many(gaussian(rng, truth, n))
         rates.append(np.mean(tracker.p_value(gaussian(rng, truth, 200)) < 0.01))
@@ -107,6 +108,29 @@ def stocks():
         return None
     path = Path(spec.origin).parent / "datasets" / "data" / "sp500_dataset.csv.gz"
     return 100 * pd.read_csv(path, index_col=0, parse_dates=True).pct_change().dropna()
+
+
+def _loss(covariances, means, X):
+    """The next day's Gaussian negative log-likelihood, without the constant, over the last 3,000 days."""
+    R, d = covariances[-3001:-1], X[-3000:] - means[-3001:-1]
+    return np.mean(np.linalg.slogdet(R)[1] + np.vecdot(d, np.linalg.solve(R, d[..., None])[..., 0])) / 2
+
+
+def forecast_loss(returns, **options):
+    """Each model sees the last 4,500 days."""
+    X = returns.to_numpy()[-4500:]
+    found = sc.CovarianceTracker(**options).scan(X)
+    return _loss(found.covariance, found.mean, X)
+
+
+def specialist_loss(returns):
+    from squeeze_kernel import SqueezeKernel
+
+    X, model, covariances = returns.to_numpy()[-4500:], SqueezeKernel(), []
+    for x in X:
+        model.update(x)
+        covariances.append(model.covariance())
+    return _loss(np.array(covariances), 0 * X, X)
 
 
 def main(seed=2026):
@@ -128,7 +152,12 @@ def main(seed=2026):
             for kind in ("steady", "drifting", "restless", "each in turn")
         ),
     )
-    for target in ("identity", "diagonal"):
+    if (returns := stocks()) is not None:
+        for halflife in ("auto", 120):
+            print(f"20 stocks, halflife={halflife!r}: loss {forecast_loss(returns, halflife=halflife):.2f}")
+        if importlib.util.find_spec("squeeze_kernel"):
+            print(f"20 stocks, squeeze-kernel: loss {specialist_loss(returns):.2f}")
+    for target in ("auto", "identity", "diagonal"):
         rates = [
             false_alarms(rng, 400, p, n, shape, target=target, **memory)
             for p in (6, 9, 30, 100)

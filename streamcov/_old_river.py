@@ -27,15 +27,20 @@ def _river_pickle(state: Fields) -> tuple[Fields, Fields]:
 
 def _river_learner(old: Fields) -> Fields:
     clock, names = old.get("_clock", ()), old["features"].names
-    new = {name: old[name] for name in old.keys() & {"n", "skipped", "tracker", "trackers", "labels"}}
-    new |= {"names": names, "clock": tuple(clock) if isinstance(clock, tuple) else clock.arguments}
+    new = {name: old[name] for name in old.keys() & {"n", "skipped", "trackers"}}
+    new |= {
+        "tracker": old["labels" if "labels" in old else "tracker"],
+        "names": names,
+        "clock": tuple(clock) if isinstance(clock, tuple) else clock.arguments,
+    }
     if "_gaps" in old:  # The first release filled every gap with a stand-in.
         spare = old.get("_spare")
         new |= {
             "gaps": old["_gaps"],
             "stand_ins": old["_fixed"],
             "filled": Counter(old.get("_filled", old["_gaps"])),
-            "spare": spare and (spare.tracker, spare._stand_ins),
+            "plain": spare and spare.tracker,
+            "levels": spare._stand_ins if spare else np.empty(0),
         }
     if (coverage := old.get("_coverage")) and coverage._gappy and coverage._tracker.n_effective:
         shares = coverage._tracker.mean[[coverage._gappy.get(name, 0) for name in names]]
@@ -59,6 +64,25 @@ def _river_restore_spread(tracker: Any, scales: np.ndarray) -> None:
         held["third"] = held["third"] * np.outer(groups, parts)
         held["fourth"] = held["fourth"] * np.outer(groups, groups)
     tracker.__setstate__(state)
+
+
+def with_mixtures(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """`halflife="auto"` had eight plain memories, and dealt a thousandth of the shares after a sample."""
+    arrays = dict(arrays)
+    for prefix in [name.removesuffix("shares") for name in arrays if name.rpartition("/")[2] == "shares"]:
+        if (peaks := arrays.get(f"{prefix}revert_peaks")) is not None:
+            records = np.zeros((8, 14, peaks.shape[1]))
+            records[:, 7] = 1  # No channel has had a hole.
+            lanes = {
+                "rates": [*0.25 ** np.arange(1, 8), 0],
+                "scaled": 0,
+                "market": 1,
+                "dealt_before": 0,
+                "dealt_after": 1e-3,
+            }
+            arrays |= {prefix + name: np.full(8, value, float) for name, value in lanes.items()}
+            arrays[f"{prefix}records"] = records
+    return arrays
 
 
 PICKLES: dict[str, Any] = {"river": _river_pickle}

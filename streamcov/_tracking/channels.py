@@ -12,7 +12,7 @@ from .contents import Contents
 CHANNELS, DOUBLES, COORDINATES, GROUPS = range(4)
 _AXES = {
     **dict.fromkeys(("samples", "rows", "revert_peaks", "revert_floors", "quartics"), (CHANNELS,)),
-    **dict.fromkeys(("seen", "moves", "steps"), (CHANNELS,)),
+    **dict.fromkeys(("seen", "moves", "steps", "records"), (CHANNELS,)),
     **dict.fromkeys(("mean", "mean_correction", "cubes", "last"), (DOUBLES,)),
     "scatter": (DOUBLES, DOUBLES),
     "third": (GROUPS, DOUBLES),

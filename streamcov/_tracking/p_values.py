@@ -21,11 +21,11 @@ class Law(NamedTuple):
     scale: float
     numerator: float
     denominator: float
-    looks: int = 1
+    looks: float = 1
 
     def tail(self, distance: Any) -> Any:
         tail = _special().fdtrc(self.numerator, self.denominator, distance / self.scale)
-        return tail if self.looks == 1 else 1 - (1 - tail) ** self.looks
+        return tail if np.all(self.looks == 1) else 1 - (1 - tail) ** self.looks
 
 
 @dataclass
@@ -91,7 +91,7 @@ def _special() -> Any:
 class _Leaning(NamedTuple):
     """What it costs to lean on a target that is estimated too. With no shrinkage it costs nothing.
 
-    Fitted to the 5%, 1% and 0.1% points of simulations with 2 to 60 channels.
+    `python -m benchmarks.p_values` fits these to simulations, and says how well those in use hold.
     """
 
     bias: float
@@ -99,9 +99,14 @@ class _Leaning(NamedTuple):
     bias_of_few_samples: float
     doubt: float
     unevenness: float
+    unevenness_of_few_channels: float
 
 
-_IDENTITY, _DIAGONAL = _Leaning(0.6, -0.5, 0.0, 0.95, 1.0), _Leaning(4.4, -8.0, 1.6, 1.9, 0.4)
+# The automatic target's are that script's. The others flag about a quarter too few on its scenes, and stay
+# as they are because a named target's p-values must not change.
+_AUTO = _Leaning(-0.6, -3.9, 8.8, 1.4, 1.2, 5.6)
+_IDENTITY = _Leaning(0.6, -0.5, 0.0, 0.95, 1.0, 8.5)
+_DIAGONAL = _Leaning(4.4, -8.0, 1.6, 1.9, 0.4, 8.5)
 
 
 def law_of(G: np.ndarray, p: int, rho: float, n_effective: float, options: Options, rate: float) -> Law:
@@ -128,11 +133,12 @@ def law_of(G: np.ndarray, p: int, rho: float, n_effective: float, options: Optio
     parts = 2 if np.iscomplexobj(G) else 1
     # A fading memory has a long tail of samples, which steadies the target more than n says.
     m = max(n, 1) * (1 + 2 * fading) * parts
-    cost, leaning = _DIAGONAL if options.diagonal else _IDENTITY, max(1 - a / p, 0.0)
+    cost = _AUTO if options.pooled else _DIAGONAL if options.diagonal else _IDENTITY
+    leaning = max(1 - a / p, 0.0)
     bias = cost.bias + cost.bias_of_few_channels / p + cost.bias_of_few_samples / m
     scale *= math.exp(leaning * bias / m)
     doubt = blur / (1 + blur) + leaning * cost.doubt * parts / (p * m)
     if options.fixed_rho is None:  # A rule's ρ is highest where the samples happen to look even.
-        uneven *= math.exp(leaning * (cost.unevenness + 8.5 / p) / parts)
+        uneven *= math.exp(leaning * (cost.unevenness + cost.unevenness_of_few_channels / p) / parts)
     numerator = p / (1 + uneven)
     return Law(scale, parts * numerator, parts / doubt)

@@ -9,6 +9,8 @@ from . import contents
 from .channels import rearranged
 from .engine import Engine
 from .pair_sums import PairSums
+from .store import Wrapper
+from .stores.mixture import MixtureStore
 from .stores.pairwise import pairwise_store
 
 
@@ -29,7 +31,7 @@ def with_options(engine: Engine, options: Options) -> Engine:
         if engine.store and getattr(old, name) != getattr(options, name):
             name = {"span": "window", "matrix": "a matrix as target"}.get(name, name)
             raise ValueError(f"cannot change {name} once samples are learned: the sums depend on it")
-    if pair_sums(engine) and not options.pairwise:
+    if counts(engine) is not None and not options.pairwise:
         raise ValueError("cannot leave on_invalid='pairwise' while the memory holds a hole")
     if "fourth" in held:
         had, wanted = (_fourth_moments_kept(own) for own in (old, options))
@@ -70,6 +72,23 @@ def pair_sums(engine: Engine) -> PairSums | None:
     """The sums for each pair of one stream's coordinates, or None if its memory holds no hole."""
     store = pairwise_store(engine.store) if engine.options.pairwise else None
     return engine.cached("pairs", store.all_sums) if store else None
+
+
+def counts(engine: Engine) -> np.ndarray | None:
+    """Each channel's degrees of freedom, and −1 for one that has no value; or None if no hole is held."""
+
+    def read() -> np.ndarray | None:
+        store = engine.store
+        while isinstance(store, Wrapper):
+            store = store.inner
+        if isinstance(store, MixtureStore):
+            return store.counts()
+        if (sums := pair_sums(engine)) is None:
+            return None
+        freedom = sums.moments(engine.options).counts.diagonal()
+        return np.where(sums.seen, freedom, -1)[:: 1 + engine.is_complex]
+
+    return engine.cached("counts", read) if engine.options.pairwise else None
 
 
 def fourth_moments(engine: Engine) -> np.ndarray:

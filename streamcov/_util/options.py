@@ -198,10 +198,6 @@ def _check_together(options: Options) -> None:
             "on_invalid='pairwise' cannot take 'nonlinear', which needs one count of samples for all pairs",
         ),
         (
-            options.pairwise and options.mixture,
-            "on_invalid='pairwise' cannot take halflife='auto', which judges memories by whole samples",
-        ),
-        (
             options.nonlinear and options.mixture,
             "'nonlinear' cannot take halflife='auto', which blends eight sets of eigenvectors",
         ),

@@ -9,15 +9,14 @@ import numpy as np
 
 from .._kernels.alarms import prediction
 from .._kernels.alarms.prediction import LAST, RELATION, STACK, VECTORS
-from .._tracking.facade import engine_of
+from .._tracking import variants
 from .._tracking.matrices import DenseMatrix
 from .._tracking.p_values import Law
 from .._tracking.spectral import shrunk_by_options
 from .._util.inputs import COMPLEX, REAL
 from .._util.options import Options
-from ._channels import Features
+from ._engines import Step
 from ._levels import Checked, Levels, for_stacks, semi_definite
-from ._trackers import counts_of, with_channels
 from ._values import Sample
 from ._verdict import Reading, Verdict
 
@@ -31,7 +30,7 @@ def _kernel(dtype: np.dtype) -> Callable[..., tuple[float, float, float, int]]:
 
 
 class AutoLag(Levels):
-    """Its tracker has all the features' last values, then their changes. With no `rule`, the kernel shrinks.
+    """Its engine has all the features' last values, then their changes. With no `rule`, the kernel shrinks.
 
     A feature's first value counts as its own last one, and a gap leaves the last one as it was. So every
     value is learned, and a feature that comes seldom is judged like the others.
@@ -73,7 +72,7 @@ class AutoLag(Levels):
     def step(self, x: Sample, sample: Checked, reading: Reading, w: float, dt: Any, t: Any) -> None:
         _, rank, before, after = reading
         if rank and type(sample) is tuple and self.is_one_step(w, dt):
-            self.tracker.update(after[STACK:].ravel())
+            self.engine.update(after[STACK:].ravel(), 1.0, dt, None)
             self.n, self.past = self.n + 1, after
             return
         self._last, count = before[LAST], self.n
@@ -88,7 +87,7 @@ class AutoLag(Levels):
         self, sample: Checked, past: np.ndarray
     ) -> tuple[tuple[float, float, float, int], np.ndarray, Any]:
         """What the kernel returns, the next past, and the kernel's workings if anything was judged."""
-        engine, p = engine_of(self.tracker), past.shape[1]
+        engine, p = self.engine, past.shape[1]
         row: np.ndarray
         if type(sample) is tuple:
             row, shares = np.array(sample, REAL), _ones(p)
@@ -98,7 +97,7 @@ class AutoLag(Levels):
         if self.n < self.grace or not p or not (count := (read := engine.matrices())[1].n_effective):
             return (0.0, 0.0, 0.0, 0), np.vstack([row, past[LAST + 1 :]]), None
         S, mean = read[0][1], read[1].mean
-        if engine.options.pairwise and (counts := counts_of(self.tracker)) is not None:
+        if engine.options.pairwise and (counts := variants.counts(engine)) is not None:
             shares = shares * np.where(
                 self._is_known(counts[:p], count), (counts[:p] + self.options.ddof) / count, 0
             )
@@ -108,13 +107,11 @@ class AutoLag(Levels):
         after, work = np.empty(past.shape, S.dtype), np.empty((VECTORS + 3 * p, 2 * p), S.dtype)
         return _kernel(S.dtype)(S, mean, count, shares, row, past, after, work), after, (work, shares)
 
-    def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Any) -> None:
+    def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Step) -> None:
         if len(row) > len(self._last):
             self._last = np.append(self._last, row[len(self._last) :])
         # A missing value has no last one either.
         super()._learn_row(np.concatenate((self._last + 0 * row, row - self._last)), label, w, step)
 
-    def _add_features(self, new: list[Any]) -> None:
-        known = np.arange(2 * len(self.features.names)).reshape(2, -1)
-        order = np.pad(known, [(0, 0), (0, len(new))], constant_values=-1).ravel()
-        self.tracker, self.features = with_channels(self.tracker, order), Features(self.features.names + new)
+    def _rearrange(self, order: np.ndarray) -> None:
+        super()._rearrange(np.append(order, np.where(order < 0, -1, order + len(self.features.names))))

@@ -9,6 +9,7 @@ from river import base
 from .._beams.constraints import SAFEGUARDS_HELP, check_nulls, check_safeguards, check_steering
 from .._beams.weights import constrained_weights
 from .._tracking.clock import ONE_STEP
+from .._tracking.matrices import DenseMatrix, ShrunkMatrix
 from ._channels import Features
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
 from ._values import Sample, Values, as_mapping, check_values, in_order
@@ -18,6 +19,7 @@ from ._values import Sample, Values, as_mapping, check_values, in_order
 class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
     """A Capon beam: the combination of features with the least power and unit gain for `steering`.
 
+    Use it to combine sensors that measure one thing, or for a minimum-variance portfolio (Capon, 1969).
     `steering` maps features to their gains, and others are ignored; None gives every feature a gain of 1.
     The output is the one feature `name`. `nulls` are dicts like `steering`. The other options are those
     of `streamcov.CaponBeamformer` and `Covariance`.
@@ -121,7 +123,7 @@ class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
         """Weights for the features of `values`. Those never learned get none, unless no other is there."""
         features, tracker = self._learner.features, self._learner.tracker
         names = [name for name in features.names if name in values]
-        covariance = self._learner.marginal(features.arrange(values)[1]) if names and tracker.ready else None
+        covariance = self._marginal(features.arrange(values)[1]) if names and tracker.ready else None
         if covariance is None:
             names = in_order(values)
         gains, nulls = self._constraints(names)
@@ -132,6 +134,14 @@ class Beamformer(UnsupervisedEstimator, base.MiniBatchTransformer):
         return dict(
             zip(names, constrained_weights(covariance, gains, nulls, self._safeguards).tolist(), strict=True)
         )
+
+    def _marginal(self, present: np.ndarray | None) -> ShrunkMatrix | None:
+        """The estimate for the `present` channels alone."""
+        engine = self._learner.engine
+        if present is None:
+            return engine.matrix()
+        shrunk, sample = engine.matrices()[0][:, present][:, :, present]
+        return DenseMatrix(shrunk, sample, engine.options.diagonal)
 
     def _constraints(self, names: list[Any]) -> tuple[np.ndarray, np.ndarray]:
         """The steering vector and the rows of nulls, over these features."""

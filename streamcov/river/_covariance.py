@@ -7,7 +7,6 @@ import numpy as np
 from river import utils
 
 from .._tracking.clock import ONE_STEP
-from .._tracking.facade import engine_of
 from .._tracking.matrices import as_correlation
 from .._util.errors import import_extra
 from ._estimator import RiverOptions, TrackingEstimator, estimator
@@ -37,7 +36,8 @@ class _ComplexEntry(_Entry, complex):
 class Covariance(TrackingEstimator):
     """A shrunk covariance matrix that reads like river's `EmpiricalCovariance`.
 
-    The options are those of `streamcov.CovarianceTracker`, and `fading_factor` is 1 − `forgetting`.
+    Use it where features are many for the samples, or where the matrix will be inverted. The options and the
+    formulas are those of `streamcov.CovarianceTracker`.
 
     >>> cov = Covariance("oas", window=4)
     >>> for a, b in [(9, 9), (2, 1), (4, 5), (-3, -2), (7, 6)]:
@@ -82,9 +82,9 @@ class Covariance(TrackingEstimator):
         """The entry for two features, in either order."""
         if not (isinstance(key, tuple) and len(key) == 2):
             raise TypeError(f'an entry needs two features, as in cov["a", "b"], not {key!r}')
-        channels, tracker = self._learner.features.channels, self._learner.tracker
+        learner, channels = self._learner, self._learner.features.channels
         row, column = channels[key[0]], channels[key[1]]
-        value = engine_of(tracker).cached("entries", lambda: tracker.covariance).item(row, column)
+        value = learner.engine.cached("entries", lambda: learner.tracker.covariance).item(row, column)
         return _ComplexEntry(value) if isinstance(value, complex) else _RealEntry(value)
 
     @property

@@ -89,7 +89,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         self._only_learns = self.lag == 0 and self.p_values == "gaussian"
         self._scores: collections.deque[float] = collections.deque(maxlen=_RANKED)
         # River's filters give no notice of a sample that they refuse. It is one that was asked about, and
-        # was not learned before the next came. `_skipped` is the last such sample, with the past that it left.
+        # was not learned before the next came. `_skipped` is the last of those, with the past it left.
         self._asked: tuple[Any, Reading] | None = None
         self._settled: Any = None
         self._skipped: Any = None
@@ -142,9 +142,14 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         if self._only_learns:
             return model.learn_batch(batch, w, dt, t)
         weights, steps, _ = model.check_steps(w, dt, t, batch.length, batch.times)
-        for (values, finite), weight, step in zip(batch.samples(), weights.tolist(), steps, strict=True):
-            x = values if finite else dict.fromkeys(batch.names, np.nan) | values
-            self.learn_one(x, weight, **{"t": step} if model.options.timed else {"dt": float(step)})
+        for index, (values, finite) in enumerate(batch.samples()):
+            dt, t = model.step_at(steps, index)
+            self.learn_one(
+                values if finite else dict.fromkeys(batch.names, np.nan) | values,
+                weights.item(index),
+                dt=dt,
+                t=t,
+            )
 
     def score_one(self, x: dict[Any, Any], **kwargs: Any) -> float:
         """The squared distance over the features that `x` has and that have been learned."""

@@ -7,16 +7,16 @@ import numpy as np
 from river import base
 
 from .._tracking.clock import ONE_STEP
-from .._tracking.facade import engine_of
 from ._batches import Batch
 from ._class_streams import Classes
 from ._estimator import RiverOptions, TrackingEstimator, estimator
 from ._gaussians import Gaussians
-from ._quick_gaussians import QuickGaussians, key_of
+from ._quick_gaussians import QuickGaussians
 
 
 @estimator(target="diagonal")
 class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
+    _private = TrackingEstimator._private | {"_quick"}
     _learner: Classes
     _shares_covariance: bool
 
@@ -29,6 +29,7 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
 
     def _start(self) -> None:
         self._learner = Classes(self._tracker_options())
+        self._quick: QuickGaussians | None = None
 
     @property
     def _multiclass(self) -> bool:
@@ -51,42 +52,41 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
         """The probability of every label learned so far, from the features that `x` has."""
         classes = self._learner
         (row, present), found = classes.observe(x), None
-        if present is None and classes.trackers and not classes.options.timed:
-            with engine_of(classes.labels).lock:
-                if classes.quick is None or classes.quick.key != key_of(classes):
-                    classes.quick = QuickGaussians(classes, self._shares_covariance)
-                found = classes.quick.probabilities(row)
-        return dict(
-            zip(classes.trackers, found or self._probabilities(row[None], present)[0].tolist(), strict=True)
-        )
+        if present is None and QuickGaussians.suits(classes):
+            with classes.engine.lock:
+                if self._quick is None or self._quick.shape != (len(classes.engines), len(row)):
+                    self._quick = QuickGaussians(classes, self._shares_covariance)
+                found = self._quick.probabilities(row)
+        found = found or self._probabilities(row[None], present)[0].tolist()
+        return dict(zip(classes.engines, found, strict=True))
 
     def predict_proba_many(self, X: Any) -> Any:
         """A data frame with a column for each label."""
         batch = self._learner.batch(X)
-        return batch.frame_of(self._table(batch), list(self._learner.trackers))
+        return batch.frame_of(self._table(batch), list(self._learner.engines))
 
     def predict_many(self, X: Any) -> Any:
         """A series of the likeliest labels, which are None until one has been learned."""
-        batch, labels = self._learner.batch(X), list(self._learner.trackers)
+        batch, labels = self._learner.batch(X), list(self._learner.engines)
         if not labels:
             return batch.series_of([None] * batch.length)
         return batch.series_of([labels[column] for column in self._table(batch).argmax(axis=1)])
 
     def _table(self, batch: Batch) -> np.ndarray:
         blocks = [self._probabilities(*seen) for seen in self._learner.features.observe_many(batch)]
-        return np.vstack([np.empty((0, len(self._learner.trackers))), *blocks])
+        return np.vstack([np.empty((0, len(self._learner.engines))), *blocks])
 
     def _probabilities(self, rows: np.ndarray, present: np.ndarray | None) -> np.ndarray:
         classes = self._learner
-        shape = (len(rows), len(classes.trackers))
-        if not classes.labels.n_effective:
-            return np.full(shape, 1 / max(len(classes.trackers), 1))
-        # Every sample changes the labels' tracker, so its cache lasts exactly as long as the model holds.
-        model = engine_of(classes.labels).cached("model", lambda: Gaussians(classes, self._shares_covariance))
-        if len(model.labels) == len(classes.trackers):
+        shape = (len(rows), len(classes.engines))
+        if not classes.tracker.n_effective:
+            return np.full(shape, 1 / max(len(classes.engines), 1))
+        # Every sample changes the labels' engine, so its cache lasts exactly as long as the model holds.
+        model = classes.engine.cached("model", lambda: Gaussians(classes, self._shares_covariance))
+        if len(model.labels) == len(classes.engines):
             return model.probabilities(rows, present)
         table, live = np.zeros(shape), set(model.labels)
-        table[:, [label in live for label in classes.trackers]] = model.probabilities(rows, present)
+        table[:, [label in live for label in classes.engines]] = model.probabilities(rows, present)
         return table
 
 
@@ -94,7 +94,8 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
 class LinearDiscriminant(_Discriminant):
     """Gaussian classes that share one shrunk covariance. It needs no scaler and has no learning rate.
 
-    The options are those of `Covariance`. Memory counts the samples of all classes together.
+    Use it as a first classifier for numeric features, above all with few samples or many classes (Fisher,
+    1936). The options are those of `Covariance`. Memory counts the samples of all classes together.
 
     >>> from river import datasets, evaluate, metrics
     >>> evaluate.progressive_val_score(datasets.Phishing(), LinearDiscriminant(), metrics.Accuracy())
@@ -109,7 +110,8 @@ class QuadraticDiscriminant(_Discriminant):
     """Gaussian classes with a covariance each, so that classes may differ in spread or shape alone.
 
     Features are divided by their pooled deviations within classes, and each class is shrunk towards a
-    multiple of the identity. The options are those of `LinearDiscriminant`.
+    multiple of the identity, as in Friedman's regularised discriminant analysis (1989). Use it where a class
+    is known by its spread. The options are those of `LinearDiscriminant`.
 
     >>> model = QuadraticDiscriminant()
     >>> for a, b in [(1, 0), (0, 1), (-1, 0), (0, -1)]:

@@ -14,7 +14,6 @@ from .._util.options import DEFAULTS, MEMORIES, KeywordOptions, Options, check_o
 from .._util.pickling import Pickled
 from .._util.public import Subject, public
 from ._learner import Learner
-from ._named_stream import NamedStream
 
 RIVER_HELP = {"fading_factor": "river's way to give `forgetting`, as 1 − forgetting."}
 
@@ -46,7 +45,7 @@ class TrackingEstimator(Pickled, base.Estimator):
         self._start()
 
     def _start(self) -> None:
-        self._learner = NamedStream(self._tracker_options())
+        self._learner = Learner(self._tracker_options())
 
     def _tracker_options(self, **instead: Any) -> Options:
         options = {name: getattr(self, name) for name in DEFAULTS} | instead
@@ -104,8 +103,6 @@ class TrackingEstimator(Pickled, base.Estimator):
 
 
 class UnsupervisedEstimator(TrackingEstimator):
-    _learner: NamedStream
-
     def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn one sample with weight `w`. The past first decays by `forgetting ** dt`."""
         self._learner.learn(x, w, dt, t)

@@ -9,17 +9,16 @@ import numpy as np
 
 from .._kernels.alarms import gaussians
 from .._kernels.layout import ANCHOR
-from .._tracking.facade import engine_of
+from .._tracking import variants
+from .._tracking.engine import Engine
 from .._tracking.factors import Factors
 from .._tracking.pair_estimate import pair_estimate
 from .._tracking.spectral import nonlinear
 from .._tracking.states import make_plan
 from .._tracking.targets import targets_of
-from .._tracking.tracker import CovarianceTracker
 from .._util.inputs import REAL
 from .._util.options import Options
 from ._class_streams import Classes
-from ._trackers import fourth_moments, pair_moments, seen_of
 
 # A feature that came late takes part once it has so many degrees of freedom.
 _LEAST_COUNT = 5
@@ -43,7 +42,7 @@ class Gaussians:
     def __init__(self, classes: Classes, shared: bool) -> None:
         options, shares = classes.options, classes.shares()
         self.labels, self._priors = list(shares), np.array(list(shares.values()))
-        moments, known = _completed([_moments_of(classes.trackers[label]) for label in shares])
+        moments, known = _completed([_moments_of(classes.engines[label]) for label in shares])
         means, n, matrices, _ = zip(*moments, strict=True)
         self._means, p = np.array(means), len(means[0])
         self._shrunk, scales = np.empty((1 if shared else len(n), p, p)), np.empty((3, max(p, ANCHOR)))[:, :p]
@@ -86,20 +85,25 @@ def _costs(shrunk: np.ndarray, active: np.ndarray) -> Callable[[np.ndarray], np.
     return costs
 
 
-def _moments_of(tracker: CovarianceTracker) -> Moments:
+def _moments_of(engine: Engine) -> Moments:
     def read() -> Moments:
-        options, (both, summary) = engine_of(tracker).options, engine_of(tracker).matrices()
+        options, (both, summary), counts = engine.options, engine.matrices(), variants.counts(engine)
         n, matrices = max(summary.n_effective - options.ddof, 0.0), [both[1]]
-        if pairs := pair_moments(tracker):
-            matrices = [pair_estimate(pairs, dataclasses.replace(options, shrinkage="none"), False, 0.0)[0]]
-        if options.needs_m4 and (pairs or options.outliers or options.mixture):  # A Gaussian's.
+        if sums := variants.pair_sums(engine):
+            matrices = [
+                pair_estimate(
+                    sums.moments(options), dataclasses.replace(options, shrinkage="none"), False, 0.0
+                )[0]
+            ]
+        if options.needs_m4 and (sums or options.outliers or options.mixture):  # A Gaussian's.
             matrices.append(np.outer(*[matrices[0].diagonal()] * 2) + 2 * matrices[0] ** 2)
         elif options.needs_m4:
-            matrices.append(fourth_moments(tracker) * (summary.n_effective / n if n else 0.0))
-        mean = np.where(seen_of(tracker), summary.mean, np.nan) if pairs else summary.mean
-        return Moments(mean, n, np.array(matrices), pairs and pairs.counts.diagonal())
+            matrices.append(variants.fourth_moments(engine) * (summary.n_effective / n if n else 0.0))
+        if counts is None:
+            return Moments(summary.mean, n, np.array(matrices), None)
+        return Moments(np.where(counts < 0, np.nan, summary.mean), n, np.array(matrices), counts.clip(0))
 
-    return engine_of(tracker).cached("moments", read)
+    return engine.cached("moments", read)
 
 
 def _completed(moments: list[Moments]) -> tuple[list[Moments], np.ndarray | bool]:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .._kernels.alarms.prediction import RESOLUTION, ROUNDING
-from .._tracking.facade import engine_of
 from .._tracking.matrices import DenseMatrix, Solver
 from .._tracking.p_values import Law, law_of
 from .._tracking.spectral import shrunk_by_options
@@ -39,7 +38,7 @@ class Lags(Levels):
         self.past = reading.after
 
     def verdict(self, sample: Any, past: Past) -> Verdict:
-        whole, tracker = super().verdict(self._stacked(sample, past), ()), self.tracker
+        whole = super().verdict(self._stacked(sample, past), ())
         names = [name for name, back in whole.names if back == 0]
         channels = [[self.features.channels[name, back] for back in range(self._lag + 1)] for name in names]
         own = np.array(channels, int).reshape(-1, self._lag + 1)
@@ -47,10 +46,10 @@ class Lags(Levels):
         if whole.matrix is None:
             return Verdict(names, present, np.zeros(len(names)))
         count, rule = max(whole.n_effective - self._lag, 1e-9), self._rule
-        filters, errors, shrunk, rho = engine_of(tracker).cached("errors", lambda: self._fit(own, count))
+        filters, errors, shrunk, rho = self.engine.cached("errors", lambda: self._fit(own, count))
 
         def law(solver: Solver) -> Law:
-            rate = 0.0 if rule.timed else 1 / (tracker.halflife or np.inf)
+            rate = 0.0 if rule.timed else 1 / (self.tracker.halflife or np.inf)
             return law_of(solver.solve(errors.T).T, solver.rank, rho, count, rule, rate)
 
         matrix = DenseMatrix(shrunk, errors, rule.diagonal)

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._tracking.facade import engine_of
+from .._tracking import variants
 from .._tracking.matrices import as_correlation
 from .._util.inputs import REAL
 from .._util.options import Options
-from ._named_stream import NamedStream
-from ._trackers import counts_of, matrix_of
+from ._learner import Learner
 from ._values import Sample, Values, check_values
 from ._verdict import Reading, Verdict
 
@@ -19,10 +18,10 @@ from ._verdict import Reading, Verdict
 Checked = tuple[Any, ...] | Values
 
 
-class Levels(NamedStream):
+class Levels(Learner):
     """`past` is what a sample is judged after. It is replaced at each step, and never changed in place."""
 
-    _kept = (*NamedStream._kept, "past")
+    _kept = (*Learner._kept, "past")
     past: Any = ()
 
     def __init__(self, options: Options, grace: int) -> None:
@@ -34,20 +33,18 @@ class Levels(NamedStream):
 
     def read(self, sample: Checked, past: Any) -> Reading:
         quick = type(sample) is tuple and self.n >= self.grace
-        if quick and (distance := engine_of(self.tracker).distance(np.array(sample, REAL), True)) < math.inf:
+        if quick and (distance := self.engine.distance(np.array(sample, REAL), True)) < math.inf:
             return Reading(distance, len(sample))
         return self.verdict(sample, past).reading()
 
     def verdict(self, sample: Checked, past: Any) -> Verdict:
-        (row, present), tracker = self._arranged(sample), self.tracker
-        if self.n < self.grace or not (count := tracker.n_effective):
-            return Verdict(self.features.names, present, row)
-        if (counts := counts_of(tracker)) is not None:
+        (row, present), names, engine = self._arranged(sample), self.features.names, self.engine
+        if self.n < self.grace or not (matrix := engine.matrix()):
+            return Verdict(names, present, row)
+        mean, _, _, count, _ = engine.summary()
+        if (counts := variants.counts(engine)) is not None:
             present = present & self._is_known(counts, count)
-        deviation = (row - tracker.mean) * present
-        return Verdict(
-            self.features.names, present, deviation, matrix_of(tracker), count, engine_of(tracker).law
-        )
+        return Verdict(names, present, (row - mean) * present, matrix, count, engine.law)
 
     def step(self, x: Sample, sample: Checked, reading: Reading, w: float, dt: Any, t: Any) -> None:
         """Learn `x`, which was checked and read already, and move the past on."""

@@ -1,77 +1,88 @@
 """A named stream that can take samples out again, with or without their missing values."""
 
 import collections
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._tracking import variants
 from .._tracking.clock import ONE_STEP
+from .._tracking.engine import Engine
+from .._tracking.facade import engine_of
 from .._util.inputs import as_real
 from .._util.options import Options
 from ._channels import Features
-from ._filled_sums import FilledSums
-from ._named_stream import NamedStream
-from ._trackers import learn_block, learn_row, new_tracker, whole_copy, with_channels, with_options
+from ._engines import Step, going_on, learn_block, new_engine, tracker_of
+from ._learner import Learner
 from ._values import Sample, Values, check_values
 
 
-class RevertibleStream(NamedStream):
-    """Counts the held samples that lack each feature, and forgets a feature that all of them lack."""
+class RevertibleStream(Learner):
+    """Counts the held samples that lack each feature, and forgets a feature that all of them lack.
 
-    _kept = (*NamedStream._kept, "gaps", "stand_ins", "filled")
-    _spare: FilledSums | None = None  # From the first gap until no held sample has one.
+    Samples that lacked only that feature are then whole again, but pairwise sums have not kept their fourth
+    moments. So while any sample has a gap, `_plain` sums all of them with the gaps at fixed `levels`.
+    """
+
+    _kept = (*Learner._kept, "gaps", "stand_ins", "filled", "levels")
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self.gaps: collections.Counter[Any] = collections.Counter()
-        # For so many of the oldest gaps in a feature, the sums hold its stand-in.
+        # For so many of the oldest gaps in a feature, the engine itself has learned its stand-in.
         self.stand_ins: Values = {}
         self.filled: collections.Counter[Any] = collections.Counter()
+        self._plain: Engine | None = None
+        self.levels = np.empty(0)
 
     def contents(self) -> dict[str, Any]:
-        return super().contents() | {"spare": self._spare and (self._spare.tracker, self._spare.stand_ins)}
+        return super().contents() | {"plain": self._plain and tracker_of(self._plain)}
 
     def restore(self, contents: dict[str, Any]) -> None:
         super().restore(contents)
-        self._spare = contents["spare"] and FilledSums(*contents["spare"])
+        self._plain = contents["plain"] and engine_of(contents["plain"])
 
-    def _set_options(self, options: Options) -> None:
-        super()._set_options(options)
-        if options.forgets:
-            self._spare = None
-        elif self._spare:
-            self._spare.tracker = with_options(self._spare.tracker, options)
+    def set_options(self, options: Options) -> None:
+        super().set_options(options)
+        self._plain = going_on(self._plain, options) if self._plain and not options.forgets else None
 
-    def _start_spare(self) -> None:
-        reverts = not (self.options.forgets or self.options.outliers)
-        if reverts and self.tracker.n and not (self._spare or self.gaps):
-            tracker = whole_copy(self.tracker)
-            self._spare = FilledSums(tracker, tracker.mean) if tracker else None
+    def _whole(self) -> Engine | None:
+        """A copy of the engine with no pairwise sums, or None if it needs those."""
+        if variants.counts(self.engine) is None:
+            return variants.with_options(self.engine, replace(self.options, on_invalid="raise"))
+        return None
 
     def _expect_holes(self, label: Any) -> None:
-        self._start_spare()
+        if self.engine.n and not (self.options.forgets or self.options.outliers or self._plain or self.gaps):
+            self._plain, self.levels = self._whole(), self.tracker.mean
         super()._expect_holes(label)
 
-    def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Any) -> None:
-        learn_row(self.tracker, row, w, step)
-        if self._spare:
-            self._spare.learn(row, w, self.options.center)
+    def _add_features(self, new: list[Any]) -> None:
+        if held := self.engine.n:
+            self._expect_holes(None)
+            self.gaps.update(dict.fromkeys(new, held))
+        super()._add_features(new)
+
+    def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Step) -> None:
+        self.engine.update(row, w, *step)
+        if self._plain:
+            if len(new := row[len(self.levels) :] * self.options.center):
+                new = new.astype(complex) if self._plain.is_complex else new.real.astype(float)
+                variants.with_channels(
+                    self._plain, np.append(np.arange(len(self.levels)), [-1] * len(new)), new
+                )
+                self.levels = np.append(self.levels, new)
+            self._plain.update(np.where(np.isnan(row), self.levels, row), w, *step)
 
     def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, steps: np.ndarray) -> None:
-        super()._learn_block(rows, labels, w, steps)
-        if self._spare:
-            learn_block(self._spare.tracker, rows, w, steps)
+        for engine in filter(None, [self.engine, self._plain]):
+            learn_block(engine, rows, w, steps)
 
-    def _add_features(self, new: list[Any]) -> None:
-        self._start_spare()
-        super()._add_features(new)
-        if held := self.tracker.n:
-            self.gaps.update(dict.fromkeys(new, held))
-
-    def _learn_values(self, values: Values, finite: bool, label: Any, w: float, step: Any) -> None:
-        held = self.tracker.n
+    def _learn_values(self, values: Values, finite: bool, label: Any, w: float, step: Step) -> None:
+        held = self.engine.n
         super()._learn_values(values, finite, label, w, step)
-        if self.tracker.n > held and not self.options.forgets:
+        if self.engine.n > held and not self.options.forgets:
             self.gaps.update(self.features.absent_from(values))
 
     def revert(self, x: Sample, w: float) -> None:
@@ -89,7 +100,7 @@ class RevertibleStream(NamedStream):
         if not (finite or (self.options.pairwise and values)):
             self.skipped = max(0, self.skipped - 1)
         elif values and not w:
-            if self.n == self.tracker.n:
+            if self.n == self.engine.n:
                 raise ValueError("cannot revert a sample of weight 0: none is held")
             self.n -= 1
         elif values:
@@ -102,11 +113,11 @@ class RevertibleStream(NamedStream):
             self._revert_row(self.features.row(filled | values, np.nan), absent, w)
 
     def _revert_row(self, row: np.ndarray, absent: list[Any], w: float) -> None:
-        self.tracker.revert(row, w)
-        if self._spare:
-            self._spare.revert(row, w)
+        self.engine.revert(row, w)
+        if self._plain:
+            self._plain.revert(np.where(np.isnan(row), self.levels, row), w)
         self.n -= 1
-        held = self.tracker.n
+        held = self.engine.n
         if self.gaps or not held:
             self.gaps.subtract(absent)
             self.filled -= collections.Counter(absent)
@@ -115,13 +126,16 @@ class RevertibleStream(NamedStream):
     def _drop_unused(self, held: int) -> None:
         kept = [name for name in self.features.names if self.gaps[name] < held]
         if not kept:
-            self.tracker, self._spare, self.features = new_tracker(self.options), None, Features([])
+            self.engine, self._plain, self.features = new_engine(self.options), None, Features([])
         elif len(kept) < len(self.features.names):
             channels = np.array([self.features.channels[name] for name in kept])
-            self.tracker, self.features = with_channels(self.tracker, channels), Features(kept)
-            if self._spare:
-                self._spare.keep(channels)
+            self.engine, self.features = variants.with_channels(self.engine, channels), Features(kept)
+            if self._plain:
+                self._plain, self.levels = (
+                    variants.with_channels(self._plain, channels),
+                    self.levels[channels],
+                )
         for name in [name for name, count in self.gaps.items() if not 0 < count < held]:
             del self.gaps[name], self.filled[name]
-        if self._spare and not self.gaps:
-            self.tracker, self._spare = whole_copy(self.tracker) or self._spare.tracker, None
+        if self._plain and not self.gaps:
+            self.engine, self._plain = self._whole() or self._plain, None

@@ -6,9 +6,8 @@ import numpy as np
 from river import base
 
 from .._kernels.ldl import SINGULAR
-from .._tracking.facade import engine_of
+from .._tracking import variants
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
-from ._trackers import counts_of, matrix_of
 from ._values import check_values
 
 
@@ -59,15 +58,20 @@ class Whitener(UnsupervisedEstimator, base.MiniBatchTransformer):
         if not tracker.ready:
             return np.zeros(rows.shape)
         if present is None:
-            whitening = engine_of(tracker).cached("whitening", lambda: self._whitening(True))
+            whitening = self._learner.engine.cached("whitening", lambda: self._whitening(True))
         else:
             whitening = self._whitening(present)
         return (rows - tracker.mean) @ whitening.T
 
     def _whitening(self, present: np.ndarray | bool) -> np.ndarray:
         """The inverse root of the estimate in the target's units, with zeros for features left out."""
-        tracker = self._learner.tracker
-        covariance, matrix, counts = tracker.covariance, matrix_of(tracker), counts_of(tracker)
+        engine = self._learner.engine
+        covariance, matrix, counts = (
+            self._learner.tracker.covariance,
+            engine.matrix(),
+            variants.counts(engine),
+        )
+        assert matrix is not None
         target, spreads = matrix.target, matrix.variances if matrix.diagonal else matrix.target
         active = present & (spreads > 0) & (counts is None or counts > 0)
         part, scales = np.ix_(active, active), 1 / np.sqrt(target[active])

@@ -160,43 +160,6 @@ def test_nonlinear_equals_its_twin_and_keeps_the_eigenvectors(rng, tmp_path, mem
         assert_close(found.covariance @ found.sample_covariance, found.sample_covariance @ found.covariance)
 
 
-def mixture_twin(X, weights, dt, **options):
-    shares, times, parts = np.full(8, 1 / 8), np.cumsum(dt), 1 + np.iscomplexobj(X)
-
-    def estimates(n):
-        return [
-            sc.estimate(X[:n], weights=weights[:n] * 0.5 ** ((times[n - 1] - times[:n]) / h), **options)
-            for h in [*4.0 ** np.arange(1, 8), np.inf]
-        ]
-
-    for n in range(2, len(X)):
-        scores = [
-            parts * np.linalg.slogdet(e.covariance)[1]
-            + (8 + parts * X.shape[1])
-            * np.log1p(parts * np.vdot(X[n] - e.mean, np.linalg.solve(e.covariance, X[n] - e.mean)).real / 6)
-            for e in estimates(n)
-        ]
-        shares = shares * np.exp((min(scores) - np.array(scores)) / 2)
-        shares = 0.999 * shares / shares.sum() + 0.001 / 8
-    return np.tensordot(shares, [e.covariance for e in estimates(len(X))], 1)
-
-
-@pytest.mark.slow
-@every_kind
-@pytest.mark.parametrize("target", ["identity", "diagonal"])
-def test_the_automatic_halflife_equals_its_twin(rng, tmp_path, kind, target):
-    X, weights, dt = draw(rng, 40, 3, kind), rng.uniform(0.5, 1, 40), rng.uniform(0, 2, 40)
-    X[20:] *= 4
-    options = {"shrinkage": "oas", "target": target, "circular": kind == "circular"}
-    assert_close(
-        in_every_way(X, weights, tmp_path, halflife="auto", **options).covariance,
-        mixture_twin(X, weights, np.ones(40), **options),
-    )
-    tracker = sc.CovarianceTracker(halflife="auto", **options)
-    tracker.update_many(X, weights, dt=dt)
-    assert_close(tracker.precision, np.linalg.inv(mixture_twin(X, weights, dt, **options)))
-
-
 def test_the_halflife_can_be_read(rng):
     X = rng.standard_normal((3000, 4))
     assert fed(X, halflife="auto").halflife > 1000
@@ -234,7 +197,6 @@ def test_banks_and_beams_take_the_options(rng, options):
 @pytest.mark.parametrize(
     "options",
     [
-        {"on_invalid": "pairwise", "halflife": "auto"},
         {"on_invalid": "pairwise", "shrinkage": "nonlinear"},
         {"on_invalid": "pairwise", "target": np.eye(2)},
         {"halflife": "auto", "shrinkage": "nonlinear"},

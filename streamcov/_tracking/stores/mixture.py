@@ -4,33 +4,50 @@ import dataclasses
 
 import numpy as np
 
-from ..._kernels import mixture
+from ..._kernels.alarms import mixture, records, volatility
+from ..._kernels.alarms.records import DEALT_AFTER, DEALT_BEFORE, DECAYS, GAIN, MARKET, RATES, SCALED, SHARES
 from ..._kernels.lanes import WIDTH, allocate
-from ..._kernels.report import N_EFFECTIVE, N
+from ..._kernels.report import LEVEL, N_EFFECTIVE, N
 from ..._util.inputs import COMPLEX, REAL
 from ..._util.options import Options
 from .. import contents
-from ..block import Block
+from ..block import Block, with_holes
 from ..factors import Factors
 from ..readings import Reading
 from ..states import States
 from ..store import Fill, Step, Store
 
+# The last two lanes follow volatility, and these are the half-lives of their correlations.
+_HALFLIVES = np.array([4, 16, 64, 256, 1024, np.inf, 128, 1024])
+_SCALED = np.arange(WIDTH) >= 6
+_DEALT = (
+    1e-3  # Of the shares at each step, so that none dies. Dealt before the judgement, it weighs no loud past.
+)
+_NAMES = {
+    "shares": SHARES,
+    "rates": RATES,
+    "scaled": SCALED,
+    "market": MARKET,
+    "dealt_before": DEALT_BEFORE,
+    "dealt_after": DEALT_AFTER,
+}
+_LONGEST = 65536  # What the endless memory counts as in `halflife`, unless the stream is longer.
+
 
 class MixtureStore(Store):
+    """Its contents say which memory each lane has, so a stored stream goes on with those that it had."""
+
     def __init__(self, options: Options, channels: int, is_complex: bool, members: tuple[int, ...]) -> None:
         super().__init__(options, channels, is_complex, members)
-        self._lane_options = dataclasses.replace(options, mixture=False, halflife=mixture.HALFLIVES[0])
+        self._lane_options = dataclasses.replace(options, mixture=False, halflife=1.0, on_invalid="raise")
         self.pace = max((1 << 29) // (self.size**3 + (1 << 13)), 1)
         self._lanes = States(self._lane_options, channels, is_complex, WIDTH)
         self._work = Factors(WIDTH, channels, self.dtype, True)
-        self._blend = allocate(1, len(mixture.BLEND), wide=True)[0]
-        rates = 1 / np.array(mixture.HALFLIVES)
-        self._blend[[mixture.SHARES, mixture.RATES, mixture.DECAYS]] = (
-            np.full(WIDTH, 1 / WIDTH),
-            rates,
-            0.5**rates,
-        )
+        self._blend = allocate(1, records.RECORDS + channels * records.FIELDS, wide=True)[0]
+        self._records = self._blend[records.RECORDS :].reshape(channels, records.FIELDS, WIDTH).T
+        self._blend[SHARES], self._blend[MARKET], self._records[:, records.WHOLE] = 1 / WIDTH, 1, 1
+        self._blend[RATES], self._blend[DECAYS] = 1 / _HALFLIVES, 0.5 ** (1 / _HALFLIVES)
+        self._blend[SCALED], self._blend[DEALT_BEFORE] = _SCALED, _DEALT
         self._fixed = (
             self._lanes.plan,
             self._lanes.memory[0],
@@ -45,41 +62,70 @@ class MixtureStore(Store):
 
     @property
     def halflife(self) -> float:
-        """The shares' geometric mean. The endless memory counts as four times the next, or the age."""
-        halflives = np.minimum(mixture.HALFLIVES, max(4 * mixture.HALFLIVES[-2], self.n))
-        return float(np.exp(self._blend[mixture.SHARES] @ np.log(halflives)))
+        """The shares' geometric mean. A lane that follows volatility counts as its fast average."""
+        plain = 1 / np.maximum(self._blend[RATES], 1 / max(_LONGEST, self.n))
+        return float(
+            np.exp(
+                self._blend[SHARES] @ np.log(np.where(self._blend[SCALED], volatility.FAST_HALFLIFE, plain))
+            )
+        )
+
+    def counts(self) -> np.ndarray | None:
+        """Each channel's degrees of freedom, −1 if it has never had a value; or None if there was no hole."""
+        whole, pairs, tenures = (
+            self._records[:, field] for field in (records.WHOLE, records.OWN_PAIRS, records.TENURE)
+        )
+        if whole.all():
+            return None
+        own = 1 / (self._blend[SHARES] @ (1 - pairs))
+        counts = np.where(whole[0], self.read().summary().n_effective, own) - self.options.ddof
+        return np.where(whole[0] + tenures[0], counts, -1)
 
     def stepper(self) -> Step:
-        return mixture.update.prepared(*self._fixed, then=(np.empty(0, self.dtype), 1.0, 1.0))
+        return mixture.update.prepared(
+            *self._fixed, np.empty(self.size), then=(np.empty(0, self.dtype), 1.0, 1.0)
+        )
 
     def extend(self, block: Block) -> None:
-        mixture.update_rows(
-            *self._fixed, np.ascontiguousarray(block.rows).view(REAL), block.weights, block.times
-        )
+        rows = with_holes(block.rows) if self.options.pairwise else np.ascontiguousarray(block.rows)
+        mixture.update_rows(*self._fixed, rows.view(REAL), block.weights, block.times)
 
     def read(self, matrices: bool = True) -> Reading:
-        (both, means, summaries), shares = (
-            self._lanes.read(matrices, (WIDTH,)).outputs,
-            self._blend[mixture.SHARES],
-        )
+        lanes, shares, o = self._lanes.read(True, (WIDTH,)), self._blend[SHARES], self._work.offsets
+        cells, p, summaries = self._work.memory[0], self.channels, lanes.outputs[2]
         summary, counts = shares @ summaries, summaries[:, N_EFFECTIVE]
-        summary[N], summary[N_EFFECTIVE] = self.n, 1 / (shares @ (1 / counts)) if counts.all() else 0
+        # A scaled lane's estimate has a part of a plain one's.
+        parts = shares * (1 - mixture.PLAIN_PART * self._blend[SCALED])
+        parts[mixture.PLAIN_LANE] += mixture.PLAIN_PART * shares @ self._blend[SCALED]
+        gains = self._records[:, GAIN] * np.sqrt(parts)[:, None]
+        both = (lanes.matrices * (gains[:, :, None] * gains[:, None])).sum(axis=1)
+        diagonals = cells[o["source"] : o["factor"] : self.size + 1], cells[o["variances"] : o["targets"]]
         # From one lane, so that a constant channel's mean stays exactly that constant.
-        outputs = (shares @ both)[:, None], (means[0] + shares @ (means - means[0]))[None], summary[None]
-        return Reading(outputs, self.dtype, ())
+        means = cells[o["mean"] : o["variances"]].reshape(-1, p, WIDTH).T.reshape(WIDTH, -1)
+        mean = means[0] + shares @ (means - means[0])
+        if counts.all():
+            both[:, range(p), range(p)] = np.array(diagonals) @ shares
+            summary[N_EFFECTIVE], summary[LEVEL] = 1 / (shares @ (1 / counts)), both[1].trace().real / p
+        else:
+            summary[N_EFFECTIVE], mean = 0, mean + np.nan
+        summary[N] = self.n
+        return Reading((both.view(REAL).reshape(2, 1, -1), mean[None], summary[None]), self.dtype, ())
 
     def factors(self) -> tuple[Factors, Fill]:
         factors = Factors(1, self.channels, self.dtype, False)
         return factors, mixture.take_blend.prepared(*self._fixed[2:], factors.plan, factors.memory[0])
 
     def export(self) -> contents.Contents:
-        return contents.export(self._lanes) | {"shares": self._blend[mixture.SHARES].copy()}
+        own = {name: self._blend[cell].copy() for name, cell in _NAMES.items()}
+        return contents.export(self._lanes) | own | {"records": self._records[:, : records.KEPT].copy()}
 
     def restore(self, held: contents.Contents) -> None:
-        shares = contents.checked_entry(held, "shares", (WIDTH,))
-        if shares.min() <= 0 or abs(shares.sum() - 1) > 1e-9:
-            raise ValueError("the memories' shares do not add up")
+        own = np.array([contents.checked_entry(held, name, (WIDTH,)) for name in _NAMES])
+        kept = contents.checked_entry(held, "records", (WIDTH, records.KEPT, self.channels))
+        if own.min() < 0 or abs(held["shares"].sum() - 1) > 1e-9 or not held["market"].all():
+            raise ValueError("the memories' shares do not add up, or their settings are out of range")
         lanes = States(self._lane_options, self.channels, self.dtype == COMPLEX, WIDTH)
         contents.restore(lanes, held)
-        self._lanes.memory[:], self._blend[mixture.SHARES] = lanes.memory, shares
-        self._work.state_taker(self._lanes)()
+        self._lanes.memory[:], self._records[:, : records.KEPT] = lanes.memory, kept
+        self._blend[list(_NAMES.values())], self._blend[DECAYS] = own, 0.5 ** held["rates"]
+        mixture.estimate(*self._fixed)
