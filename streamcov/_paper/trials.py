@@ -26,16 +26,24 @@ def covariance_trials(model: Model, X: np.ndarray, sizes: Sequence[int], iterate
     rhos = {}
     if not model.tails:  # The oracle's formula holds for Gaussian samples only.
         rhos["oracle"] = np.tile([oracle(model.covariance, n - lost) for n in sizes], (len(X), 1))
-    for rule in RULES:
-        trackers = (CovarianceTracker(rule, center=model.unknown_mean) for _ in X)
-        rhos[rule] = np.array(
-            [_stream(t, x, sizes, lambda t: t.rho) for t, x in zip(trackers, X, strict=True)]
+
+    def streamed(rule: str, read: Callable[[CovarianceTracker], Any]) -> np.ndarray:
+        return np.array(
+            [_stream(CovarianceTracker(rule, center=model.unknown_mean), x, sizes, read) for x in X]
         )
+
+    def error_and_rho(tracker: CovarianceTracker) -> tuple[float, float]:
+        gap = tracker.covariance - model.covariance
+        return float(np.vdot(gap, gap)), tracker.rho
+
+    rhos |= {rule: streamed(rule, lambda tracker: tracker.rho) for rule in RULES if rule != "auto"}
+    # The default has a target of its own, so its error does not follow from ρ.
+    default = dict(zip(("error", "rho"), np.moveaxis(streamed("auto", error_and_rho), -1, 0), strict=True))
     if iterates:
         steps = np.array([[iteration(x[:n].T @ x[:n] / n, n, ITERATES) for n in sizes] for x in X])
         rhos |= {f"iterate {step + 1}": steps[..., step] for step in range(ITERATES)}
     errors = _error_of_rho(model, X, sizes)
-    return {name: {"error": errors(rho), "rho": rho} for name, rho in rhos.items()}
+    return {name: {"error": errors(rho), "rho": rho} for name, rho in rhos.items()} | {"auto": default}
 
 
 def peer_trials(model: Model, X: np.ndarray, sizes: Sequence[int], peers: dict[str, Peer]) -> Batch:
