@@ -10,7 +10,7 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 PARTS = ("races", "channels", "latency", "scaling", "startup", "seismic", "workers", "river_models")
-PARTS += ("targets", "streams", "jammers", "rooms", "bearings")
+PARTS += ("targets", "streams", "jammers", "rooms", "bearings", "alarms", "p_values")
 RESULTS = Path(__file__).parent / "results"
 
 

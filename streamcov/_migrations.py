@@ -50,7 +50,7 @@ def _saved(kind: str, meta: Fields, arrays: dict[str, np.ndarray]) -> Saved:
     if kind == "job":
         kind, meta["job"]["unstated"] = f"{meta['job']['options']['command']} job", []
     meta = _with_streams(meta)
-    arrays = _with_watches(arrays)
+    arrays = _old_river.with_mixtures(_with_watches(arrays))
     return _CHECKPOINTS[kind](meta, arrays) if kind in _CHECKPOINTS else (meta, arrays)
 
 
