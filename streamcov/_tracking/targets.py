@@ -5,7 +5,7 @@ The automatic target pools the variances v as far as their differences could be 
 
     e = log v − median(log v)          σ² = what chance gives to one log v, with the excess kurtosis k
     h = e, clipped at ±3.5σ            u  = 1 within ±3.5σ, falling to 0 at ±7σ
-    b = min(1, σ²·(p − 1 + 2√(p − 1)) / ‖h − mean h‖²)²
+    b = min(1, σ²·(1.1·(p − 1) + 1.8·√(p − 1)) / ‖h − mean h‖²)²
     t = v·exp(−b·u·e), scaled so that the mean of v/t is 1
 
 Medians and quartiles take the lower neighbour. Channels that do not vary take no part.

@@ -61,8 +61,11 @@ def log_variance(n: Value, k: Value, parts: int) -> Value:
 
 
 def chance(p: Value, root: Value) -> Value:
-    """About the 90% point of χ² with p − 1 degrees of freedom. `root` is √(p − 1)."""
-    return p - 1.0 + 2.0 * root
+    """The most that a χ² with p − 1 degrees of freedom is taken to reach by chance. `root` is √(p − 1).
+
+    It lies farther out in the tail the more channels there are, since pooling then gains the more.
+    """
+    return 1.1 * (p - 1.0) + 1.8 * root
 
 
 class Rule(NamedTuple):

@@ -28,7 +28,7 @@ def by_the_manual(X):
     sigma = np.sqrt((x := (2 + 3 * k) / n) + x * x / 2)
     e = np.log(v / np.sort(v)[(p - 1) // 2])
     h, u = np.clip(e, -3.5 * sigma, 3.5 * sigma), np.clip(2 - abs(e) / (3.5 * sigma), 0, 1)
-    b = min(1, sigma**2 * (p - 1 + 2 * np.sqrt(p - 1)) / np.sum((h - h.mean()) ** 2)) ** 2
+    b = min(1, sigma**2 * (1.1 * (p - 1) + 1.8 * np.sqrt(p - 1)) / np.sum((h - h.mean()) ** 2)) ** 2
     t = v * np.exp(-b * u * e)
     t *= np.mean(v / t)
     t2 = np.sum(S**2 / np.outer(t, t))
