@@ -54,12 +54,13 @@ def scores(folder, azimuths=(175, 180, 185), command=True):
     for azimuth in azimuths:
         beams = {
             "Capon": through_library(folder, mix, azimuth),
+            "OAS": through_library(folder, mix, azimuth, shrinkage="oas"),
             "speech": through_speech(folder, mix, azimuth),
             "robust": through_library(folder, mix, azimuth, robust=True),
         }
         if command:
             beams["replay"] = through_command(folder, mix, azimuth, "--beam", "capon")
-            beams["replay --robust"] = through_command(folder, mix, azimuth, "--robust")
+            beams["replay, robust"] = through_command(folder, mix, azimuth, "--beam", "robust")
         baseline = si_sdr(through_library(folder, mix, azimuth, shrinkage=1), reference)
         table[azimuth] = {name: si_sdr(beam, reference) - baseline for name, beam in beams.items()}
     return table

@@ -1,5 +1,6 @@
 """What narrowband beamformers share: a tracker, checks on input, skipped rows and `out=`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,19 @@ from numpy.typing import ArrayLike
 from .._tracking.block import Block, check_block
 from .._tracking.engine import Engine
 from .._tracking.facade import around, engine_of
-from .._tracking.store import Store
 from .._tracking.tracker import CovarianceTracker
 from .._util.checkpoint import Saveable, unnest
 from .._util.inputs import COMPLEX, REAL, as_count, as_numbers, as_sample
 from .._util.tables import aligned, by_name, unwrap
 
-DEFAULTS: dict[str, Any] = {"shrinkage": "oas", "center": False}
+DEFAULTS: dict[str, Any] = {"shrinkage": "oas", "center": False, "target": "identity"}
 
 
 class Beamformer(Saveable):
-    """A subclass calls `_hold`, sets the next two, and gives `_filter` and `_present_weights`."""
+    """A subclass calls `_hold`, sets the next three, and gives `_filter` and `_present_weights`."""
 
     _a_priori = False
+    _load: str
     _shape: tuple[int, ...]  # Of the weights: (p,) or (beams, p).
     _is_complex: bool  # Whether the weights are complex even for a real stream.
 
@@ -34,8 +35,8 @@ class Beamformer(Saveable):
             )
         self._tracker, self._engine = tracker, engine_of(tracker)
 
-    def _filter(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
-        """Make `store` learn the block, and write each row's complex outputs, of shape (rows, beams)."""
+    def _filter(self, block: Block, outputs: np.ndarray, threads: int) -> None:
+        """Learn an accepted block, and write each row's complex outputs, of shape (rows, beams)."""
         raise NotImplementedError
 
     def _prepare(self) -> None:
@@ -58,9 +59,10 @@ class Beamformer(Saveable):
 
     @property
     def power(self) -> float | np.ndarray:
-        """wᴴRw for each beam, and 0 with nothing learned."""
+        """wᴴRw for each beam, and 0 with nothing learned. With `load="auto"`, R is the sample covariance."""
         with self._engine.lock:
             weights, matrix = self.weights, self._engine.matrix()
+            matrix = matrix.with_rho(0) if matrix and self._load == "auto" else matrix
             powers = np.zeros(self._shape[:-1]) if matrix is None else matrix.power(weights)
         return powers if powers.ndim else float(powers)
 
@@ -102,7 +104,7 @@ class Beamformer(Saveable):
             if block.length:
                 self._prepare()
             if store := engine.accept(block, kept):
-                self._filter(store, block.as_type(store.dtype), outputs, threads)
+                self._filter(block.as_type(store.dtype), outputs, threads)
                 engine.name_channels(table.names)
             if before is not None:
                 outputs[0] = before.conj() @ block.rows[0]
@@ -114,10 +116,17 @@ class Beamformer(Saveable):
             raise ValueError(f"the tracker has {channels} channels, but the steering has {self._shape[-1]}")
 
 
+def with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A beam's load is a multiple of the identity, unless a target is named."""
+    return DEFAULTS | {
+        name: value for name, value in options.items() if name != "target" or value is not None
+    }
+
+
 def tracker_for(tracker: Any, options: dict[str, Any]) -> CovarianceTracker:
     """The given tracker, or a new one with the defaults that suit a beamformer."""
     if tracker is None:
-        return CovarianceTracker(**DEFAULTS | options)
+        return CovarianceTracker(**with_defaults(options))
     if not isinstance(tracker, CovarianceTracker):
         raise TypeError(f"tracker must be a CovarianceTracker, not {type(tracker).__name__}")
     if options:

@@ -1,11 +1,23 @@
 """What a Capon beam must do besides minimise its power, checked once."""
 
-from dataclasses import dataclass
-from typing import Any
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._util.inputs import as_choice, as_finite, as_flag, as_fraction, as_real, as_vectors, check_channels
+from .._kernels.load import longest_hold
+from .._util.inputs import (
+    as_choice,
+    as_count,
+    as_finite,
+    as_flag,
+    as_fraction,
+    as_real,
+    as_vectors,
+    check_channels,
+)
 from .._util.options import Options
 
 # A look direction with less than this share of its energy outside the nulls' span lies on them.
@@ -17,22 +29,45 @@ SAFEGUARDS_HELP = {
     "min_white_noise_gain": "the least share of delay-and-sum's gain against white noise to keep, in (0, 1].",
     "dead_below": "a channel with less than this share of the median power gets no weight; None keeps all.",
     "a_priori": "filter each snapshot with the weights from before it was learned.",
-    "load": '"rule" keeps the shrinkage rule\'s load; "auto" brings it down while that is safe.',
+    "load": '"auto" lets the beam choose its diagonal load, and "rule" keeps the shrinkage rule\'s. The '
+    'default is "auto", unless a `shrinkage`, a `target` or a tracker is given.',
+    "refresh": "learn every snapshot, but renew the weights only at every n-th.",
 }
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Safeguards:
     """The fields are arguments of `CaponBeamformer`."""
 
     min_white_noise_gain: float | None
     dead_below: float | None
     a_priori: bool
-    load: str = "rule"
+    load: str
+    refresh: int
+
+    def without_floor(self) -> "Safeguards":
+        return dataclasses.replace(self, min_white_noise_gain=None)
+
+
+class Aim(NamedTuple):
+    """`steering` is (members, beams, p), and `nulls` (members, m, p). The rest may differ by member.
+
+    `price` is that of long weights in the choice of load. With a positive `quiet`, each row is learned
+    divided by √(|y|² + quiet·its mean power), where y is its output by the weights from before it.
+    """
+
+    steering: np.ndarray
+    nulls: np.ndarray
+    price: Any
+    quiet: Any = 0.0
+
+
+# The snapshots since a renewal was due, each beam's last choice of load, and the weights of `refresh`.
+Held = tuple[int, np.ndarray, np.ndarray | None]
 
 
 def check_safeguards(
-    min_white_noise_gain: Any, dead_below: Any, a_priori: Any = False, load: Any = "rule"
+    min_white_noise_gain: Any, dead_below: Any, a_priori: Any = False, load: Any = "rule", refresh: Any = 1
 ) -> Safeguards:
     if min_white_noise_gain is not None:
         min_white_noise_gain = as_fraction(min_white_noise_gain, "min_white_noise_gain")
@@ -44,16 +79,21 @@ def check_safeguards(
         min_white_noise_gain,
         dead_below,
         as_flag(a_priori, "a_priori"),
-        as_choice(load or "rule", "load", ("rule", "auto")),
+        as_choice(load, "load", ("rule", "auto")),
+        as_count(refresh, "refresh"),
     )
 
 
-def check_load(safeguards: Safeguards, options: Options) -> None:
-    if safeguards.load == "auto" and not options.plain:
-        raise ValueError(
-            "load='auto' lowers a load that is a multiple of the identity or the diagonal, "
-            "which these tracker options do not give"
-        )
+def load_for(load: Any, tracker_options: Mapping[str, Any], tracker: Any = None) -> Any:
+    """Whoever names an estimator gets its beam."""
+    named = tracker is not None or "shrinkage" in tracker_options or tracker_options.get("target") is not None
+    return load if load is not None else "rule" if named else "auto"
+
+
+def longest_hold_for(options: Options, channels: int) -> int:
+    """The most snapshots between two choices of load."""
+    decay = options.decay
+    return longest_hold(channels, options.window or ((1 + decay) / (1 - decay) if decay < 1 else math.inf))
 
 
 def check_steering(steering: Any, channels: int | None) -> np.ndarray:

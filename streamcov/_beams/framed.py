@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays.arrays import as_points, centred, placed, unit_vector
+from .._arrays.arrays import as_points, centred, placed, unit_vector, wavenumber
 from .._arrays.stft import Framer, OverlapAdd, ShortTime
 from .._tracking.block import all_plain
 from .._util.checkpoint import Saveable
@@ -26,7 +26,8 @@ class FramedBeamformer(Saveable):
     """A subclass calls `_place` and `_start`, and gives `_aim` and `_filter`."""
 
     _threads = 1
-    _carries_on = True  # Without a channel that has NaN. Otherwise the whole sample is lost.
+    # Whether samples that do not exist, at the ends and in gaps, go on at each channel's level and not at 0.
+    _keeps_offsets = False
 
     def _aim(self, steering: np.ndarray, towards: np.ndarray) -> None:
         """Take steering of shape (bins, p), and the unit vector towards the source, or raise unchanged."""
@@ -35,7 +36,7 @@ class FramedBeamformer(Saveable):
     def _filter(
         self, frames: np.ndarray, lost: np.ndarray | None, spectra: np.ndarray, learn: bool, threads: int
     ) -> np.ndarray:
-        """The beam's spectra. `lost` marks where `frames` had NaN and now has zeros, if anywhere."""
+        """The beam's spectra. `lost` marks where `frames` had NaN and is now filled in, if anywhere."""
         raise NotImplementedError
 
     def _place(self, array: Any, sample_rate: Any, speed: Any) -> None:
@@ -50,10 +51,16 @@ class FramedBeamformer(Saveable):
         self._frequencies, self._skips = self._transform.offsets + (carrier or 0), skips
         self._restart()
 
+    def _phases(self) -> np.ndarray:
+        """The distances between the sensors in radians, of shape (bins, p, p)."""
+        distances = np.linalg.norm(self._positions[:, None] - self._positions, axis=-1)
+        return wavenumber(self._frequencies, self._speed)[..., None] * distances
+
     def _restart(self) -> None:
         frame, hop, dtype = self._transform.frame, self._transform.hop, self._transform.dtype
         self._framer = Framer(frame, hop, np.zeros((hop, len(self._array)), dtype))
         self._adder = OverlapAdd(hop, np.zeros(frame, dtype))
+        self._begun = False
 
     @property
     def latency(self) -> int:
@@ -102,6 +109,8 @@ class FramedBeamformer(Saveable):
         step = max(frame, (_CHUNK_DOUBLES if self._threads == 1 else self._threads * _CHUNK_FOR_THREAD) // p)
         spectra = np.empty((2 * min(step, len(rows)) // frame + 1, len(self._frequencies), p), COMPLEX)
         with self._lock:
+            if len(rows) and not self._begun:
+                self._framer.pending[:], self._begun = self._level(rows[0]), True
             for start in range(0, len(rows), step):
                 stop = min(start + step, len(rows))
                 frames = self._framer.push(rows[:stop], start)
@@ -112,17 +121,24 @@ class FramedBeamformer(Saveable):
     def flush(self) -> np.ndarray:
         """Return the last `latency` samples. The next block starts a new signal, with the weights kept."""
         with self._lock:
-            tail = self.process(np.zeros((self.latency, len(self._array))), learn=False)
+            tail = self.process(
+                np.tile(self._level(self._framer.pending[-1]), (self.latency, 1)), learn=False
+            )
             self._restart()
             return tail
+
+    def _level(self, row: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(row) * self._keeps_offsets
 
     def _beam(self, frames: np.ndarray, spectra: np.ndarray, learn: bool) -> np.ndarray:
         """Tapered output frames, with NaN where every channel has it."""
         threads = max(1, min(self._threads, frames.size // _LEAST_FOR_THREAD))
         lost = np.isnan(frames) if self._skips and np.isnan(frames.sum()) else None
-        if lost is not None and not self._carries_on:
-            lost |= lost.any(axis=2, keepdims=True)
-        frames = frames if lost is None else np.where(lost, 0, frames)
+        if lost is not None:
+            levels = np.nansum(frames, axis=1, keepdims=True) / np.maximum(
+                (~lost).sum(axis=1, keepdims=True), 1
+            )
+            frames = np.where(lost, levels * self._keeps_offsets, frames)
         self._transform.analyse(frames, spectra, threads)
         output = self._transform.synthesise(self._filter(frames, lost, spectra, learn, threads), threads)
         if lost is not None:
@@ -132,8 +148,9 @@ class FramedBeamformer(Saveable):
     def _export_pending(self) -> dict[str, np.ndarray]:
         return {
             "positions": self._positions,
-            "pending_input": self._framer.pending,
+            "pending_input": self._framer.pending.copy(),
             "pending_output": self._adder.pending,
+            "begun": np.array([self._begun]),
         }
 
     def _restore_pending(self, look: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
@@ -146,6 +163,7 @@ class FramedBeamformer(Saveable):
             a.astype(self._transform.dtype, casting="safe") for a in (inputs, outputs)
         )
         finite_rows(self._framer.pending, self._skips, "the pending input")
+        self._begun = bool(arrays["begun"].item())
         if "point" in look:
             self.steer_to(look["point"])
         else:

@@ -57,19 +57,22 @@ class Microphones:
         self._gains = sizes * agrees
         return shared < _DISAGREES * most
 
-    def leaps(self, levels: np.ndarray, present: np.ndarray) -> np.ndarray | float:
-        """After `hearing`: by what factor each one's power has leapt from its calibrated `levels`."""
+    def leaps(self, levels: np.ndarray, present: np.ndarray) -> np.ndarray | None:
+        """After `hearing`: by what factor each one's power has leapt from its `levels`, if any has."""
         if self._gains is None:
-            return 1.0
+            return None
         calibrated = levels[self._alike].sum(axis=0)
         known = np.flatnonzero(present & (self._gains > 0) & (calibrated > 0))
         if len(known) < 3:
-            return 1.0
+            return None
         changes = 10 * np.log10(self._gains[known] ** 2 / calibrated[known])
         changes -= _median(changes)
         drift = _KEPT * self._drift_db[known] + (1 - _KEPT) * changes.clip(-_STRAY_DB, _STRAY_DB)
         leapt = abs(drift) > _LEAP_DB
-        self._drift_db[known], factors = drift * ~leapt, np.ones(len(present))
+        self._drift_db[known] = drift * ~leapt
+        if not leapt.any():
+            return None
+        factors = np.ones(len(present))
         factors[known] = 10 ** (changes * leapt / 10)
         return factors
 

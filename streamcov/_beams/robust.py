@@ -1,7 +1,7 @@
 """The narrowband beamformer that does not cancel its own signal."""
 
 import dataclasses
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from .._util.inputs import COMPLEX, as_positive, as_real
 from .._util.options import TrackerOptions
 from .._util.public import public
 from .base import DEFAULTS, Beamformer, restored_tracker, tracker_for
+from .constraints import load_for
 from .scene_models import (
     DEFAULT_REFRESH,
     DEFAULT_TOLERANCE,
@@ -61,19 +62,28 @@ class RobustBeamformer(Beamformer):
         speed: float,
         tolerance: float = DEFAULT_TOLERANCE,
         refresh: int = DEFAULT_REFRESH,
+        load: Literal["rule", "auto"] | None = None,
         **tracker_options: Unpack[TrackerOptions],
     ) -> None:
-        self._set_up(array, tracker_for(None, dict(tracker_options)), frequency, speed, tolerance, refresh)
+        tracker, load = tracker_for(None, dict(tracker_options)), load_for(load, tracker_options)
+        self._set_up(array, tracker, frequency, speed, tolerance, refresh, load)
         self.steer(azimuth, elevation)
 
     def _set_up(
-        self, array: Any, tracker: CovarianceTracker, frequency: Any, speed: Any, tolerance: Any, refresh: Any
+        self,
+        array: Any,
+        tracker: CovarianceTracker,
+        frequency: Any,
+        speed: Any,
+        tolerance: Any,
+        refresh: Any,
+        load: Any,
     ) -> None:
         array = placed(array)
         self._hold(tracker)
         self._array, self._shape = array, (len(array),)
         self._wave = {"frequency": as_positive(frequency, "frequency"), "speed": as_positive(speed, "speed")}
-        self._search = check_search(tolerance, refresh)
+        self._search, self._load = check_search(tolerance, refresh, load), load
         wavenumbers = wavenumber(**self._wave)
         self._models = SceneModels(array, wavenumbers, self._search, self._engine.options, _DEAD_BELOW)
         # `update` binds its kernels to the tracker's store on first use.
@@ -129,7 +139,8 @@ class RobustBeamformer(Beamformer):
                 return super().update(x)
             self._read()
             self._renew()
-            engine.version = self._version = engine.version + 1
+            engine.stepped()
+            self._version = engine.version
             return complex(np.vdot(self._models.weights, x))
 
     def _bind(self, store: Store | None) -> bool:
@@ -147,7 +158,7 @@ class RobustBeamformer(Beamformer):
     def _prepare(self) -> None:
         self._catch_up()
 
-    def _filter(self, store: Store, block: Block, outputs: np.ndarray, threads: int) -> None:
+    def _filter(self, block: Block, outputs: np.ndarray, threads: int) -> None:
         for start in range(0, block.length, self._models.part_length):
             span = slice(start, start + self._models.part_length)
             rows = block.rows[span]

@@ -12,7 +12,7 @@ from .._arrays.axes import PrincipalAxes
 from .._kernels.robust import model, weights
 from .._tracking.estimate import Estimate
 from .._util.errors import require_memory
-from .._util.inputs import COMPLEX, as_count, as_finite, as_real
+from .._util.inputs import COMPLEX, as_choice, as_count, as_finite, as_real
 from .._util.options import Options
 from .._util.pickling import Pickled
 from .._util.public import public
@@ -31,6 +31,7 @@ _SEARCHES_AT_ONCE = 65
 ROBUST_HELP = {
     "tolerance": "how many degrees from the look direction the wanted source may be.",
     "refresh": "how many snapshots a search for directions lasts.",
+    "load": "of the Capon beam that it falls back to, as in `CaponBeamformer`.",
 }
 
 
@@ -53,13 +54,18 @@ class RobustSettings:
 
     tolerance: float
     refresh: int
+    load: str
 
 
-def check_search(tolerance: Any, refresh: Any) -> RobustSettings:
+def check_search(tolerance: Any, refresh: Any, load: Any) -> RobustSettings:
     degrees = as_real(DEFAULT_TOLERANCE if tolerance is None else tolerance, "tolerance")
     if not 0 <= degrees <= 180:
         raise ValueError(f"tolerance must be from 0 to 180 degrees, not {tolerance}")
-    return RobustSettings(degrees, as_count(DEFAULT_REFRESH if refresh is None else refresh, "refresh"))
+    return RobustSettings(
+        degrees,
+        as_count(DEFAULT_REFRESH if refresh is None else refresh, "refresh"),
+        as_choice(load, "load", ("rule", "auto")),
+    )
 
 
 class SceneModels:
@@ -82,10 +88,20 @@ class SceneModels:
         self._extents = self._axes.extents(wavenumbers) * (options.shrinkage != 1)
         turns = min(search.refresh, -(-count // _SEARCHES_AT_ONCE))
         self._settings = np.array(
-            [0, 0, 0, np.radians(search.tolerance), search.refresh, dead_below or 0, options.ddof, turns],
+            [
+                0,
+                0,
+                0,
+                np.radians(search.tolerance),
+                search.refresh,
+                dead_below or 0,
+                options.ddof,
+                turns,
+                search.load == "auto",
+            ],
             float,
         )
-        self._counters = np.zeros((count, len(weights.COUNTERS)))
+        self._counters = np.zeros((count, weights.COUNTERS))
         self._counters[:, weights.TURN] = np.arange(count)
         self._fitted = np.zeros((count, p, p), COMPLEX)
         self._vectors = np.zeros((count, model.SEPARATORS + p, p), COMPLEX)

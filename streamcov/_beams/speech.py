@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._arrays.arrays import Array, wavenumber
+from .._arrays.arrays import Array
 from .._arrays.stft import AUDIO_FRAME_SECONDS
 from .._util.checkpoint import Saved, nest, unnest
 from .._util.errors import require_memory
@@ -33,6 +33,7 @@ class SpeechBeamformer(FramedBeamformer):
     """
 
     _kind = "speech"
+    _keeps_offsets = True
 
     def __init__(
         self,
@@ -61,8 +62,7 @@ class SpeechBeamformer(FramedBeamformer):
         require_memory(200 * frame * len(array) ** 2, f"a speech beam of {len(array):,} microphones")
         self._start(frame, on_invalid == "skip")
         frames_per_second = 2 * self._sample_rate / frame
-        distances = np.linalg.norm(self._positions[:, None] - self._positions, axis=-1)
-        phases = wavenumber(self._frequencies, self._speed)[..., None] * distances
+        phases = self._phases()
         self._bins = SpeechBins(phases, frames_per_second, postfilter)
         self._microphones = Microphones(len(array), phases.max(axis=(1, 2)), frames_per_second)
         constant = self._transform.analyse(np.ones((1, frame, len(array))))[0, :, :1]
@@ -89,11 +89,11 @@ class SpeechBeamformer(FramedBeamformer):
             offsets = x[0].real
             x = x - self._leakage * offsets
             present = self._microphones.hearing(frames[index], x, holed[index])
-            if learns := learn and not broken[index]:
-                self._bins.levels *= self._microphones.leaps(self._bins.levels, present)
-            beam[index] = (
-                self._bins.filter(x, present, learns) + self._leakage[:, 0] * offsets[present].mean()
-            )
+            learns = learn and not broken[index]
+            if learns and (leaps := self._microphones.leaps(self._bins.levels, present)) is not None:
+                self._bins.levels *= leaps
+            self._bins.filter(x, present, bool(learns), beam[index])
+            beam[index] += self._leakage[:, 0] * (offsets @ present / np.count_nonzero(present))
         return beam
 
     def _export(self) -> Saved:

@@ -1,14 +1,13 @@
 """Capon weights and spectra as pure functions of a covariance, on LAPACK."""
 
-import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.capon import DEPENDENT
+from .._kernels.beams.factorised import ENDLESS
+from .._kernels.beams.layout import DEPENDENT
 from .._tracking.bank import TrackerBank
 from .._tracking.engine import Engine
 from .._tracking.facade import Facade, engine_of
@@ -18,7 +17,6 @@ from .._tracking.tracker import CovarianceTracker
 from .._util.inputs import as_finite, check_channels
 from .._util.public import public
 from .._util.tables import in_order_of
-from . import auto_load
 from .constraints import (
     SAFEGUARDS_HELP,
     Safeguards,
@@ -72,7 +70,7 @@ def capon_spectrum(
     >>> round(capon_spectrum(np.ones((4, 4)) + np.eye(4), np.ones(4)), 9)
     1.25
     """
-    safeguards = check_safeguards(None, dead_below)
+    dead_below = check_safeguards(None, dead_below).dead_below
     covariance, channels = _covariance_of(R)
     vectors = np.atleast_1d(as_finite(in_order_of(names_of(R, "R"), steerings, "steerings"), "steerings"))
     check_channels(vectors.shape[-1], channels, "steerings")
@@ -80,7 +78,7 @@ def capon_spectrum(
     rows = vectors.reshape(-1, vectors.shape[-1])
     powers = np.zeros(len(rows))
     if covariance is not None and covariance.variances.sum() > 0:
-        solver = covariance.solver(_alive(covariance, safeguards.dead_below))
+        solver = covariance.solver(live_channels(covariance.variances, covariance.diagonal, dead_below))
         step = 1 + _SPECTRUM_CHUNK // rows.shape[1]
         for start in range(0, len(rows), step):
             gains = solver.quadratic(rows[start : start + step])
@@ -92,37 +90,31 @@ def constrained_weights(
     covariance: ShrunkMatrix | None, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards
 ) -> np.ndarray:
     rows = steering.reshape(-1, steering.shape[-1])
-    if safeguards.load == "auto" and covariance is not None:
-        fixed = dataclasses.replace(safeguards, load="rule")
-        own = (
-            constrained_weights(with_auto_load(covariance, a, nulls, fixed), a, nulls, fixed) for a in rows
-        )
-        return np.reshape(list(own), steering.shape)
-    weights = delay_and_sum(rows, nulls)
+    return loaded_weights(covariance, rows, nulls, safeguards)[0].reshape(steering.shape)
+
+
+def loaded_weights(
+    covariance: ShrunkMatrix | None,
+    rows: np.ndarray,
+    nulls: np.ndarray,
+    safeguards: Safeguards,
+    load: float = 0.0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each steering vector, the weights for R + load·I, and that load as the gain floor has raised it."""
+    weights, loads = delay_and_sum(rows, nulls), np.full(len(rows), load)
     if covariance is None:
-        return weights.reshape(steering.shape)
+        return weights, loads
     weights = weights.astype(np.result_type(weights, covariance.dtype))
     if covariance.variances.sum() > 0:
-        alive = _alive(covariance, safeguards.dead_below)
-        adapted, feasible = _solve(covariance.solver(alive), rows, nulls)
+        alive = live_channels(covariance.variances, covariance.diagonal, safeguards.dead_below)
+        adapted, feasible = _solve(covariance.solver(alive, load), rows, nulls)
         weights[feasible] = adapted[feasible]
         if floor := safeguards.min_white_noise_gain:
             for beam in np.flatnonzero(feasible):
                 limit = 1 / (floor * _energy(rows[beam] * alive))
                 if _energy(weights[beam]) > limit:
-                    weights[beam] = _loaded_weights(covariance, alive, rows[beam, None], nulls, limit)
-    return weights.reshape(steering.shape)
-
-
-def with_auto_load(
-    covariance: ShrunkMatrix, steering: np.ndarray, nulls: np.ndarray, safeguards: Safeguards
-) -> ShrunkMatrix:
-    """The matrix that one beam with `load="auto"` solves."""
-    if not covariance.variances.sum() > 0:
-        return covariance
-    unlimited = Safeguards(None, safeguards.dead_below, False)
-    weigh = functools.partial(constrained_weights, steering=steering, nulls=nulls, safeguards=unlimited)
-    return auto_load.with_auto_load(covariance, steering, _alive(covariance, safeguards.dead_below), weigh)
+                    weights[beam], loads[beam] = _within(covariance, alive, rows[beam, None], nulls, limit)
+    return weights, loads
 
 
 def _solve(solver: Solver, rows: np.ndarray, nulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -134,14 +126,14 @@ def _solve(solver: Solver, rows: np.ndarray, nulls: np.ndarray) -> tuple[np.ndar
     return solver.finish(rest) / np.where(feasible, gains, 1)[:, None], feasible
 
 
-def _loaded_weights(
+def _within(
     covariance: ShrunkMatrix, alive: np.ndarray, row: np.ndarray, nulls: np.ndarray, limit: float
-) -> np.ndarray:
-    """The weights for the smallest extra load that brings ‖w‖² down to `limit`, or for an endless one."""
+) -> tuple[np.ndarray, float]:
+    """The weights for the smallest load that brings ‖w‖² down to `limit`, or for an endless one; and it."""
     from scipy.optimize import brentq
 
-    endless = delay_and_sum(row * alive, nulls * alive)[0]
-    if _energy(endless) >= limit * (1 - 1e-14):
+    endless = delay_and_sum(row * alive, nulls * alive)[0], ENDLESS * covariance.variances.mean()
+    if _energy(endless[0]) >= limit * (1 - 1e-14):
         return endless
 
     def weights_at(exponent: float) -> np.ndarray:
@@ -152,23 +144,25 @@ def _loaded_weights(
 
     exponents = np.log10(covariance.target[alive])
     low, high = exponents.min() - 30, exponents.max() + 15
-    if excess(low) <= 0:
-        return weights_at(low)
-    return weights_at(brentq(excess, low, high, xtol=1e-13)) if excess(high) < 0 else endless
+    if excess(high) >= 0:
+        return endless
+    exponent = low if excess(low) <= 0 else brentq(excess, low, high, xtol=1e-13)
+    return weights_at(exponent), 10**exponent
 
 
 def _energy(vectors: np.ndarray) -> np.ndarray:
     return np.vecdot(vectors, vectors).real
 
 
-def _alive(covariance: ShrunkMatrix, dead_below: float | None) -> np.ndarray:
-    """The kernels' rule again, in numpy: these functions are the twin that the kernels are tested against."""
-    variances = covariance.variances
-    if covariance.diagonal:
-        return variances > 0
-    if dead_below is None:
-        return np.ones(len(variances), bool)
-    return (variances > 0) & (variances >= dead_below * np.median(variances[variances > 0]))
+def live_channels(variances: np.ndarray, diagonal: bool, dead_below: float | None) -> np.ndarray:
+    """Along the last axis. The kernels' rule again, since these functions are their twin."""
+    if dead_below is None and not diagonal:
+        return np.ones(variances.shape, bool)
+    alive = variances > 0
+    if dead_below and not diagonal and (variances.min(axis=-1) <= dead_below * variances.max(axis=-1)).any():
+        medians = np.ma.getdata(np.ma.median(np.ma.array(variances, mask=~alive), axis=-1, keepdims=True))
+        alive &= variances >= dead_below * medians
+    return alive
 
 
 def _covariance_of(R: Any) -> tuple[ShrunkMatrix | None, int | None]:
@@ -203,20 +197,26 @@ def _stack_weights(
     if engine:
         return engine_weights(engine, rows, barred, safeguards)
     matrices = np.asarray(R).reshape(-1, p, p)
-    weights = _member_weights(
-        factors_of(matrices),
-        matrices.diagonal(0, 1, 2).real,
-        lambda: (matrices, matrices),
-        False,
-        rows,
-        barred,
-        safeguards,
+    return matrix_weights(matrices, matrices, False, rows, barred, safeguards).reshape(*members, p)
+
+
+def matrix_weights(
+    shrunk: np.ndarray,
+    sample: np.ndarray,
+    diagonal: bool,
+    rows: np.ndarray,
+    nulls: np.ndarray,
+    safeguards: Safeguards,
+) -> np.ndarray:
+    """For a stack: `rows` is (count, p), and `nulls` (count, m, p)."""
+    variances = sample.diagonal(0, 1, 2).real
+    return _member_weights(
+        factors_of(shrunk), variances, lambda: (shrunk, sample), diagonal, rows, nulls, safeguards
     )
-    return weights.reshape(*members, p)
 
 
 def engine_weights(engine: Engine, rows: np.ndarray, nulls: np.ndarray, safeguards: Safeguards) -> np.ndarray:
-    """For an engine with members: `rows` is (count, p), and `nulls` (count, m, p)."""
+    """The same for an engine with members."""
     with engine.lock:
         if engine.store is None:
             return delay_and_sum(rows[:, None], nulls)[:, 0]
@@ -246,12 +246,13 @@ def _member_weights(
     weights = (solutions[:, 0] / np.where(gains > 0, gains, 1)).astype(
         np.result_type(solutions, nulls), copy=False
     )
-    least, most = variances.min(axis=1), variances.max(axis=1)
-    special = (least <= (safeguards.dead_below or 0) * most) | bool(nulls.shape[1])
+    special = ~live_channels(variances, diagonal, safeguards.dead_below or 0.0).all(axis=1) | bool(
+        nulls.shape[1]
+    )
     if floor := safeguards.min_white_noise_gain:
         special |= _energy(weights) * floor * _energy(rows) > 1
     if special.any():
-        empty = most == 0
+        empty = ~variances.any(axis=1)
         weights[empty] = delay_and_sum(rows[empty, None], nulls[empty])[:, 0]
         for member in np.flatnonzero(special & ~empty):
             shrunk, sample = matrices()

@@ -10,33 +10,37 @@ from numpy.typing import ArrayLike
 from .._arrays.arrays import Array, wavenumber
 from .._tracking.engine import Engine
 from .._util.checkpoint import Saved, nest, unnest
-from .._util.inputs import COMPLEX, as_count, as_flag, as_positive, check_channels
-from .._util.options import Options, TrackerOptions, check_options
+from .._util.inputs import COMPLEX, as_choice, as_count, as_flag, as_positive, as_real, check_channels
+from .._util.options import TrackerOptions, check_options
 from .._util.public import public
-from .base import DEFAULTS
-from .bins import CaponBins
-from .constraints import SAFEGUARDS_HELP, check_load, check_safeguards, delay_and_sum, share_outside
+from .base import DEFAULTS, with_defaults
+from .bins import CaponBins, RobustBins
+from .constraints import SAFEGUARDS_HELP, check_safeguards, delay_and_sum, load_for, share_outside
 from .framed import SAMPLING_HELP, FramedBeamformer, dropped_out, stand_in
-from .robust_bins import RobustBins
-from .scene_models import check_search
+from .scene_models import DEFAULT_REFRESH, check_search
 from .wideband_settings import check_band, check_directions, check_frame
 
 # A bin goes without nulls if they would cost it 30 dB of white-noise gain, as they do near 0 Hz.
 _LEAST_GAIN_WITH_NULLS = 1e-3
-_DEFAULTS: dict[str, Any] = DEFAULTS | {"circular": True}
+_HELP = SAMPLING_HELP | {name: text for name, text in SAFEGUARDS_HELP.items() if name != "refresh"}
 
 
-@public(SAMPLING_HELP | SAFEGUARDS_HELP, **_DEFAULTS)
+@public(_HELP, **DEFAULTS, circular=True)
 class WidebandBeamformer(FramedBeamformer):
     """Beamforms signals frame by frame. The output refers to the array's centroid, and lags by `latency`.
 
-    The tracker's memory is counted in frames. With `on_invalid="skip"` a sample with NaN comes out as
-    NaN; with "pairwise" the beam goes on without that channel.
+    Use it on real signals such as seismic ones, and on wide radio bands. Each frequency bin has a Capon
+    beam, which by default chooses its own load. The tracker's memory is counted in frames. With
+    `on_invalid="skip"` the beam goes on without a channel in the frames where it has NaN.
 
-    frequency: the carrier in Hz, for complex baseband in and out. `load` then defaults to "auto".
+    >>> beam = WidebandBeamformer(Array.circular(6, 0.05), 40, sample_rate=16_000, speed=343)
+    >>> beam.process(np.zeros((160, 6))).shape, beam.latency
+    ((160,), 512)
+
+    frequency: the carrier in Hz, for complex baseband in and out.
     frame: its length in samples, even; by default about 32 ms, or 1,024 samples of baseband.
     band: (low, high) in Hz, or in offsets from the carrier. Bins outside it are delay-and-sum.
-    robust: each bin is a `RobustBeamformer`, which takes no `nulls`, `load` or `min_white_noise_gain`.
+    robust: each bin is a `RobustBeamformer`, which takes no `nulls` or `min_white_noise_gain`.
     tolerance: with `robust`, how many degrees from the look direction the wanted source may be (5).
     refresh: renew the weights at every n-th frame (1); with `robust`, search that often (8).
     threads: share long blocks among so many threads.
@@ -73,42 +77,47 @@ class WidebandBeamformer(FramedBeamformer):
         if self._carrier and self._carrier < self._sample_rate / 2:
             raise ValueError("frequency, the carrier, must be at least half of sample_rate")
         self._band, self._null_directions = check_band(band, self._carrier), check_directions(nulls)
-        given = _DEFAULTS | dict(tracker_options)
-        # The bins get stand-ins for holes, so "pairwise" goes with every other option here.
-        self._carries_on = given.get("on_invalid") == "pairwise"
-        self._options = check_options(**given | {"on_invalid": "raise"} if self._carries_on else given)
-        if self._carries_on:
-            self._options = dataclasses.replace(self._options, on_invalid="pairwise")
+        given = {"circular": True} | with_defaults(tracker_options)
+        # The bins get stand-ins for holes, so they never see one.
+        self._on_invalid = as_choice(
+            given.get("on_invalid", "raise"), "on_invalid", ("raise", "skip", "pairwise")
+        )
+        self._options = check_options(**given | {"on_invalid": "raise"})
         if self._options.timed:
             raise ValueError("the memory is counted in frames here, which overlap by half, and not in time")
-        for_bins = dataclasses.replace(self._options, on_invalid="raise")
-        if load is None and self._carrier and not robust and lowers_by_default(for_bins):
-            load = "auto"
-        self._safeguards = check_safeguards(min_white_noise_gain, dead_below, a_priori, load)
-        check_load(self._safeguards, for_bins)
+        refresh = refresh if refresh is not None else DEFAULT_REFRESH if robust else 1
+        load = load_for(load, tracker_options)
+        self._safeguards = check_safeguards(min_white_noise_gain, dead_below, a_priori, load, refresh)
+        self._tolerance = None if tolerance is None else as_real(tolerance, "tolerance")
+        self._weighs_frames = load == "auto" and not self._carrier
         frame = check_frame(frame, self._array, self._sample_rate, self._speed, self._band, self._carrier)
-        self._start(frame, self._options.on_invalid != "raise", self._carrier)
+        self._start(frame, self._on_invalid != "raise", self._carrier)
         self._adaptive = self._transform.bins_in(self._band or (-np.inf, np.inf))
-        self._bins, self._heard = self._make_bins(for_bins, tolerance, refresh), np.zeros(len(array), bool)
+        self._bins, self._heard = self._make_bins(), np.zeros(len(array), bool)
         self.steer(azimuth, elevation)
 
-    def _make_bins(self, options: Options, tolerance: Any, refresh: Any) -> CaponBins | RobustBins:
-        wavenumbers = wavenumber(self._frequencies[self._adaptive], self._speed)[:, 0]
-        engine = Engine(options, len(wavenumbers))
+    def _make_bins(self) -> CaponBins | RobustBins:
+        wavenumbers, guards = (
+            wavenumber(self._frequencies[self._adaptive], self._speed)[:, 0],
+            self._safeguards,
+        )
+        engine = Engine(self._options, len(wavenumbers))
         check_channels(len(self._array), engine.channels, "array")
         engine.prepare(len(self._array), True)
         if not self._robust:
-            if tolerance is not None:
+            if self._tolerance is not None:
                 raise ValueError("tolerance can only be given with robust=True")
-            return CaponBins(engine, self._safeguards, 1 if refresh is None else as_count(refresh, "refresh"))
-        if (
-            len(self._null_directions)
-            or self._safeguards.min_white_noise_gain
-            or self._safeguards.load != "rule"
-        ):
-            raise ValueError("load, nulls and min_white_noise_gain cannot be given with robust=True")
+            wrapped = abs(self._transform.offsets) > (0.5 - 1.5 / self.latency) * self._sample_rate
+            bins = self._phases()[self._adaptive], wrapped[self._adaptive] & bool(self._carrier)
+            return CaponBins(*bins, engine, guards, self._weighs_frames)
+        if len(self._null_directions) or guards.min_white_noise_gain:
+            raise ValueError("nulls and min_white_noise_gain cannot be given with robust=True")
         return RobustBins(
-            self._array, wavenumbers, check_search(tolerance, refresh), engine, self._safeguards
+            self._array,
+            wavenumbers,
+            check_search(self._tolerance, guards.refresh, guards.load),
+            engine,
+            guards,
         )
 
     @property
@@ -127,10 +136,8 @@ class WidebandBeamformer(FramedBeamformer):
         separable = share_outside(steering[:, None], nulls)[:, 0] >= _LEAST_GAIN_WITH_NULLS
         if not separable[self._adaptive].any():
             raise ValueError("a null lies on the look direction, or too near it for every bin of the band")
-        if isinstance(self._bins, RobustBins):
-            self._bins.aim(steering[self._adaptive], towards)
-        else:
-            self._bins.aim(steering[self._adaptive], (nulls * separable[:, None, None])[self._adaptive])
+        band = self._adaptive
+        self._bins.aim(steering[band], (nulls * separable[:, None, None])[band], towards)
         self._fixed = delay_and_sum(steering, nulls[0, :0])
 
     def _filter(
@@ -180,16 +187,19 @@ class WidebandBeamformer(FramedBeamformer):
                 "nulls": self._null_directions.tolist(),
                 **dataclasses.asdict(self._safeguards),
                 **self._options.arguments(),
-                **self._bins.settings,
+                "tolerance": self._tolerance,
+                "on_invalid": self._on_invalid,
             }
             arrays = self._export_pending() | {"heard": self._heard} | nest("bins", self._bins.export())
-            return {"settings": settings, "look": self._look}, arrays
+            return {"settings": settings, "look": self._look, "weighs_frames": self._weighs_frames}, arrays
 
     def _restore(self, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         # Checked before any memory is taken on the word of a file.
         if len(arrays["pending_input"]) + len(arrays["pending_output"]) != 3 * meta["settings"]["frame"] // 2:
             raise ValueError("the pending samples do not fit the frame")
         WidebandBeamformer.__init__(self, Array(arrays["positions"]), *_first_look(meta), **meta["settings"])
+        self._weighs_frames = as_flag(meta["weighs_frames"], "weighs_frames")
+        self._bins = self._make_bins()
         self._restore_pending(meta["look"], arrays)
         self._bins.restore(unnest("bins", arrays))
         self._heard[:] = arrays["heard"]
@@ -201,6 +211,5 @@ def _first_look(meta: dict[str, Any]) -> list[float]:
     return meta["look"].get("direction") or [sum(nulls[:1]) + 90.0, 45.0]
 
 
-def lowers_by_default(options: Options) -> bool:
-    """Whether `load="auto"` suits these options. A ρ that the user has fixed stays as it is."""
-    return options.plain and options.fixed_rho is None
+def lowers_by_default(options: Any) -> bool:
+    return bool(options.plain and options.fixed_rho is None)

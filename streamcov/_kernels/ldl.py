@@ -56,20 +56,6 @@ def substitute_back(beam: Plan, work: Cells, vector: Cells) -> None:
             vector[2 * j + 1] = vector[2 * j + 1] - a * imaginary - b * real
 
 
-@piece
-def inverse_diagonal(beam: Plan, work: Cells, i: int) -> Value:
-    """Entry (i, i) of R⁻¹, by a forward substitution that starts at row i."""
-    vector, total = at(work, beam.scaled), 1.0 / work[beam.pivots + i]
-    vector[2 * i], vector[2 * i + 1] = constant(work, 1.0), constant(work, 0.0)
-    for j in range(i + 1, beam.channels):
-        row, entry = matrix_row(beam, work, j), (constant(work, 0.0), constant(work, 0.0))
-        for k in range(i, j):
-            entry = less_product(entry, at(vector, 2 * k), at(row, 2 * k))
-        vector[2 * j], vector[2 * j + 1] = entry
-        total += (entry[0] * entry[0] + entry[1] * entry[1]) / work[beam.pivots + j]
-    return total
-
-
 @inlined
 def inner(beam: Plan, work: Cells, u: Cells, v: Cells) -> tuple[Value, Value]:
     """uᴴ·R⁻¹·v, from two treated right-hand sides."""
@@ -104,15 +90,15 @@ def _eliminate(beam: Plan, work: Cells, j: int, start: int, stop: int) -> None:
         lower = at(upper, stride if left > 1 else 0)
         first, second = (upper[2 * j], upper[2 * j + 1]), (lower[2 * j], lower[2 * j + 1])
         for k in range(j):
-            first = less_product(first, at(upper, 2 * k), at(scaled, 2 * k))
-            second = less_product(second, at(lower, 2 * k), at(scaled, 2 * k))
+            first = _less_product(first, at(upper, 2 * k), at(scaled, 2 * k))
+            second = _less_product(second, at(lower, 2 * k), at(scaled, 2 * k))
         upper[2 * j], upper[2 * j + 1] = first[0] * inverse, first[1] * inverse
         lower[2 * j], lower[2 * j + 1] = second[0] * inverse, second[1] * inverse
         upper = at(lower, stride)
 
 
 @inlined
-def less_product(total: tuple[Value, Value], a: Cells, b: Cells) -> tuple[Value, Value]:
+def _less_product(total: tuple[Value, Value], a: Cells, b: Cells) -> tuple[Value, Value]:
     """total − a·conj(b)."""
     real = diminish(diminish(total[0], a[0] * b[0]), a[1] * b[1])
     return real, accumulate(diminish(total[1], a[1] * b[0]), a[0] * b[1])

@@ -1,34 +1,64 @@
-"""The rule by which a beam's load comes down.
+"""The rule by which a beam chooses its diagonal load γ, and when it chooses again.
 
-A rule's load follows the loudest jammer, and buries a weaker one. A beam wants a load near the noise that it
-lets through, which its own output power estimates once the degrees of freedom spent on it are allowed for.
+A shrinkage rule minimises the error of the matrix. A beam wants the load that minimises what it lets through,
+with a price on long weights, since those are how it cancels its own signal. Of the loads 8·tr S, 4·tr S, ...
+it takes the one of least
+
+    (‖a‖²·wᴴSw / (1 − df/n)⁴ + 2·price·γ·(g − 0.9)) · (1 + price·(g − 1))⁶,
+
+where g = ‖a‖²·‖w‖² and df = Σ λ/(λ + γ). The first term is the output power, corrected for the degrees of
+freedom spent on it as in generalised cross-validation. A loud signal swells that correction, and the second
+term keeps it from holding the load up; it also leaves the beam ready for a new jammer. The numbers were
+fitted to scenes like those of `benchmarks/jammers.py`, and the loss is flat around them.
+
+These are plain functions of numbers, which the kernels compile and the LAPACK twin applies to arrays.
 """
 
+import math
+
 from .jit import inlined
-from .lanes import Mask, Value, select
-from .values import larger
+from .lanes import Mask, Value
 
-MARGIN = 1.5
-LEAST_FALL = 0.9
-LEAST_LOAD = 1e-10  # As a share of the target. Noiseless data would go on for ever.
-MOST_ROUNDS = 30
-# A weaker jammer near the look direction holds the descent up, as if it were signal. So where something far
-# louder than the output set the load, a much lower one is tried, and kept if it is plainly better.
-LOUDER = 10.0
-PROBE = 0.001
-_LEAST_RELIEF = 0.1
-_MOST_NOISE_GAIN = 20.0  # Cancelling a signal that is a little off takes longer weights than this.
+LARGEST_LOAD = 8.0  # Times the trace.
+LOADS = 40  # Down to 1.5e-11 of the trace, which rounding does not reach.
+MOST_SPENT = 0.9  # Of the samples, as degrees of freedom.
+# About 1.5, but no ratio that whole numbers could meet exactly, where rounding would decide.
+_MOVED = math.exp(0.4)
+
+# What a beam remembers of its last choice: the load as it has faded since, in the units of the sums; the mean
+# variance and ‖w‖² then; and the count of samples at which the next one is planned. Then the load in force.
+LOAD, VARIANCE, NORM, DUE, DIAGONAL_LOAD = CHOICE = range(5)
 
 
 @inlined
-def lowered(rho: Value, noise: Value, spent: Value) -> Value:
-    """The next ρ, or `rho` itself to stop. `noise` is wᴴSw·aᴴT⁻¹a, and `spent` is df / n."""
-    load = larger(MARGIN * noise / ((1.0 - spent) * (1.0 - spent)), LEAST_LOAD)
-    return select((spent < 1.0) & (load * (1.0 - rho) < LEAST_FALL * rho), load / (1.0 + load), rho)
+def cost(load: Value, power: Value, length: Value, spent: Value, price: Value) -> Value:
+    """`power` is ‖a‖²·wᴴSw, `length` is g, and `spent` is df/n."""
+    left, markup = 1.0 - spent, 1.0 + price * (length - 1.0)
+    markup = markup * markup * markup
+    return (power / (left * left * left * left) + 2.0 * price * load * (length - 0.9)) * (markup * markup)
 
 
 @inlined
-def relieves(rho: Value, noise: Value, spent: Value, noise_gain: Value) -> Mask:
-    """Whether to go on from the probe at PROBE·ρ, which gave the rest. `noise_gain` is wᴴTw·aᴴT⁻¹a."""
-    low = MARGIN * noise < _LEAST_RELIEF * rho * (1.0 - spent) * (1.0 - spent)
-    return low & (spent < 1.0) & (noise_gain < _MOST_NOISE_GAIN) & (PROBE * rho > LEAST_LOAD)
+def full_price(channels: int) -> float:
+    """A few sensors need long weights for two jammers, and longer ones still to cancel a signal."""
+    return min(0.15 * max(channels - 3, 1), 0.5)
+
+
+@inlined
+def has_moved(now: Value, then: Value) -> Mask:
+    """Whether the mean variance, or ‖w‖², calls for a new choice at once."""
+    return (now > _MOVED * then) | (then > _MOVED * now)
+
+
+def longest_hold(channels: int, n_effective: float) -> int:
+    """A power of two: long enough for a choice to cost little, and at most a quarter of the memory."""
+    return 1 << int(math.log2(max(min(max(256, 16 * channels), n_effective / 4), 1)))
+
+
+@inlined
+def next_choice(count: int, longest: int) -> int:
+    """The count of samples at the next planned choice. It depends on no data, so threads can start there."""
+    hold = 1
+    while hold < longest and 8 * hold <= count:
+        hold *= 2
+    return (count // hold + 1) * hold

@@ -9,6 +9,8 @@ from ..support import assert_close, assert_same, draw
 
 OPTIONS = [
     {},
+    {"shrinkage": "oas"},
+    {"shrinkage": "oas", "forgetting": 0.9, "a_priori": True},
     {"forgetting": 0.9, "a_priori": True},
     {"forgetting": 0.97, "center": True, "shrinkage": "lw", "target": "diagonal"},
     {"halflife": 50, "nulls": [1, -1, 1, -1, 2], "ddof": 1},
@@ -53,7 +55,7 @@ def test_a_bad_first_snapshot_fixes_nothing(bad):
 @pytest.mark.parametrize("p", [7, 23, 140])
 def test_held_weights_of_any_size_equal_the_batch_answer(rng, p):
     X, a = draw(rng, 300, p, "complex"), np.ones(p)
-    beam = sc.CaponBeamformer(a, refresh=150)
+    beam = sc.CaponBeamformer(a, shrinkage="oas", refresh=150)
     weights = sc.capon_weights(sc.estimate(X[:150], "oas", center=False).covariance, a)
     assert_close(beam.update_many(X)[149:299], X[149:299] @ weights.conj())
 

@@ -31,7 +31,9 @@ def scene(rng, n):
 def test_block_loop_and_pure_function_agree(rng, memory, a_priori, extras):
     X, steering = scene(rng, 310), towards([0, 10, 30])
     X[100:200, 2] = 0
-    looped, blocked = (sc.CaponBeamformer(steering, a_priori=a_priori, **extras, **memory) for _ in range(2))
+    looped, blocked = (
+        sc.CaponBeamformer(steering, load="rule", a_priori=a_priori, **extras, **memory) for _ in range(2)
+    )
     outputs = []
     for t, x in enumerate(X):
         before = looped.weights
@@ -45,10 +47,11 @@ def test_block_loop_and_pure_function_agree(rng, memory, a_priori, extras):
 
 @pytest.mark.parametrize("memory", [{}, {"window": 700}, {"window": 40}, {"halflife": 50}])
 @pytest.mark.parametrize("rows", [13_001, 80_001])
-def test_threads_change_nothing(rng, memory, rows):
+@pytest.mark.parametrize(("load", "spike"), [("rule", 1e9), ("auto", 1e3)])
+def test_threads_change_nothing(rng, memory, rows, load, spike):
     X = scene(rng, rows)
-    X[5000] *= 1e9
-    beams = [sc.CaponBeamformer(towards(0), **memory) for _ in range(2)]
+    X[5000] *= spike
+    beams = [sc.CaponBeamformer(towards(0), load=load, **memory) for _ in range(2)]
     expected = np.concatenate([beams[0].update_many(part) for part in np.array_split(X, 100)])
     np.testing.assert_allclose(beams[1].update_many(X, threads=3), expected, rtol=1e-7, atol=1e-7)
     assert_same(beams[1].tracker, beams[0].tracker)
@@ -63,18 +66,22 @@ def test_threads_find_a_bad_value_anywhere(row):
     assert beam.tracker.n == 0
 
 
-def test_nulls_get_zero_gain(rng):
+@pytest.mark.parametrize("load", ["rule", "auto"])
+def test_nulls_get_zero_gain(rng, load):
     nulls = towards([50, -20, 50])
-    beam = sc.CaponBeamformer(towards(0), nulls=nulls)
+    beam = sc.CaponBeamformer(towards(0), nulls=nulls, load=load)
     for X in (np.empty((0, 6)), scene(rng, 30)):
         beam.update_many(X)
         assert abs(nulls @ beam.weights.conj()).max() < 1e-14
-    assert_close(beam.weights, naive_weights(beam.tracker.covariance, towards(0), nulls[:2]))
+    assert_close(
+        beam.weights,
+        naive_weights(S := beam.tracker.sample_covariance, towards(0), nulls[:2], beam.diagonal_load),
+    )
     with pytest.raises(ValueError, match="look direction"):
         beam.steering = 2 * towards(50)
     beam.nulls = None
     beam.steering = towards(50)
-    assert_close(beam.weights, naive_weights(beam.tracker.covariance, towards(50)))
+    assert_close(beam.weights, naive_weights(S, towards(50), load=beam.diagonal_load))
 
 
 def test_the_gain_floor_takes_the_smallest_load(rng):

@@ -1,4 +1,4 @@
-"""The automatic load, held weights, rough arrays and wide radio bands."""
+"""Held weights, rough arrays and wide radio bands."""
 
 import pickle
 
@@ -7,81 +7,19 @@ import pytest
 
 import streamcov as sc
 from benchmarks import jammers
-from streamcov.simulate import Scene, miscalibrate, paper_scene
+from streamcov.simulate import Scene, miscalibrate
 
 from ..support import assert_close, batch, draw, every_memory, naive_weights
 
 WAVE, RING = jammers.WAVE, sc.Array.circular(4, 0.354)
 
 
-def auto_weights(estimate, a, diagonal=False, nulls=()):
-    """The recipe, on eigenvalues."""
-    S, rho, n = estimate.sample_covariance, estimate.rho, estimate.n_effective
-    target = S.diagonal().real if diagonal else np.full(len(a), S.trace().real / len(a))
-    values, load = (
-        np.linalg.eigvalsh(S / np.sqrt(np.outer(target, target))),
-        min(rho / max(1 - rho, 1e-300), 1e100),
-    )
-    gain = np.sum(abs(a) ** 2 / target)
-
-    def at(load):
-        w = naive_weights(S + load * np.diag(target), a, nulls)
-        free, noise = 1 - np.sum(values / (values + load)) / n, gain * np.vdot(w, S @ w).real
-        return w, noise, 1.5 * noise / free**2 if free > 0 else np.inf
-
-    def descend(load):
-        return descend(at(load)[2]) if at(load)[2] < 0.9 * load else load
-
-    load = descend(load)
-    rho = load / (1 + load)
-    w, _, proposed = at(probe := rho / 100 / (1 - rho / 100))
-    relieved = at(load)[1] < 0.1 and proposed < rho / 10 and gain * abs(w) ** 2 @ target < 20
-    return at(descend(probe) if relieved else load)[0]
-
-
-@pytest.mark.slow
-@every_memory
-@pytest.mark.parametrize("target", ["identity", "diagonal"])
-@pytest.mark.parametrize("p", [5, 130])
-def test_the_automatic_load_equals_its_batch_twin(memory, target, p):
-    steering = sc.Array.linear(p, 0.5).steering([0, 30, -50, 70], **WAVE)
-    X = Scene(steering[:3], [0, 40, 20]).snapshots(330 if p < 100 else 14, rng=0)
-    beam = sc.CaponBeamformer(steering[:2], nulls=steering[3], load="auto", target=target, **memory)
-    outputs = [*map(beam.update, X[:10]), *pickle.loads(pickle.dumps(beam)).update_many(X[10:])]
-    for t in (5, 9, 12, len(X) // 2, len(X) - 1):
-        estimate = batch(X[: t + 1], memory, shrinkage="oas", center=False, target=target)
-        assert_close(
-            outputs[t],
-            [
-                np.vdot(auto_weights(estimate, a, target == "diagonal", steering[3:]), X[t])
-                for a in steering[:2]
-            ],
-        )
-
-
 @pytest.mark.slow
 def test_a_loud_jammer_does_not_bury_a_weaker_one():
     scene = Scene(RING.steering([10, 120, 250], **WAVE), [-10, 60, 30])
-    beam = sc.CaponBeamformer(scene.steering[0], window=1024, load="auto")
+    beam = sc.CaponBeamformer(scene.steering[0], window=1024)
     beam.update_many(scene.snapshots(3000, rng=0))
     assert scene.optimum - scene.sinr(beam.weights) < 1
-    output = np.vdot(beam.weights, beam.tracker.sample_covariance @ beam.weights).real
-    assert output < beam.power < np.vdot(beam.weights, beam.tracker.covariance @ beam.weights).real / 100
-
-
-@pytest.mark.slow
-def test_random_scenes_gain_and_the_papers_loses_nothing():
-    rule, auto = jammers.load_losses(400, 0).T
-    assert rule.mean() - auto.mean() > 3.3
-    assert np.mean(auto > rule + 3) < 0.015
-    scene = paper_scene()
-    for n in (10, 60, 200):
-        sinrs = []
-        for seed in range(40):
-            beam = sc.CaponBeamformer(scene.steering[0], load="auto")
-            beam.update_many(scene.snapshots(n, seed))
-            sinrs.append(scene.sinr([beam.weights, sc.capon_weights(beam.tracker, scene.steering[0])]))
-        assert np.subtract(*np.mean(sinrs, axis=0)) > -0.05
 
 
 @every_memory
@@ -90,7 +28,7 @@ def test_random_scenes_gain_and_the_papers_loses_nothing():
 @pytest.mark.parametrize("kind", ["real", "complex"])
 def test_held_weights(rng, tmp_path, memory, a_priori, refresh, kind):
     X, a = draw(rng, 700, 4, kind), np.ones(4)
-    beam = sc.CaponBeamformer(a, refresh=refresh, a_priori=a_priori, **memory)
+    beam = sc.CaponBeamformer(a, shrinkage="oas", refresh=refresh, a_priori=a_priori, **memory)
     outputs = [*map(beam.update, X[:70]), *beam.update_many(X[70:100])]
     beam.save(tmp_path / "saved")
     beam = sc.load(tmp_path / "saved")

@@ -185,11 +185,15 @@ def test_full_shrinkage_is_delay_and_sum(X):
     assert_close(robust(shrinkage=1).update_many(X), X @ LINE.steering(17, **WAVE).conj() / 10, 1e-9)
 
 
-@pytest.mark.parametrize("options", [{}, {"shrinkage": "lw", "target": "diagonal"}])
+@pytest.mark.parametrize("options", [{}, {"shrinkage": "oas"}, {"shrinkage": "lw", "target": "diagonal"}])
 def test_without_plane_waves_it_is_capon(rng, options):
     X = rng.normal(size=(300, 20)).view(complex) @ rng.normal(size=(10, 20)).view(complex)
     beam, capon = robust(**options), sc.CaponBeamformer(LINE.steering(17, **WAVE), **options)
-    assert_close(beam.update_many(X)[-50:], capon.update_many(X)[-50:], 1e-9)
+    if options:
+        assert_close(beam.update_many(X)[-50:], capon.update_many(X)[-50:], 1e-9)
+    else:  # Each chooses its load at moments of its own, and at once if someone else fed its tracker.
+        beam.tracker.update_many(X), capon.tracker.update_many(X)
+        assert_close(beam.weights, capon.weights, 1e-9)
     assert beam.sources == []
 
 

@@ -59,7 +59,7 @@ def batch_twin(X, azimuth):
             - abs(np.vecdot(a, solve(R, x))) ** 2 / np.vecdot(a, solve(R, a)).real
         )
 
-    padded, y = np.vstack([np.zeros((256, 6)), X]), np.zeros(len(X) + 768)
+    padded, y = np.vstack([np.tile(X[0], (256, 1)), X]), np.zeros(len(X) + 768)
     R, shares, scaled, smoothed = diffuse + (1e-3 + 0 * mismatch[:, None, None]) * identity, [], [], 0
     for start in range(0, len(X) - 255, 256):
         x = np.fft.rfft(padded[start : start + 512] * taper[:, None], axis=0)
@@ -184,6 +184,17 @@ def test_a_converters_offsets_pass_as_their_mean(scene):
     assert error_db(raised, plain) < -25
 
 
+@pytest.mark.parametrize("gap", [0, 100, 700])
+def test_an_offset_makes_no_click_at_the_ends_or_at_a_gap(scene, gap):
+    X = scene[1][:9000].copy()
+    X[4000 : 4000 + gap] = np.nan
+    plain, raised = (
+        aligned(sc.SpeechBeamformer(RING, 40, sample_rate=RATE, on_invalid="skip"), X + own)
+        for own in (0, 0.5)
+    )
+    np.testing.assert_allclose(raised - 0.5, plain, atol=1e-9)
+
+
 def test_silence_and_a_late_start(scene):
     beam = sc.SpeechBeamformer(RING, 40, sample_rate=RATE)
     assert not beam.process(np.zeros((RATE, 6))).any()
@@ -235,4 +246,4 @@ def test_real_speech_is_kept_and_pauses_are_lowered(recordings, tmp_path, distan
 @pytest.mark.slow
 def test_two_real_talkers(recordings):
     (gains,) = robust_talkers.scores(recordings / "mic_respeaker", azimuths=[180], command=False).values()
-    assert gains["speech"] > gains["Capon"]
+    assert gains["speech"] > gains["OAS"]

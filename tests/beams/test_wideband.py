@@ -42,7 +42,7 @@ def test_delay_and_sum_gives_back_a_common_signal(rng):
 
 @every_memory
 @pytest.mark.parametrize(
-    "options", [{}, {"a_priori": True, "min_white_noise_gain": 0.9, "shrinkage": "auto"}]
+    "options", [{"shrinkage": "oas"}, {"a_priori": True, "min_white_noise_gain": 0.9, "shrinkage": "auto"}]
 )
 def test_each_bin_is_a_capon_beamformer(rng, memory, options):
     X, frame, band = rng.standard_normal((800, 4)) @ rng.standard_normal((4, 4)), 32, (900, 6100)
@@ -79,7 +79,7 @@ def test_block_sizes_and_threads_change_nothing(rng, threads):
 def test_steering_and_freezing_while_it_runs(rng):
     first, second = rng.standard_normal((2, 64_000))
     X = from_azimuth(first, 0) + from_azimuth(second, 120) + 0.03 * rng.standard_normal((64_000, 4))
-    wide = sc.WidebandBeamformer(ARRAY, 0, **AIR)
+    wide = sc.WidebandBeamformer(ARRAY, 0, shrinkage="oas", **AIR)
     assert si_sdr(wide.process(X[:32_000])[16_512:], first[16_000:31_488]) > 8
     wide.steer(120)
     weights = wide.weights
@@ -107,7 +107,7 @@ def test_nulls_are_directions():
 
 def test_gaps_keep_their_place_and_are_not_learned(rng):
     X = rng.standard_normal((4096, 4))
-    X[2048:2100, 1] = np.nan
+    X[2048:2100] = np.nan
     wide, before = (sc.WidebandBeamformer(ARRAY, 0, on_invalid="skip", **AIR) for _ in range(2))
     before.process(X[:2048])
     assert (np.isnan(aligned(wide, X[:2560])) == np.isnan(X[:2560, 1])).all()
@@ -152,4 +152,5 @@ def test_two_real_talkers(recordings):
         return aligned(sc.WidebandBeamformer(array, 180, **AIR, **options), X)
 
     reference = beam(near, shrinkage=1)
-    assert si_sdr(beam(mix), reference) - si_sdr(beam(mix, shrinkage=1), reference) >= 4.5
+    assert si_sdr(beam(near), reference) > 30 > 3 * si_sdr(beam(near, shrinkage="oas"), reference)
+    assert si_sdr(beam(mix, shrinkage="oas"), reference) - si_sdr(beam(mix, shrinkage=1), reference) >= 4.5

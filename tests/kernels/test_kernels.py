@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from streamcov._kernels import capon, ldl, moments, rules
+from streamcov._kernels import ldl, moments, rules
+from streamcov._kernels.beams.layout import beam_plan
 from streamcov._kernels.intake import all_within
 from streamcov._kernels.jit import atomic_kernel
 from streamcov._kernels.lanes import (
@@ -131,7 +132,7 @@ def solve_both_ways(beams, memory):
 def test_ldl(rng, count, p, samples):
     X = draw(rng, count * samples, p, "complex").reshape(count, samples, p)
     R, b = X.mT @ X.conj(), draw(rng, 2, p, "complex")
-    plan, offsets = capon.beam_plan(p, 1, 0, None, None, False)
+    plan, offsets = beam_plan(p, 1, 0, count > 1, held=False, inverse=False)
     rows = np.zeros((count, p + 2, 2 * p + 1))
     rows[..., :-1] = np.concatenate([R.conj(), np.tile(b, (count, 1, 1))], axis=1).view(float)
     pool = Pool(count, offsets["cells"], "a test", count > 1)

@@ -6,10 +6,12 @@ import pickle
 import pickletools
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import streamcov as sc
+from streamcov._util import checkpoint
 
 from .subjects import CUT, STREAMS
 
@@ -25,6 +27,12 @@ def advance(beam, X):
     return beam.process(X) if hasattr(beam, "process") else beam.update_many(X)
 
 
+def load_of(beam):
+    beam.save("saved")
+    meta = checkpoint.read("saved")[0]
+    return meta.get("settings", meta)["load"]
+
+
 def pickled_anew(subject):
     """Today's pickle names nothing private."""
     stored = pickle.dumps(subject)
@@ -35,8 +43,18 @@ def pickled_anew(subject):
 @pytest.mark.parametrize("name", NAMES)
 def test_beams_of_the_second_release(name):
     beam, X, expected = opened(name)
+    # These go on choosing their own load, but by today's rule.
+    chooses = (
+        name in ("capon-auto", "capon-auto-diagonal", "wideband-auto", "wideband-radio") or "robust" in name
+    )
     for subject in (pickled_anew(beam), beam, sc.load(SECOND / f"{name}.checkpoint")):
-        assert_allclose(advance(subject, X), expected, rtol=1e-9, atol=1e-11)
+        if chooses:
+            assert load_of(subject) == "auto"
+            found, pending = advance(subject, X), 2 * name.startswith("wideband")
+            assert_allclose(found[:pending], expected[:pending], rtol=1e-9)
+            assert np.linalg.norm(found - expected) < np.linalg.norm(expected)
+        else:
+            assert_allclose(advance(subject, X), expected, rtol=1e-9, atol=1e-11)
 
 
 @pytest.mark.parametrize("name", ["capon", "robust", "wideband", "wideband-robust"])
@@ -44,8 +62,9 @@ def test_beams_of_the_first_release(name):
     beam, expected = opened(name, FIRST)
     make, X = STREAMS[name]
     found = advance(beam, X[CUT:])
-    if name == "wideband-robust":  # Its fallback has been mended, so only the pending output is as it was.
-        assert_allclose(found[:4], expected[:4], rtol=1e-9)
+    if "robust" in name:  # Its fallback has been mended, so only any pending output is as it was.
+        pending = 4 * (name == "wideband-robust")
+        assert_allclose(found[:pending], expected[:pending], rtol=1e-9)
         found, expected = found[8:], advance(make(), X)[CUT + 8 :]
     assert_allclose(found, expected, rtol=1e-9, atol=1e-11)
 

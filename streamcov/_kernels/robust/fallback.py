@@ -1,4 +1,4 @@
-"""Where plane waves do not explain the data: Capon with a lowered load, and a steering vector from the data.
+"""Where plane waves do not explain the data: Capon with its own load, and a steering vector from the data.
 
 A few rough sensors give too little evidence for a model, and Capon alone would cancel a strong signal. But
 that signal's true vector lies in the sources' subspace, so the look vector is drawn towards it.
@@ -8,42 +8,39 @@ import math
 
 import numpy as np
 
-from ..load import LOUDER, MOST_ROUNDS, PROBE, lowered, relieves
+from ..load import LARGEST_LOAD, LOADS, MOST_SPENT, cost, full_price
 from .algebra import allocating, inner
 from .subspace import count_sources, spectrum
 
 _SPREAD = 0.035  # The variance allowed for a sensor's error: about 10% and 9°.
 _LEAST_KEPT = 0.9  # Of the look vector's energy, in the subspace.
 _MOST_ROUGH_SENSORS = 8  # Larger arrays have the evidence, and fail for other reasons.
-# With this many sources of like power none is buried, and a lower load only cancels the signal.
-_CROWD = 3.5
-# The data are known to hold more than the model, so the descent keeps further from the noise than a beam's.
-_CAUTION = 2.0
 # A drawn vector is still a little off. This share of the signal's power, as a load, protects the signal.
 _LEAST_LOAD = 0.15
 _WIDE = 1.5  # An array of less extent needs long weights to null at all, and gets less of that load.
+_DRAWN_PRICE = 0.04  # With a drawn vector there is less to protect.
 
 
 @allocating
 def fall_back(S: np.ndarray, n: float, extent: float, steering: np.ndarray) -> tuple[float, float, int]:
-    """From an S of trace 1: the most ρ to use, the least load, and how many sources it shows.
+    """From an S of trace 1: the load of its choice, the least load, and how many sources it shows.
 
-    The load is a share of the mean power. May move `steering`.
+    Loads are shares of the mean power. May move `steering`.
     """
     (values, vectors), p = spectrum(S), len(S)
-    parts, energies, squares = np.empty(p, np.complex128), np.empty(p), 0.0
+    parts, energies = np.empty(p, np.complex128), np.empty(p)
     for k in range(p):
         parts[k] = inner(vectors[k], steering)
-        energies[k], squares = abs(parts[k]) ** 2, squares + values[k] * values[k]
-    count = count_sources(values, n, 2.0)
+        energies[k] = abs(parts[k]) ** 2
+    count, least, price = count_sources(values, n, 2.0), 0.0, full_price(p)
     # An array that is small beside the wavelength cannot tell its errors from another source.
     rough = 0 < count <= 4 * extent and p <= _MOST_ROUGH_SENSORS
-    rho = _lowest_rho(values, energies, n) if squares * _CROWD > 1 else 1.0
-    if not rough or _sum(energies[:count]) < _LEAST_KEPT * _sum(energies):
-        return rho, 0.0, count
-    signal = _draw_to_subspace(values, vectors, parts, energies, count, n, steering)
-    # The load has less to protect now, so it may null the others more deeply.
-    return rho / 3 if rho < 0.5 else rho, _LEAST_LOAD * min(extent / _WIDE, 1.0) ** 2 * p * p * signal, count
+    if rough and _sum(energies[:count]) >= _LEAST_KEPT * _sum(energies):
+        signal = _draw_to_subspace(values, vectors, parts, energies, count, n, steering)
+        least, price = _LEAST_LOAD * min(extent / _WIDE, 1.0) ** 2 * p * p * signal, _DRAWN_PRICE
+        for k in range(p):
+            energies[k] = abs(parts[k]) ** 2
+    return p * _cheapest_load(values, energies, n, price), least, count
 
 
 @allocating
@@ -55,32 +52,21 @@ def _sum(values: np.ndarray) -> float:
 
 
 @allocating
-def _lowest_rho(values: np.ndarray, energies: np.ndarray, n: float) -> float:
-    """The descent of `load="auto"`, on eigenvalues."""
-    rho, probed = 1.0, False
-    for _ in range(2 * MOST_ROUNDS):
-        noise, spent, _ = _measure(values, energies, n, rho)
-        lower = lowered(rho, _CAUTION * noise, spent)
-        if not lower < rho and not probed and LOUDER * noise < 1:
-            (noise, spent, noise_gain), probed = _measure(values, energies, n, PROBE * rho), True
-            lower = PROBE * rho if relieves(rho, noise, spent, noise_gain) else rho
-        if not lower < rho:
+def _cheapest_load(values: np.ndarray, energies: np.ndarray, n: float, price: float) -> float:
+    """By the rule of `load`."""
+    best, least, total = LARGEST_LOAD, math.inf, _sum(energies)
+    for halvings in range(LOADS):
+        load, gain, power, length, spent = LARGEST_LOAD * 0.5**halvings, 0.0, 0.0, 0.0, 0.0
+        for k in range(len(values)):
+            inverse = 1 / (values[k] + load)
+            gain, spent = gain + energies[k] * inverse, spent + values[k] * inverse
+            power, length = power + values[k] * energies[k] * inverse**2, length + energies[k] * inverse**2
+        if spent > MOST_SPENT * n:
             break
-        rho = lower
-    return rho
-
-
-@allocating
-def _measure(values: np.ndarray, energies: np.ndarray, n: float, rho: float) -> tuple[float, float, float]:
-    gain = power = length = norm = spent = 0.0
-    for k in range(len(values)):
-        own = len(values) * values[k]
-        inverse = 1 / ((1 - rho) * own + rho)
-        gain = gain + energies[k] * inverse
-        length = length + energies[k]
-        norm = norm + energies[k] * inverse**2
-        power, spent = power + own * energies[k] * inverse**2, spent + (1 - rho) * own * inverse / n
-    return power / gain**2 * length, spent, norm / gain**2 * length
+        own = cost(load, power * total / gain**2, length * total / gain**2, spent / n, price)
+        if own < least:
+            best, least = load, own
+    return best
 
 
 @allocating

@@ -10,14 +10,19 @@ from .fallback import fall_back
 from .model import LOOK, POWER, QUIESCENT, STEERING, UNEXPLAINED, Aim, Model, fit
 
 # The entries of `settings`, after the three of the look direction.
-TOLERANCE, REFRESH, DEAD_BELOW, DDOF, TURNS = range(3, 8)
+TOLERANCE, REFRESH, DEAD_BELOW, DDOF, TURNS, OWN_LOAD = range(3, 9)
 # The columns of `counters`. DUE counts the estimates left until the next fit. A beam may search only
 # at every TURNS-th estimate, from its own TURN on, so that many beams do not all search at once.
-DUE, SEEN, FITTED_N, FITTED_POWER, LAST_POWER, INTERFERERS, SOURCES, UNMODELLED, TURN = COUNTERS = range(9)
+DUE, SEEN, FITTED_N, FITTED_POWER, LAST_POWER, INTERFERERS, SOURCES, UNMODELLED, TURN = range(9)
+# With no model: the load of its own choice, or 0, and the least load, as shares of the mean power; and
+# whether the rule's load is the most.
+CHOSEN, LEAST, CAPPED = range(9, COUNTERS := 12)
 OUTDATED = -1e6  # DUE, once something has arrived that the model lacks.
 
-# With no model, the first two ridges hold the bounds on the load.
-_MOST_RHO, _LEAST_LOAD = range(2)
+# Under this extent the price of long weights would leave the beam idle, so the rule's load is the most.
+_SMALL = 1.0
+# Until a beam's turn to search comes, this share nulls a loud arrival in part, and spares a wanted one.
+_INTERIM_LOAD = 1.0
 
 # A young stream changes quickly, so a fit lasts at most this share of its age.
 _YOUTH = 8
@@ -58,7 +63,8 @@ def adapt(
             if (counter[SEEN] + counter[TURN]) % settings[TURNS] if tick else outdated:
                 if outdated or not _follow(R, S, n, rho, counter, model, out):
                     counter[DUE] = OUTDATED  # Until its turn comes, Capon nulls what has arrived.
-                    _capon(R, S, 1.0, 0.0, model.vectors[STEERING], out)
+                    own = settings[OWN_LOAD] > 0 and extents[beam, 0] >= _SMALL
+                    _capon(S if own else R, own * _INTERIM_LOAD, model.vectors[STEERING], out)
             elif counter[DUE] <= 0 or not (_follow(R, S, n, rho, counter, model, out) or not tick):
                 counter[FITTED_N] = n_effective[step, beam]
                 _refit(S, n, settings, axes, extents[beam], counter, fitted[beam], model)
@@ -81,10 +87,11 @@ def _follow(
     """Set the weights from the model and the present estimate. Returns whether the model still holds."""
     p, count = len(S), int(counter[INTERFERERS])
     if count == UNEXPLAINED:
-        most_rho, least_load = model.ridges[_MOST_RHO], model.ridges[_LEAST_LOAD] if p > 1 else 0.0
-        share = most_rho / rho if rho > most_rho else 1.0
-        more = max(least_load * (1 - share * rho) - share * rho, 0.0) if least_load else 0.0
-        _capon(shrunk, S, share, more, model.vectors[STEERING], weights)
+        load, steering = counter[CHOSEN], model.vectors[STEERING]
+        if load > 0 and not (counter[CAPPED] and rho < load * (1 - rho)):
+            _capon(S, max(load, counter[LEAST]), steering, weights)
+        else:
+            _capon(shrunk, max(counter[LEAST] * (1 - rho) - rho, 0.0), steering, weights)
         return True
     beams, present = np.empty((1 + count, p), np.complex128), np.empty((p, p), np.complex128)
     for j in range(p):
@@ -108,13 +115,8 @@ def _follow(
 
 
 @allocating
-def _capon(
-    R: np.ndarray, S: np.ndarray, share: float, more: float, steering: np.ndarray, weights: np.ndarray
-) -> None:
-    """With this `share` of R's shrinkage and `more` load, where `steering` is not zero.
-
-    Delay-and-sum if R is zero or NaN.
-    """
+def _capon(R: np.ndarray, more: float, steering: np.ndarray, weights: np.ndarray) -> None:
+    """With `more` load, where `steering` is not zero. Delay-and-sum if R is zero or NaN."""
     p, level = len(R), 0.0
     for i in range(p):
         level += R[i, i].real / p
@@ -125,7 +127,7 @@ def _capon(
         target[i] = solution[i] = steering[i]
         for j in range(i, p):
             coupled = level > _SILENT and steering[i] != 0 and steering[j] != 0
-            loaded[i, j] = (share * R[i, j] + (1 - share) * S[i, j]) * (1 / level) if coupled else 0j
+            loaded[i, j] = R[i, j] * (1 / level) if coupled else 0j
         loaded[i, i] += SINGULAR + (more if level > _SILENT else 0.0)
     gain = inner(target, solve(loaded, solution)).real
     for i in range(p):
@@ -150,8 +152,7 @@ def _refit(
         for j in range(p):
             fitted[i, j] = S[i, j]
     counter[DUE], counter[INTERFERERS], counter[SOURCES] = 0, UNEXPLAINED, 0
-    _set_loads(model, 1.0, 0.0)
-    counter[UNMODELLED] = 0
+    counter[CHOSEN] = counter[LEAST] = counter[UNMODELLED] = 0
     live, trace = _live_channels(S, settings[DEAD_BELOW])
     if not trace > _SILENT:
         return
@@ -173,9 +174,10 @@ def _refit(
             scaled[i, j] = S[live[i], live[j]] * (1 / trace)
     if d > 0:
         counter[INTERFERERS], counter[SOURCES] = fit(scaled, n, spanned, aim, own)
-    most_rho, least_load = 1.0, 0.0
-    if d > 0 and counter[INTERFERERS] == UNEXPLAINED:
-        most_rho, least_load, counter[UNMODELLED] = fall_back(scaled, n, extents[0], own.vectors[STEERING])
+    if counter[INTERFERERS] == UNEXPLAINED:
+        chosen, counter[LEAST], shown = fall_back(scaled, n, extents[0], own.vectors[STEERING])
+        counter[CHOSEN], counter[UNMODELLED] = chosen * settings[OWN_LOAD], shown * (d > 0)
+        counter[CAPPED] = 0 < extents[0] < _SMALL
     counter[FITTED_POWER] = counter[LAST_POWER] = trace * form(scaled, own.vectors[QUIESCENT])
 
     for row in range(STEERING, len(own.vectors)):
@@ -188,15 +190,6 @@ def _refit(
         own.sources[i, POWER] *= trace
         for column in range(own.sources.shape[1]):
             model.sources[i, column] = own.sources[i, column]
-    if counter[INTERFERERS] == UNEXPLAINED:
-        _set_loads(model, most_rho, least_load)
-
-
-@allocating
-def _set_loads(model: Model, most_rho: float, least_load: float) -> None:
-    model.ridges[_MOST_RHO] = most_rho
-    if len(model.ridges) > 1:
-        model.ridges[_LEAST_LOAD] = least_load
 
 
 @allocating
