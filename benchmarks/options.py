@@ -1,6 +1,7 @@
 """What options and kinds of input cost, each against the plain way or the least that it must do."""
 
 from datetime import datetime, timedelta
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -131,6 +132,31 @@ def scan_distances(p):
     )
 
 
+def against_polars_online(p):
+    import polars as pl
+    import polars_online as po
+
+    rows = samples(800_000 // p, p)
+    frame = pl.DataFrame(rows)
+    spec = po.spec.ew_cov(
+        "d", features=frame.columns, stats=["mahal"], precision_prior=1e-9, half_life=HALFLIFE
+    )
+
+    def check(_, peer):
+        # It has no shrinkage, so ours with none is what can be compared.
+        ours = sc.CovarianceTracker("none", halflife=HALFLIFE).scan_distances(rows)
+        agree(ours[1000:], peer["d"].struct.field("mahal").to_numpy()[1000:] ** 2, 1e-6)
+
+    return Race(
+        f"scan_distances, p = {p}",
+        "polars-online",
+        lambda: sc.CovarianceTracker(halflife=HALFLIFE).scan_distances(rows),
+        lambda: po.ModelBank([spec]).fit_predict(frame),
+        (len(rows), len(rows)),
+        check,
+    )
+
+
 def four_more_channels(p):
     """For a step in the cost where the solver changes."""
     larger, smaller = (samples(max(3_000_000 // p**2, 20), size) for size in (p + 4, p))
@@ -150,6 +176,8 @@ RACES = [
     (unread,),
     (scan_distances, 8),
     (scan_distances, 32),
+    # That package needs Python 3.12.
+    *((against_polars_online, p) for p in (8, 32, 64) if find_spec("polars_online")),
     (four_more_channels, 96),
     (four_more_channels, 508),
 ]

@@ -15,10 +15,10 @@ from .elimination import (
 from .intake import learn_or_skip, take_row
 from .jit import atomic_kernel, block_kernel, inlined, piece
 from .lanes import Cells, Value, at, cells_of, constant, gather, lane_of, select, width
-from .layout import ANCHOR, SQUARES, SUMS, WEIGHT, Plan
-from .moments import divisor, energy, row_of, scatter_entry, total_energy
+from .layout import ANCHOR, SUMS, Plan
+from .moments import divisor, energy, row_of, scatter_entry
 from .rules import shrink
-from .values import clear, copy, reciprocal, smaller
+from .values import clear, copy, reciprocal
 
 
 @piece
@@ -249,30 +249,6 @@ def souden(
                 shape, vector, j, select(scale > 0.0, a * scale, 1.0 if j == reference else 0.0), b * scale
             )
         write_row(shape, vector, weights[group * width(work) : (group + 1) * width(work)])
-
-
-@atomic_kernel
-def take_blends(
-    plans: np.ndarray, states: np.ndarray, shapes: np.ndarray, works: np.ndarray, loads: np.ndarray
-) -> None:
-    """R = (1 − ρ)·S / level + ρ·`root` + load·I. The level is tr S / p, and `root` counts as one sample.
-
-    The load is `loads[member, 0]` plus `loads[member, 1]` / level.
-    """
-    plan, shape = plans[0], shapes[0]
-    for group in range(len(states)):
-        sums, work = at(cells_of(states[group]), SUMS), cells_of(works[group])
-        gram = at(sums, plan.gram)
-        unit = plan.channels * reciprocal(total_energy(plan, gram))
-        rho = select(unit > 0.0, 1.0 / (1.0 + sums[WEIGHT] * sums[WEIGHT] * reciprocal(sums[SQUARES])), 1.0)
-        own, kept = loads[group * width(work) : (group + 1) * width(work)], (1.0 - rho) * unit
-        load = gather(work, own, (0,)) + gather(work, own, (1,)) * smaller(unit * sums[WEIGHT], 1.0)
-        for i in range(plan.channels):
-            row, prior = at(work, shape.source + i * shape.row), at(work, shape.root + i * shape.row)
-            for j in range(i):
-                real, imaginary = scatter_entry(plan, gram, i, j)
-                set_entry(shape, row, j, kept * real + rho * prior[j], kept * imaginary)
-            row[i] = work[shape.targets + i] = kept * energy(plan, gram, i) + rho * prior[i] + load
 
 
 @atomic_kernel

@@ -34,11 +34,6 @@ class Factors(Pool):
         if mean is not None:
             self.put_rows("mean", mean)
 
-    def take_blend(self, states: States | None, loads: np.ndarray) -> None:
-        """Sample covariances at a mean diagonal of 1, blended with the matrices in the region `root`."""
-        assert states
-        solves.take_blends(states.plan, states.memory, self.plan, self.memory, loads)
-
     def colour(self) -> None:
         """Turn the estimates for the samples L⁻¹x into those for x. L is in the region `root`."""
         solves.colour_all(self.plan, self.memory)

@@ -88,10 +88,6 @@ class ShrunkMatrix(ABC):
     def with_rho(self, rho: float) -> "ShrunkMatrix": ...
 
     @abstractmethod
-    def eigenvalues(self, active: np.ndarray) -> np.ndarray:
-        """Of the sample covariance of these channels, in the target's units. Zeros may be left out."""
-
-    @abstractmethod
     def power(self, weights: np.ndarray) -> np.ndarray:
         """wᴴ·R·w."""
 
@@ -108,10 +104,6 @@ class DenseMatrix(ShrunkMatrix):
 
     def with_rho(self, rho: float) -> ShrunkMatrix:
         return DenseMatrix((1 - rho) * self._sample + np.diag(rho * self.target), self._sample, self.diagonal)
-
-    def eigenvalues(self, active: np.ndarray) -> np.ndarray:
-        roots = np.sqrt(self.target[active])
-        return np.linalg.eigvalsh(self._sample[np.ix_(active, active)] / np.outer(roots, roots)).clip(0)
 
     def power(self, weights: np.ndarray) -> np.ndarray:
         return np.maximum(np.vecdot(weights, weights @ self._shrunk.T).real, 0)
@@ -143,9 +135,6 @@ class LowRankMatrix(ShrunkMatrix):
 
     def with_rho(self, rho: float) -> ShrunkMatrix:
         return LowRankMatrix(self.basis, rho, self.diagonal)
-
-    def eigenvalues(self, active: np.ndarray) -> np.ndarray:
-        return np.linalg.svd(self.in_target_units()[:, active], compute_uv=False) ** 2
 
     def in_target_units(self) -> np.ndarray:
         roots = np.sqrt(self.target)

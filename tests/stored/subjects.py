@@ -14,9 +14,15 @@ STREAMS = {
     "tracker": (lambda: sc.CovarianceTracker(target="diagonal"), RECORD),
     "tracker-window": (lambda: sc.CovarianceTracker("lw", window=7), WAVES),
     "tracker-halflife": (lambda: sc.CovarianceTracker(halflife=9, on_invalid="skip"), WAVES),
-    "capon": (lambda: sc.CaponBeamformer([1, 1j, -1], nulls=[1, 2, 4], a_priori=True, window=9), WAVES),
+    "capon": (
+        lambda: sc.CaponBeamformer([1, 1j, -1], nulls=[1, 2, 4], a_priori=True, window=9, load="rule"),
+        WAVES,
+    ),
     "robust": (lambda: sc.RobustBeamformer(RING, 10, frequency=3000, speed=343, halflife=9), WAVES),
-    "wideband": (lambda: sc.WidebandBeamformer(RING, 10, **AUDIO, nulls=[200], halflife=9), RECORD),
+    "wideband": (
+        lambda: sc.WidebandBeamformer(RING, 10, **AUDIO, nulls=[200], halflife=9, load="rule"),
+        RECORD,
+    ),
     "wideband-robust": (lambda: sc.WidebandBeamformer(RING, 10, **AUDIO, robust=True), RECORD),
 }
 RIVER = {

@@ -29,7 +29,12 @@ def near_field_wideband(**memory):
 KINDS = {
     "tracker": lambda **memory: sc.CovarianceTracker(target="diagonal", **memory),
     "capon": lambda **memory: sc.CaponBeamformer(
-        [[1, 1j, -1], [1, 1, 1]], nulls=[1, 2, 4], min_white_noise_gain=0.2, a_priori=True, **memory
+        [[1, 1j, -1], [1, 1, 1]],
+        nulls=[1, 2, 4],
+        min_white_noise_gain=0.2,
+        a_priori=True,
+        load="rule",
+        **memory,
     ),
     "wideband": near_field_wideband,
 }

@@ -41,7 +41,7 @@ def test_equals_the_batch_answer(rng, kind, target, rule, center):
 @pytest.mark.parametrize("a_priori", [False, True])
 def test_capon(rng, p, a_priori):
     X, (a, null) = draw(rng, 9, p, "complex"), draw(rng, 2, p, "complex")
-    beam = sc.CaponBeamformer(a, nulls=null, a_priori=a_priori, **MEMORY)
+    beam = sc.CaponBeamformer(a, nulls=null, a_priori=a_priori, load="rule", **MEMORY)
     y = beam.update_many(X)
     R = batch(X[: 9 - a_priori], MEMORY, shrinkage="oas", center=False).covariance
     assert y[-1] == pytest.approx(np.vdot(naive_weights(R, a, [null]), X[-1]), rel=1e-9)

@@ -184,7 +184,7 @@ def test_banks_and_beams_take_the_options(rng, options):
         assert_same(member, fed(X[:, index], **options))
         assert_close(bank.p_value(np.ones(3))[index], member.p_value(np.ones(3)))
     if options["on_invalid"] == "skip":
-        beam, x = sc.CaponBeamformer(np.ones(3), **options), np.nan_to_num(X[:, 0])
+        beam, x = sc.CaponBeamformer(np.ones(3), load="rule", **options), np.nan_to_num(X[:, 0])
         assert_close(
             beam.update_many(x)[-1], np.vdot(sc.capon_weights(beam.tracker.covariance, np.ones(3)), x[-1])
         )

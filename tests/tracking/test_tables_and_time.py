@@ -165,7 +165,7 @@ def test_labelled_steering_is_aligned(units):
         assert_close(sc.capon_weights(R, steering, nulls=null), expected)
         assert sc.capon_spectrum(R, steering) == pytest.approx(sc.capon_spectrum(R, pd.Series([1, 2, 3])))
     assert_close(sc.CaponBeamformer(steering, tracker, nulls=null).weights, expected)
-    fresh = pickle.loads(pickle.dumps(sc.CaponBeamformer(steering, nulls=null)))
+    fresh = pickle.loads(pickle.dumps(sc.CaponBeamformer(steering, nulls=null, load="rule")))
     fresh.update_many(units)
     assert fresh.tracker.names == ("c", "a", "b")
     assert_close(fresh.weights, expected[[2, 0, 1]])

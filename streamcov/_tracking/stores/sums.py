@@ -152,11 +152,6 @@ class SumStore(Store):
         else:
             tracking.join(self._states.plan, self._settled().memory, later.states.memory)
 
-    def copy(self) -> Self:
-        twin = type(self)(self.options, self.channels, self.dtype == COMPLEX, self.members)
-        twin.states.memory[:] = self._settled().memory
-        return twin
-
     def read(self, matrices: bool = True) -> Reading:
         return self._settled().read(matrices, self.members)
 
