@@ -63,9 +63,6 @@ class Solver(ABC):
 class ShrunkMatrix(ABC):
     """`variances` is the diagonal of the sample covariance, and `target` that of the target."""
 
-    # Set where a stream is behind the matrix: its rule's intensity, and the rule's count of samples.
-    rho = n = 0.0
-
     def __init__(self, variances: np.ndarray, diagonal: bool, dtype: np.dtype) -> None:
         self.variances, self.diagonal, self.dtype = variances, diagonal, dtype
         self.target = variances if diagonal else np.full(len(variances), variances.mean())

@@ -110,11 +110,7 @@ class Reader:
         return self.cached("matrix", self._matrix)
 
     def _matrix(self) -> ShrunkMatrix | None:
-        if self.store is None or not (summary := self.summary()).n_effective:
-            return None
-        matrix = self.store.matrix()
-        matrix.rho, matrix.n = summary.rho, summary.n_effective - self.options.ddof
-        return matrix
+        return self.store.matrix() if self.store and self.summary().n_effective else None
 
     def factors(self) -> Factors:
         """The compiled solver, filled but not factorised. The next call, by anyone, reuses it."""

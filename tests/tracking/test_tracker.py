@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import streamcov as sc
-from streamcov.river._trackers import add_constant_channels
+from streamcov._tracking.facade import engine_of
+from streamcov._tracking.variants import with_channels
 
 from ..support import assert_close, assert_same, at, batch, draw, every_memory, fed, variants
 
@@ -80,7 +81,7 @@ def test_an_added_channel_has_always_been_zero(rng, memory):
     X[:10, 2] = 0
     for options in variants("auto", "real"):
         tracker = fed(X[:10, :2], **options, **memory)
-        add_constant_channels(tracker, np.zeros(1))
+        with_channels(engine_of(tracker), np.array([0, 1, -1]), np.zeros(1))
         tracker.update_many(X[10:])
         assert_same(tracker, batch(X, memory, **options))
 
