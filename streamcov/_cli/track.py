@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._io import clock_of, fingerprint, tape_of
+from .._io import clock_of, fingerprint, require_oldest_first, tape_of
 from .._io.matrix_files import as_json, check_estimate_path, write_estimate
-from .._io.recording import require_oldest_first
 from .._replay.fold import resumable
 from .._replay.track import Pass, track
 from .._tracking.facade import engine_of

@@ -10,10 +10,11 @@ import numpy as np
 
 from .._util.text import split_unit
 from .._util.times import as_nanoseconds
-from .columns import ROWS_TO_JUDGE_BY, unit_of_clock
+from .columns import unit_of_clock
 
 # Where days since 1950 or so fall, as spreadsheets (and MJD), MATLAB and astronomers count them.
 _DAY_NUMBERS = ((18_000, 80_000), (712_000, 770_000), (2_433_000, 2_490_000))
+_ROWS_FOR_THE_ORDER = 1000  # Many rows may share one date.
 _LATEST_SECOND = 1e11  # Larger times since 1970 are in a finer unit.
 
 
@@ -49,7 +50,7 @@ class Stamps(NamedTuple):
 
     def fall(self) -> bool:
         """Whether the newest row comes first."""
-        times = self._readings(ROWS_TO_JUDGE_BY)[0]
+        times = self._readings(_ROWS_FOR_THE_ORDER)[0]
         return bool(np.sum(times[1:] < times[:-1]) > np.sum(times[1:] > times[:-1]))
 
     def _readings(self, rows: int) -> list[np.ndarray]:

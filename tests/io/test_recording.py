@@ -1,6 +1,7 @@
 """Options, channels, time spans, and files that follow one another."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -142,3 +143,19 @@ def test_the_fingerprint_follows_content_and_options(wav, hashed_whole, monkeypa
     others = [fingerprint(channels="0-4"), fingerprint(sample_rate=5), fingerprint(geometry="linear:6:1")]
     soundfile.write(wav, -X, 100, "FLOAT")
     assert len({first, fingerprint(), *others}) == 5
+
+
+def test_fingerprints_stay_as_interrupted_jobs_hold_them():
+    """The values are those of commit 6b75aa4."""
+    Path("a.raw").write_bytes(bytes(range(240)))
+    Path("a.csv").write_text("time;Süd;b\n0;1,5;2\n1;0,5;7\n", encoding="utf-8")
+    found = [
+        sc.open_recording("a.csv", channels="b,Süd", sample_rate=2),
+        sc.open_recording("a.raw", dtype="ri16", channels="1-2/3", geometry="linear:2:1", calibration=[2, 4]),
+        sc.open_recording(["a.raw", "a.raw"], dtype="cu8", join="channels"),
+    ]
+    assert [recording_fingerprint(own)[:12] for own in found] == [
+        "2a94fe6d3c94",
+        "f84520aa8450",
+        "a70186c4c354",
+    ]

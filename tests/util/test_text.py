@@ -1,6 +1,7 @@
 """Text tables as people save them."""
 
 import csv
+import itertools
 import re
 
 import numpy as np
@@ -180,6 +181,29 @@ def test_what_cannot_be_read_names_the_line(content, message):
         sc.open_recording(text_file(content))
 
 
+def test_a_long_preamble_and_a_wide_header():
+    assert_array_equal(read_all(text_file("# note\n" * 400 + SAME["decimal commas"])), VALUES)
+    names = tuple("".join(letters) for letters in itertools.product("ABCDEFG", repeat=4))
+    content = ",".join(names) + "\n" + ("1," * len(names) + "\n") * 700
+    assert sc.open_recording(text_file(content)).names == names
+
+
+def test_too_many_columns_are_refused_before_they_are_judged():
+    with pytest.raises(ValueError, match="over the limit of 1,048,576 channels"):
+        sc.open_recording(text_file("1," * 2_000_000))
+
+
+def test_odd_lines_in_a_long_file(rng):
+    x = rng.integers(-999, 999, (40_000, 2)) / 8
+    lines = ["a,b", *(f"{a},{b}" for a, b in x)]
+    lines[30_000:30_000], lines[9000:9000] = ["a,b", ",", ""], ["# 1,2"]
+    lines[-5], x[-5] = "NA,7", [np.nan, 7]
+    with pytest.warns(UserWarning, match="line 40001, column 'a'"):
+        assert_array_equal(read_all(text_file("\n".join(lines))), x)
+    with pytest.raises(ValueError, match="line 40006 has 1 cells"):
+        read_all(text_file("\n".join([*lines, "5"])))
+
+
 def test_line_numbers_carry_across_batches(monkeypatch):
     monkeypatch.setattr("streamcov._io.formats.text._BATCH", 100)
     with pytest.raises(ValueError, match="line 1002, column 'b'"):
@@ -204,13 +228,13 @@ def test_every_float_comes_back(rows, dialect, quoting):
 def test_pandas_reads_an_odd_line_as_the_slow_way_does(delimiter, first, monkeypatch):
     def outcome(content, fewest_bytes):
         monkeypatch.setattr("streamcov._util.text.delimited._WORTH_PANDAS", fewest_bytes)
+        table = Table((delimiter.join("abc") + "\n" + 3 * plain).encode())
         try:
             return str(table.numbers(content.encode(), 9, table.numeric).tolist())
         except ValueError as error:
             return str(error)
 
     plain = delimiter.join([first, "1.5", "-2"]) + "\n"
-    table = Table((delimiter.join("abc") + "\n" + 3 * plain).encode())
     cells = [
         "",
         " ",

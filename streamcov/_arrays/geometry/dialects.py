@@ -78,7 +78,7 @@ def _odas(text: str) -> Sites:
         settings = libconf.loads(text)
         positions = np.array([microphone["mu"] for microphone in settings["general"]["mics"]], float)
         channels = tuple(int(number) - 1 for number in settings.get("mapping", {}).get("map", ()))
-    except (libconf.ConfigParseError, KeyError, TypeError, ValueError, AttributeError) as error:
+    except (RuntimeError, KeyError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"ODAS's configuration is damaged, or lacks a part: {error}") from None
     if positions.shape[1:] != (3,) or not np.isfinite(positions).all():
         raise ValueError("in ODAS's configuration, each of the mics needs mu = (x, y, z)")

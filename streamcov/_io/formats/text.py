@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import compress, islice
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from ..._util.errors import require_memory
 from ..._util.text import Row, Table, open_lines, read_batch, read_text
 from ..._util.threads import map_ahead
+from ..channels import MOST_CHANNELS
 from ..columns import ROWS_TO_JUDGE_BY, best_clock, choose_channels, warn_of_words
 from ..complaints import warn
 from ..reader import Hints, Reader
@@ -22,7 +23,7 @@ from ..suspects import warn_of_clocks, warn_of_codes
 from .loaded import open_loaded
 
 _BATCH = 1 << 22  # Smaller ones cost pandas more for each row.
-_START = 1 << 19
+_START = 1 << 20
 _MOST_BYTES_KEPT = 1 << 26
 _LARGEST_TRANSPOSED = 1 << 30
 _GAP = "the value is missing or infinite; such rows count as gaps"
@@ -53,28 +54,23 @@ class _TextFile:
 
     def index(self, columns: list[int], hints: Hints) -> tuple[list[int], int, bool]:
         """Check every line. Returns the columns, late ones too, the count of rows, and if any is complex."""
-        candidates = sorted({*columns, *self._table.blank})
-        used, samples, is_complex, room = (
-            np.isin(candidates, columns),
-            0,
-            False,
-            _MOST_BYTES_KEPT // hints.files,
-        )
-        names, has_gaps, has_codes = _names(self._table, candidates), False, False
+        candidates, room = columns + self._table.blank, _MOST_BYTES_KEPT // hints.files
+        used, names = np.arange(len(candidates)) < len(columns), _names(self._table, candidates)
+        samples, is_complex, has_gaps, has_codes = 0, False, False, False
         for batch, content, values in self._parsed(_TOP, candidates):
             used[~used] = ~np.isnan(values[:, ~used]).all(axis=0)
-            complete = np.isfinite(values)[:, np.isin(candidates, columns)]
-            has_gaps = has_gaps or _warn_of_gap(self._table, content, batch.line, complete, columns)
+            has_gaps = has_gaps or _warn_of_gap(self._table, content, batch.line, values, columns)
             has_codes = has_codes or warn_of_codes(values, names, hints.missing)
             self._batches.append(batch._replace(first=samples))
             samples, is_complex = samples + len(values), is_complex or values.dtype.kind == "c"
             if (room := room - values.nbytes) >= 0:
                 self._kept.append(values)
-        self._columns = list(compress(candidates, used))
+        order = [place for place in np.argsort(candidates) if used[place]]
+        self._columns = [candidates[place] for place in order]
         if not has_gaps and (late := set(self._columns).difference(columns)):
             warn(f"{self._table.place(next(self.rows()), min(late))}: {_GAP}")
-        for index in range(0 if used.all() else len(self._kept)):
-            self._kept[index] = self._kept[index][:, used]
+        for index in range(len(self._kept) if self._table.blank else 0):
+            self._kept[index] = self._kept[index][:, order]
         return self._columns, samples, is_complex
 
     def read(self, first: int, last: int, size: int) -> Iterator[np.ndarray]:
@@ -110,8 +106,9 @@ class _TextFile:
             yield from ((*own, values) for own, values in work)
 
 
-def _warn_of_gap(table: Table, content: bytes, line: int, finite: np.ndarray, columns: list[int]) -> bool:
-    if finite.all():
+def _warn_of_gap(table: Table, content: bytes, line: int, values: np.ndarray, columns: list[int]) -> bool:
+    """`values` begin with these columns."""
+    if (finite := np.isfinite(values[:, : len(columns)])).all():
         return False
     # No row stands above the line of its number, and the lines above are slow to parse.
     skipped = 0 if b'"' in content else int(finite.all(axis=1).argmin())
@@ -134,7 +131,7 @@ def open_text(path: Path, hints: Hints) -> Reader:
     if hints.transpose:
         return _open_transposed(path, hints)
     with open_lines(path) as lines:
-        table = Table(start := read_batch(lines, _START))
+        table = Table(start := read_batch(lines, _START), MOST_CHANNELS)
     file = _TextFile(path, table)
     columns, samples, is_complex = file.index(_find_channels(table, start, hints), hints)
     facts = _facts(table, file.rows, columns)
@@ -198,7 +195,7 @@ def _open_transposed(path: Path, hints: Hints) -> Reader:
     numbered = not re.search(r"\d", corner) and (not corner or re.search(r"\d", "".join(headings[-1:])))
     columns = [column for column in table.numeric if column or not numbered]
     values = table.numbers(content, 1, columns).T
-    _warn_of_gap(table, content, 1, np.isfinite(values.T), columns)
+    _warn_of_gap(table, content, 1, values.T, columns)
     warn_of_codes(values, None, hints.missing)
     label = min(set(range(len(headings) + 1)).difference(table.numeric, table.blank), default=0)
     names = [row.cells[label] for row in table.rows(content)]

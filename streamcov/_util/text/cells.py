@@ -18,9 +18,10 @@ REMARK = re.compile(r'[\s\ufeff]*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//|```|"?(?i:sep)
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ")  # A serial monitor's.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) ?(?=[\d.]++(?:e[+-]?\d+)?\*?[ij]|[ij])", re.IGNORECASE)
+_LONGEST_NUMBER = 1000
 _PADDING = " \t\n\x1a\ufeff\u200b\xa0"
 _PLAIN = str.maketrans("−–－．’\xa0\u202f\u2009", "---.'   ")
-_ORDINARY = re.compile(r"-?\d+([.,]\d+)?")
+_ORDINARY = re.compile(r"-?\d{1,400}([.,]\d{1,400})?")
 _FOREIGN = re.compile(r"[^-+\d.,() *deijmnafty]")  # What no number holds, not even "nan" or "infinity".
 _IMAGINARY_UNIT = re.compile(r"\*?(im?|j)\)?$")
 _SPACED_SIGN = re.compile(r" *(?:\+ *(?=-))?([+-]) *")
@@ -52,10 +53,8 @@ def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Ite
 
 def find_delimiter(start: bytes) -> str:
     """The delimiter that leaves the most digits inside cells that are numbers."""
-    lines = [
-        line for line in islice(as_text(start[: 1 << 16]), 300) if line.strip() and not REMARK.match(line)
-    ]
-    lines = lines[-30:]  # Those least likely to be titles.
+    filled = (line for line in as_text(start[: 1 << 16]) if line.strip() and not REMARK.match(line))
+    lines = list(islice(filled, 300))[-30:]  # Those least likely to be titles.
 
     def digits_in_numbers(delimiter: str) -> float:
         digits = 0
@@ -76,8 +75,8 @@ def find_delimiter(start: bytes) -> str:
 def parse_number(cell: str, decimal: str) -> float | complex | None:
     """The cell's value, NaN if it says that there is none, and None if it is no number."""
     text = (cell if cell.isascii() else cell.translate(_PLAIN)).strip(" '").lower()
-    if text in MISSING:
-        return math.nan
+    if text in MISSING or len(text) > _LONGEST_NUMBER:
+        return math.nan if text in MISSING else None
     if grouped := _GROUPED[decimal].fullmatch(text):
         text = text.replace(grouped[1][0], "")
     if _FOREIGN.search(text) or ("," if decimal == "." else ".") in text:

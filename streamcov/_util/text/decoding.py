@@ -31,7 +31,7 @@ def encoding_of(start: bytes) -> str:
     """The encoding of a text that begins with `start`.
 
     The library lists those that fit. Its own ranking is made for prose, and puts a wrong one first for some
-    tables, even in UTF-8, so the one that yields the most digits, tags and line ends is taken.
+    tables, even in UTF-8, so the one that yields the most digits and separators is taken.
     """
     from charset_normalizer import from_bytes
 
@@ -40,7 +40,9 @@ def encoding_of(start: bytes) -> str:
     fitting = from_bytes(start, threshold=100, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
     texts = {match.encoding: str(match)[:4096] for match in fitting}
     scores = {
-        name: len(re.findall(r"[0-9<\r\n]", own)) for name, own in texts.items() if not _CONTROL.search(own)
+        name: len(re.findall(r"[0-9<,;| \t\r\n]", own))
+        for name, own in texts.items()
+        if not _CONTROL.search(own)
     }
     if not any(scores.values()):
         raise ValueError("this is binary data, not a table of text")
@@ -87,11 +89,11 @@ def _in_utf8(text: str | bytes) -> bytes:
 
 def read_text(path: Path, most: int) -> str:
     """A whole file of at most so many bytes, with every kind of line end as a newline."""
-    try:
-        with open_bytes(path) as file:
+    with open_bytes(path) as file:
+        try:
             content = b"".join(islice(iter(lambda: file.read(1 << 20), b""), (most >> 20) + 1))
-    except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error) as error:
-        raise ValueError(f"the file is truncated or damaged ({error})") from error
+        except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+            raise ValueError(f"the file is truncated or damaged ({error})") from error
     if len(content) > most:
         raise ValueError(f"at over {most / 1e6:,.0f} MB this is too large to be read whole")
     text = io.TextIOWrapper(io.BytesIO(content), encoding_of(content), errors="replace").read()

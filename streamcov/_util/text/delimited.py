@@ -27,7 +27,7 @@ from .preamble import find_header, usual_width
 
 _ROWS_TO_LEARN_FROM = 300
 _CELLS_TO_LEARN_FROM = 20_000
-_WORTH_PANDAS = 1 << 12  # Bytes. Fewer take less time here than one call of pandas does.
+_WORTH_PANDAS = 300  # Bytes that take as long here as pandas takes to set up a column. A call costs twelve.
 _WORTH_SPLITTING = 1 << 17
 _NA_VALUES = sorted({*MISSING, *map(str.upper, MISSING), "NaN", "None"})
 _DATE = re.compile(
@@ -45,9 +45,13 @@ class Table:
     `dated` those of dates or times, and `blank` those that hold nothing so far. The others hold words.
     """
 
-    def __init__(self, start: bytes) -> None:
+    def __init__(self, start: bytes, most_columns: float = np.inf) -> None:
         self._delimiter = find_delimiter(start)
         rows = self._first_rows(start)
+        if (width := max((len(row.cells) for row in rows), default=0)) > most_columns:
+            raise ValueError(
+                f"a line has {width:,} cells, over the limit of {most_columns:,} channels; see `transpose`"
+            )
         if not any(is_number(cell) for row in rows for cell in row.cells):
             shown = "".join(f": line {n} reads {self._delimiter.join(c)[:60]!r}" for n, c in rows[:2][-1:])
             raise ValueError(f"there are no numbers, written as in -1234.5 or 1+2j{shown}")
@@ -66,6 +70,7 @@ class Table:
         self.dated = [column for column, cells in columns if _holds_dates(cells)]
         self.numeric = [c for c, cells in columns if _holds_numbers(cells) and c not in self.dated]
         self.blank = [column for column, cells in columns if not any(cells)]
+        self._expects_gaps = bool(self.blank)  # pandas is quicker if it need not look for them.
         self._decimal = find_decimal_mark(
             ((row.line, row.cells[column]) for row in body for column in self.numeric), self._delimiter
         )
@@ -98,9 +103,12 @@ class Table:
 
     def numbers(self, content: bytes, first_line: int, columns: Sequence[int]) -> np.ndarray:
         """Some columns of the data rows in `content`, with NaN for missing values."""
-        if len(content) > _WORTH_PANDAS:
+        for gaps in (
+            sorted({self._expects_gaps, True}) if len(content) > _WORTH_PANDAS * (12 + self._width) else ()
+        ):
             with suppress(ValueError):
-                return self._by_pandas(content, max(self._first_line - first_line, 0), columns)
+                return self._by_pandas(content, max(self._first_line - first_line, 0), columns, gaps)
+            self._expects_gaps = True
         if len(content) > _WORTH_SPLITTING:  # One odd line must not slow all the others.
             file, parts = io.BytesIO(content), []
             while (part := read_batch(file, len(content) // 16)) and part != content:
@@ -115,7 +123,7 @@ class Table:
         name = self.header[column] if self.header else ""
         return f"line {row.line}, column {repr(name[:40]) if name else column + 1}"
 
-    def _by_pandas(self, content: bytes, skipped: int, columns: Sequence[int]) -> np.ndarray:
+    def _by_pandas(self, content: bytes, skipped: int, columns: Sequence[int], gaps: bool) -> np.ndarray:
         """Raises if the rows need judgement or a message, and wherever pandas would misread them.
 
         It pads a short row with NaN, ends a number at a NUL, and takes a row of empty cells for a sample.
@@ -137,7 +145,8 @@ class Table:
             decimal=self._decimal,
             header=None,
             dtype=float if len(numeric) == self._width else types,
-            na_values=_NA_VALUES,
+            na_filter=gaps,
+            na_values=_NA_VALUES if gaps else None,
             keep_default_na=False,
             skipinitialspace=f"{delimiter} ".encode() in content[:1000],  # It costs a quarter more.
             low_memory=False,
@@ -151,7 +160,7 @@ class Table:
             }
             if any(REMARK.match(cell) or self._fault(column, cell) for cell in odd):
                 raise ValueError
-        values = frame[list(columns)].to_numpy(float)
+        values = (frame if list(columns) == list(types) else frame[list(columns)]).to_numpy(float)
         last = np.asarray(frame[self._width - 1])
         if np.any(np.isnan(last) if last.dtype == float else last == b""):
             full = content.count(delimiter.encode()) == len(frame) * (self._width - 1)
