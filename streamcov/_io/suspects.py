@@ -13,8 +13,8 @@ from .complaints import warn
 ROWS_OF_A_CLOCK = 1000  # A slow signal may only rise for a hundred.
 _SMALLEST_CODE = 99
 _NINES = [float("9" * digits + fraction) for digits in range(2, 10) for fraction in ("", ".9", ".99", ".999")]
-# With those of well logs and of int16. Past `_HUGE` lie the fill values of netCDF and of instruments.
-_USUAL_CODES, _HUGE = [*_NINES, 999.25, 32_767, 32_768], 9.9e19
+# With those of well logs and of int16. Within `_HUGE` lie the fill values of netCDF and of instruments.
+_USUAL_CODES, _HUGE = [*_NINES, 999.25, 32_767, 32_768], (9.9e19, float(np.finfo(np.float32).max))
 
 
 def warn_of_clocks(block: np.ndarray, names: Sequence[str] | None) -> None:
@@ -38,7 +38,7 @@ def warn_of_codes(block: np.ndarray, names: Sequence[object] | None, known: Sequ
         return False
     block = np.asfortranarray(without_codes(block, known))
     ends = np.array([np.fmin.reduce(block), np.fmax.reduce(block)])
-    usual = np.isnan(without_codes(abs(ends), _USUAL_CODES)) | (abs(ends) > _HUGE)
+    usual = np.isnan(without_codes(abs(ends), _USUAL_CODES)) | (np.clip(abs(ends), *_HUGE) == abs(ends))
     for side, column in np.argwhere(
         (abs(ends) >= _SMALLEST_CODE) & np.isfinite(ends) & (usual | (ends == ends.round()))
     ):
@@ -49,7 +49,8 @@ def warn_of_codes(block: np.ndarray, names: Sequence[object] | None, known: Sequ
             if abs(rest - code).min(initial=np.inf) > (
                 spread if usual[side, column] else 5 * spread or np.inf
             ):
-                text = str(np.float32(code) if np.float32(code) == code else code).removesuffix(".0")
+                single = np.float32(np.clip(code, -_HUGE[1], _HUGE[1]))
+                text = str(single if single == code else code).removesuffix(".0")
                 warn(
                     f"{_name(column, names)} holds {text}, far from its other values; if that is a code "
                     f"for a missing value, give `missing={text}`"

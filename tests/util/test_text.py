@@ -181,6 +181,11 @@ def test_what_cannot_be_read_names_the_line(content, message):
         sc.open_recording(text_file(content))
 
 
+def test_small_numbers_keep_their_digits():
+    rows = "0.0000000000000000123456,0.00001234567890123456\n" * 500
+    assert_array_equal(read_all(text_file(rows)), [[1.23456e-17, 1.234567890123456e-5]] * 500)
+
+
 def test_a_long_preamble_and_a_wide_header():
     assert_array_equal(read_all(text_file("# note\n" * 400 + SAME["decimal commas"])), VALUES)
     names = tuple("".join(letters) for letters in itertools.product("ABCDEFG", repeat=4))

@@ -139,6 +139,8 @@ class Table:
             raise ValueError
         numeric = {*self.numeric, *columns}
         types: Any = {column: float if column in numeric else "S16" for column in range(self._width)}
+        # Before 3.1 its own parser drops the digits past the 17th place, and so reads a small number as 0.
+        exact: Any = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
         frame = pd.read_csv(
             io.BytesIO(content),
             sep=r"\s+" if delimiter == SPACES else delimiter,
@@ -150,6 +152,7 @@ class Table:
             keep_default_na=False,
             skipinitialspace=f"{delimiter} ".encode() in content[:1000],  # It costs a quarter more.
             low_memory=False,
+            **exact,
         )
         if frame.shape[1] != self._width:
             raise ValueError
