@@ -88,6 +88,10 @@ def open_recording(
 def calibrate(capture: Any) -> np.ndarray:
     """Each channel's gain over the first's, from a recording or an array of one source fed to all alike.
 
+    Use it for receivers whose phases differ: record a noise source on every input, and give the gains to
+    `open_recording` as `calibration`. They are the loadings of one common factor, found by iterated principal
+    factors, so that each channel may have noise of its own.
+
     >>> source = np.random.default_rng(0).standard_normal((100, 1))
     >>> calibrate(source * [2, 2j, -1]).round(6) + 0
     array([ 1. +0.j,  0. +1.j, -0.5+0.j])

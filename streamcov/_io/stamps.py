@@ -35,9 +35,8 @@ class Stamps(NamedTuple):
             raise ValueError(f"in {name} the day may come first, or the month; write dates as in 2024-01-31")
         if times.dtype.kind in "Mm":
             return as_nanoseconds(times, name)
-        if not (unit := unit_of_clock(self.heading)):
-            raise ValueError(f"{name} names no unit of time; head it as in 'time (s)', or give `sample_rate`")
-        unnamed = unit == 1 and not split_unit(self.heading)[1] and "sec" not in self.heading.lower()
+        unit = unit_of_clock(self.heading)
+        unnamed = unit in (0, 1) and not split_unit(self.heading)[1] and "sec" not in self.heading.lower()
         if unnamed and any(low < times.min() and times.max() < high for low, high in _DAY_NUMBERS):
             raise ValueError(
                 f"{name} may count seconds, or days as a spreadsheet's serial dates do; head it "
@@ -45,6 +44,8 @@ class Stamps(NamedTuple):
             )
         if unnamed and times.max() > _LATEST_SECOND:
             raise ValueError(f"{name} is too large for seconds; name its unit, as in 'time (ms)'")
+        if not unit:
+            raise ValueError(f"{name} names no unit of time; head it as in 'time (s)', or give `sample_rate`")
         # A double holds a day number to a microsecond or so, and the rest is rounding.
         return as_nanoseconds((times * unit).round(3) if unit > 3600 else times * unit, name)
 

@@ -91,9 +91,9 @@ def samples(rng, count):
 @pytest.mark.parametrize("kind", WRITERS)
 def test_blocks_hold_what_was_written(kind, rng, monkeypatch):
     monkeypatch.setattr("streamcov._io.reader._VALUES_PER_READ", 500)
-    monkeypatch.setattr("streamcov._io.formats.text._BATCH", 20_000)
+    monkeypatch.setattr("streamcov._io.formats.csv._BATCH", 20_000)
     monkeypatch.setattr("streamcov._io.formats.traces._CHUNK_BYTES", 8192)
-    monkeypatch.setattr("streamcov._io.formats.text._MOST_BYTES_KEPT", 30_000)
+    monkeypatch.setattr("streamcov._io.formats.csv._MOST_BYTES_KEPT", 30_000)
     x = samples(rng, 3000)
     paths, options = WRITERS[kind](x)
     recording = sc.open_recording(paths, **options)
@@ -127,9 +127,9 @@ def test_a_truncated_file_is_refused_on_opening(kind, kept, rng):
 )
 def test_memory_does_not_grow_with_the_file(kind, rng, monkeypatch):
     monkeypatch.setattr("streamcov._io.reader._VALUES_PER_READ", 3000)
-    monkeypatch.setattr("streamcov._io.formats.text._BATCH", 20_000)
+    monkeypatch.setattr("streamcov._io.formats.csv._BATCH", 20_000)
     monkeypatch.setattr("streamcov._io.formats.traces._CHUNK_BYTES", 16384)
-    monkeypatch.setattr("streamcov._io.formats.text._MOST_BYTES_KEPT", 100_000)
+    monkeypatch.setattr("streamcov._io.formats.csv._MOST_BYTES_KEPT", 100_000)
     x = samples(rng, 100_000)
     paths, options = WRITERS[kind](x)
     recording = sc.open_recording(paths, **options)

@@ -52,6 +52,7 @@ def test_any_memory_refuses_the_newest_row_first(memory, name, command):
     ("columns", "message"),
     [
         ({"time": DAYS}, r"serial dates.*'time \(days\)'"),
+        ({"Date": DAYS}, "serial dates"),
         ({"time": DAYS + 693_960}, "serial dates"),
         ({"when": (TIMES[:4].repeat(10)).strftime("%d/%m/%Y")}, "day may come first, or the month"),
         ({"when": [*TIMES[1:].astype(str), "31 Smarch 2024"]}, "no time in its row 40"),

@@ -210,7 +210,7 @@ def test_odd_lines_in_a_long_file(rng):
 
 
 def test_line_numbers_carry_across_batches(monkeypatch):
-    monkeypatch.setattr("streamcov._io.formats.text._BATCH", 100)
+    monkeypatch.setattr("streamcov._io.formats.csv._BATCH", 100)
     with pytest.raises(ValueError, match="line 1002, column 'b'"):
         sc.open_recording(text_file("a,b\r\n" + "1,2\r\n\r\n" * 500 + "3,x\r\n"))
 

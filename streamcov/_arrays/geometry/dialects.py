@@ -76,7 +76,9 @@ def _odas(text: str) -> Sites:
 
     try:
         settings = libconf.loads(text)
-        positions = np.array([microphone["mu"] for microphone in settings["general"]["mics"]], float)
+        positions = np.array(
+            [microphone["mu"] for microphone in settings.get("general", settings)["mics"]], float
+        )
         channels = tuple(int(number) - 1 for number in settings.get("mapping", {}).get("map", ()))
     except (RuntimeError, KeyError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"ODAS's configuration is damaged, or lacks a part: {error}") from None

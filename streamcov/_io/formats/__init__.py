@@ -8,13 +8,13 @@ from typing import NamedTuple
 from ..._util.text import PACKED, encoding_of, open_bytes
 from ..reader import Hints, Reader
 from . import sigmf
+from .csv import open_text
 from .hdf5 import open_hdf5
 from .mat import open_mat
 from .npy import open_npy, open_npz
 from .parquet import open_parquet
 from .raw import is_sample_type, open_raw
 from .sound import WAV_MAGICS, open_sound
-from .text import open_text
 from .traces import Piece, index_mseed, index_sac, is_mseed, is_sac
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._util.text import encoding_of
 from ..reader import Hints, Reader
+from .csv import open_text_pipe
 from .raw import Encoding, parse_encoding
 from .sound import WAV_MAGICS, read_wav_header
-from .text import open_text_pipe
 
 
 class _Once:
