@@ -7,7 +7,8 @@ import numpy as np
 
 import streamcov as sc
 
-from .speed import FORGETTING, WINDOW, samples, steering
+from .beams import steering
+from .speed import FORGETTING, WINDOW, samples
 
 MEMORIES = {"everything": {}, "window 256": {"window": WINDOW}, "exponential": {"forgetting": FORGETTING}}
 
@@ -64,6 +65,10 @@ def main():
     print("|---" * 8 + "|")
     for name, memory in MEMORIES.items():
         show(name, updates(X, memory))
+    for p in (32, 128):
+        for name, options in (("", {}), (", OAS", {"shrinkage": "oas"})):
+            runs = updates(samples(6000, p, True), {"halflife": 500, **options})
+            show(f"p = {p}, half-life 500{name}", runs[:, 1000:])
     show("control: `sum(range(150))`", np.array([microseconds(sum, [range(150)] * len(X)) for _ in range(3)]))
 
     # The rebuild is longest when the spike leaves just after the ring has wrapped.

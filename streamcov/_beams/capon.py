@@ -146,19 +146,19 @@ class CaponBeamformer(Beamformer):
     def _filter_unchecked(self, X: Any) -> np.ndarray | None:
         """None, with nothing changed, if the rows need the checked way."""
         engine, driver = self._engine, self._driver
-        if (
-            engine.options.window
-            or engine.channels not in (None, X.shape[1])
-            or X.dtype not in (REAL, COMPLEX)
-        ):
+        if engine.channels not in (None, X.shape[1]):
             return None
-        first = engine.store is None
-        store = engine.store or engine.prepare(X.shape[1], X.dtype == COMPLEX)
-        route = driver.catch_up()
-        if isinstance(route, OnKernels) and X.dtype is store.dtype and len(X) <= driver.piece_length():
+        if first := engine.channels is None and X.dtype in (REAL, COMPLEX):
+            engine.prepare(X.shape[1], X.dtype == COMPLEX)
+        route = driver.route if driver.version == engine.version else driver.catch_up()
+        if (
+            isinstance(route, OnKernels)
+            and route.checks_rows_of is X.dtype
+            and len(X) <= driver.piece_length()
+        ):
             outputs = np.empty((len(X), self._count), COMPLEX)
             engine.stepped()
-            learned = route.filter_rows(np.ascontiguousarray(X), outputs, checked=False)
+            learned = route.filter_rows(np.ascontiguousarray(X), outputs, False)
             driver.version = engine.version
             if learned:
                 outputs = outputs.reshape(len(X), *self._shape[:-1])

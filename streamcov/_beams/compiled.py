@@ -108,6 +108,8 @@ class OnKernels:
             and safeguards.refresh == 1
             and (store.channels <= _MOST_FOR_LANES or not self.keeps_inverses)
         )
+        # The type of rows that need no check before `filter_rows`. A window is too large to put back.
+        self.checks_rows_of = None if store.options.window else store.dtype
         self._in_lanes: Any = None
         self._in_turn: Any = None
 

@@ -67,10 +67,10 @@ class Driver:
 
     def piece_length(self, threads: int = 1) -> int:
         """Rows between which Ctrl-C is heard, and the state is whole."""
-        p, hold = max(self._aim.steering.shape[-1], 16), self._safeguards.refresh
-        if self.route.keeps_inverses:  # Then a row costs p², but a young stream inverts often.
+        p, hold = self._aim.steering.shape[-1], self._safeguards.refresh
+        if p > 16 and self.route.keeps_inverses:  # Then a row costs p², but a young stream inverts often.
             hold = min(1 + self._engine.n // 8, p // 8)
-        return threads * hold * max(_WORK_IN_A_PIECE // p**3, 1)
+        return threads * hold * (_WORK_IN_A_PIECE // max(p**3, 4096) or 1)
 
     def filter(self, block: Block, outputs: np.ndarray, threads: int) -> None:
         """Learn a block that the engine accepted after `catch_up`. Outputs are (rows, *members, beams)."""

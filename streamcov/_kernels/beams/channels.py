@@ -3,7 +3,7 @@
 import math
 
 from ..jit import inlined, piece
-from ..lanes import Cells, Value, any_lane, as_doubles, at, constant, lane_of, select
+from ..lanes import Cells, Value, accumulate, any_lane, as_doubles, at, constant, lane_of, select
 from ..layout import PAIRS, SUMS, Plan
 from ..moments import divisor, energy, scatter_entry, total_energy
 from ..values import clear, larger, positive_median, reciprocal, smaller
@@ -28,12 +28,15 @@ def find_alive(plan: Plan, cells: Cells, beam: Plan, work: Cells, unit: Value) -
     """Mark the live channels with 1, and say whether that changes any. `unit` is 0 with no estimate."""
     gram, alive, energies = at(cells, SUMS + plan.gram), at(work, beam.alive), at(work, beam.pivots)
     least = faintest = constant(cells, math.inf)
-    most = floor = constant(cells, 0.0)
+    most = floor = count = constant(cells, 0.0)
     for channel in range(plan.channels):
         own = energies[channel] = energy(plan, gram, channel)
-        least, most = smaller(least, own), larger(most, own)
-        faintest = smaller(faintest, select(own > 0.0, own, math.inf))
+        least, most, count = smaller(least, own), larger(most, own), accumulate(count, alive[channel])
     work[beam.status + LEAST_ENERGY] = least
+    if not any_lane((least <= max(beam.dead_below, 0.0) * most) | (count < plan.channels)):
+        return False
+    for channel in range(plan.channels):
+        faintest = smaller(faintest, select(energies[channel] > 0.0, energies[channel], math.inf))
     if not plan.diagonal:
         if beam.dead_below < 0:
             unit = floor

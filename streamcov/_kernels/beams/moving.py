@@ -146,13 +146,13 @@ def _deepen(beam: Plan, work: Cells, depth: int) -> None:
     work[beam.series + _DEPTH] = depth
 
 
-@piece
+@inlined
 def _forms(beam: Plan, x: Cells, own: Cells, others: Cells, count: int, out: Cells) -> None:
     """From the terms of x and of y: xᴴ·B·y, and then by how much each xᴴ·B·Eʲ·y exceeds the one before."""
-    out[0], out[1] = inner(beam, x, others)
-    for j in range(count - 1):
-        real, imaginary = inner(beam, vector(beam, own, j >> 1), vector(beam, others, (j + 1) >> 1))
-        out[2 * j + 2], out[2 * j + 3] = -real, -imaginary
+    for j in range(count):
+        left, sign = (vector(beam, own, (j - 1) >> 1), -1.0) if j else (x, 1.0)
+        real, imaginary = inner(beam, left, vector(beam, others, j >> 1))
+        out[2 * j], out[2 * j + 1] = sign * real, sign * imaginary
 
 
 @piece
