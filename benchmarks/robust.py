@@ -1,4 +1,4 @@
-"""SINR of RobustBeamformer and of OAS Capon, scene by scene: python benchmarks/robust.py --help."""
+"""SINR of RobustBeamformer and of Capon, scene by scene: python benchmarks/robust.py --help."""
 
 import argparse
 import time
@@ -159,23 +159,29 @@ MISLED = {
 
 
 def losses(family, n, trials, seed=0):
-    """Decibels under the optimum after `n` snapshots, of shape (trials, 2): robust, then OAS Capon."""
-    rng, table = np.random.default_rng([seed, n]), np.empty((trials, 2))
+    """Decibels under the optimum after `n` snapshots, of shape (trials, 3): robust, OAS and the default."""
+    rng, table = np.random.default_rng([seed, n]), np.empty((trials, 3))
     for row in table:
         setting, X, loss = family.draw(n, rng)
         robust = sc.RobustBeamformer(setting.array, *setting.look, window=setting.window, **WAVE)
         robust.update_many(X)
-        capon = np.linalg.solve(robust.tracker.covariance, setting.array.steering(*setting.look, **WAVE))
-        row[:] = loss(robust.weights), loss(capon)
+        a = setting.array.steering(*setting.look, **WAVE)
+        oas, default = (
+            np.linalg.solve(robust.tracker.covariance, a),
+            sc.CaponBeamformer(a, robust.tracker, load="auto"),
+        )
+        row[:] = loss(robust.weights), loss(oas), loss(default.weights)
     return table
 
 
 def report_sinr(families, trials):
-    print("Mean dB under the optimum, robust / OAS Capon; * where robust is over 0.5 dB worse.\n")
+    print("Mean dB under the optimum, robust / default Capon / OAS; * where robust is 0.5 dB under OAS.\n")
     print("| scene | n = " + " | ".join(map(str, SNAPSHOTS)) + " |\n" + "|---" * (1 + len(SNAPSHOTS)) + "|")
     for name, family in families.items():
         means = [losses(family, n, trials).mean(axis=0) for n in SNAPSHOTS]
-        cells = [f"{ours:.1f} / {theirs:.1f}{' *' * bool(ours > theirs + 0.5)}" for ours, theirs in means]
+        cells = [
+            f"{ours:.1f} / {own:.1f} / {oas:.1f}{' *' * bool(ours > oas + 0.5)}" for ours, oas, own in means
+        ]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -229,16 +235,21 @@ def plot_sinr(path, trials):
     sizes = (10, 14, 20, 30, 45, 60, 100, 140, 200)
     for axes, name in zip(figure.subplots(1, 3, sharey=True), SETTINGS, strict=False):
         optimum = float(paper_scene().optimum)
-        ours, theirs = optimum - np.mean([losses(SETTINGS[name], n, trials) for n in sizes], axis=1).T
+        ours, theirs, default = (
+            optimum - np.mean([losses(SETTINGS[name], n, trials) for n in sizes], axis=1).T
+        )
         axes.axhline(optimum, color="black", linestyle=":", label="optimum")
         axes.plot(sizes, ours, color="#009E73", label="RobustBeamformer")
-        axes.plot(sizes, theirs, color="#0072B2", label="Capon with OAS")
+        axes.plot(sizes, default, color="#D55E00", label="CaponBeamformer")
+        axes.plot(sizes, theirs, color="#0072B2", label="the same with OAS")
         axes.set(title=name.replace("paper's", "paper's scene"), xscale="log", xlabel="snapshots")
         axes.set_xticks(SNAPSHOTS, map(str, SNAPSHOTS))
         axes.minorticks_off()
         axes.grid(alpha=0.25)
     figure.axes[0].set_ylabel("mean SINR (dB)")
-    figure.axes[0].legend(loc="lower right", frameon=False)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
     figure.savefig(path)
 
 

@@ -95,6 +95,7 @@ def oracle_masks(room, X):
 METHODS = {
     "delay-and-sum": wideband(shrinkage=1),
     "`WidebandBeamformer`": wideband(),
+    'the same, `shrinkage="oas"`': wideband(shrinkage="oas"),
     "the same, `robust=True`": wideband(robust=True),
     "`SpeechBeamformer`, `postfilter=False`": speech_beam(postfilter=False),
     "`SpeechBeamformer`": speech_beam(),

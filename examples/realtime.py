@@ -19,7 +19,7 @@ outputs = np.empty(5000, complex)
 for t, snapshot in enumerate(receiver):
     outputs[t] = beam.update(snapshot)
     if t + 1 in (10, 100, 1000, 5000):
-        print(f"{t + 1:5} snapshots: SINR {scene.sinr(beam.weights):5.1f} dB, rho {beam.tracker.rho:.4f}")
+        print(f"{t + 1:5} snapshots: SINR {scene.sinr(beam.weights):5.1f} dB, load {beam.diagonal_load:.2f}")
 print(f"delay-and-sum gives {scene.sinr(wanted):.1f} dB, and the optimum is {scene.optimum:.1f} dB")
 
 with tempfile.TemporaryDirectory() as folder:

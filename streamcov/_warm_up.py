@@ -122,9 +122,10 @@ def _update_beam(beam: Beamformer, blocks: bool) -> None:
             beam.update(x)
         beam.apply(rows[0])
         if blocks:
+            beam.update_many(rows[: _LONG_BLOCK if channels <= _LARGE else 2])
             beam.update_many(rows[:2])
-            if channels < _MANY_CHANNELS:
-                beam.update_many(rows[: _LONG_BLOCK if channels <= _LARGE else 33])
+        beam.weights  # noqa: B018
+        beam.tracker.update(rows[0])
         beam.weights  # noqa: B018
     if blocks and channels <= _SMALL and isinstance(beam, CaponBeamformer):
         beam.update_many(np.tile(rows, (_BLOCKS_FOR_THREADS, 1)), threads=2)
@@ -133,17 +134,15 @@ def _update_beam(beam: Beamformer, blocks: bool) -> None:
 def _warm_capon(beam: CaponBeamformer, blocks: bool) -> None:
     """A default beam has kernels of its own, which a null set later would leave."""
     _warm_beam(beam, blocks)
-    channels = beam.steering.shape[-1]
+    channels, options = beam.steering.shape[-1], engine_of(beam.tracker).options
     if beam.nulls is None and channels > 1:
         with suppress(ValueError):
             beam.nulls = _samples(channels)[0][0]
             _update_beam(beam, blocks)
     # Small twins reach the kernels that would take a large beam, or a long window, many rows to reach.
-    if blocks and (channels > _SMALL or engine_of(beam.tracker).options.window):
+    if blocks and (channels > _SMALL or options.window):
         for center in (False, True):
-            _update_beam(CaponBeamformer(np.ones(2), center=center), blocks)
-    if blocks and channels > _LARGE // 2:
-        CaponBeamformer(np.ones(_LARGE)).update_many(_samples(_LARGE)[1])
+            _update_beam(CaponBeamformer(np.ones(2), center=center, load="rule"), blocks)
 
 
 def _warm_wideband(wide: Any, blocks: bool) -> None:

@@ -24,7 +24,7 @@ from .constraints import Aim, Held, Safeguards, delay_and_sum, longest_hold_for
 
 # Counts of channels at which two routes are equally quick: our factorisation and LAPACK's; a moving load and
 # a factorisation; and a moving load and eight factorisations in lanes.
-_MOST_FACTORISED, _LEAST_FOR_MOVING, _MOST_FOR_LANES = 400, 16, 32
+_MOST_FACTORISED, _LEAST_FOR_MOVING, _MOST_FOR_LANES = 288, 14, 32
 _LEAST_MOVING_RHO = 1e-5  # Under it R may be singular, which a factorisation detects.
 _LEAST_FOR_LANES = 32  # Rows.
 _MOST_BYTES_KEPT = 1 << 20
@@ -171,7 +171,7 @@ class OnKernels:
     def filter_rows(self, rows: np.ndarray, outputs: np.ndarray, checked: bool) -> bool:
         """One stream's rows, on this thread. If a row fails its check, returns False with nothing changed."""
         doubles = rows.view(REAL)
-        if self._takes_lanes and len(rows) >= _LEAST_FOR_LANES and not self._states.options.window:
+        if self._takes_lanes and len(rows) >= _LEAST_FOR_LANES and self.checks_rows_of is not None:
             return self._filter_in_lanes(doubles, outputs)
         run, memories = self._in_turn or self._bind_in_turn(checked, doubles, outputs), []
         if not checked and len(rows) > _CHUNK:
@@ -201,7 +201,7 @@ class OnKernels:
         run = self._in_lanes or self._bind_lanes(*folded)
         # The rows left over take a lane each, so that a first block compiles one kernel only.
         if learned := run(*folded) and (not left or run(doubles[head:, None], outputs[head:, None])):
-            self._work.status[STALE] = 1
+            self._work.status[STALE, 0] = 1
         return learned
 
     def _bind_lanes(self, *examples: np.ndarray) -> Callable[..., bool]:

@@ -28,6 +28,8 @@ class Driver:
         self.route: OnKernels | OnLapack = OnLapack(engine, safeguards, aim)
         self._store: Store | None = None
         self.version = self._weighed = -1
+        self._channels = aim.steering.shape[-1]
+        self._renewals = max(_WORK_IN_A_PIECE // max(self._channels, 16) ** 3, 1)
 
     def aim(self, aim: Aim) -> None:
         since, self._aim, self._store = self.route.since, aim, None
@@ -67,10 +69,9 @@ class Driver:
 
     def piece_length(self, threads: int = 1) -> int:
         """Rows between which Ctrl-C is heard, and the state is whole."""
-        p, hold = self._aim.steering.shape[-1], self._safeguards.refresh
-        if p > 16 and self.route.keeps_inverses:  # Then a row costs p², but a young stream inverts often.
-            hold = min(1 + self._engine.n // 8, p // 8)
-        return threads * hold * (_WORK_IN_A_PIECE // max(p**3, 4096) or 1)
+        if self._channels > 16 and self.route.keeps_inverses:  # Only a young stream inverts often.
+            return threads * self._renewals * min(1 + self._engine.n // 8, self._channels // 8)
+        return threads * self._renewals * self._safeguards.refresh
 
     def filter(self, block: Block, outputs: np.ndarray, threads: int) -> None:
         """Learn a block that the engine accepted after `catch_up`. Outputs are (rows, *members, beams)."""

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._arrays.arrays import Array
+from .._beams.capon import CaponBeamformer
 from .._beams.robust import RobustBeamformer, interpreted
 from .._beams.weights import capon_weights
 from .._tracking.tracker import CovarianceTracker
@@ -15,7 +16,7 @@ from .styles import line
 SENSORS, SNAPSHOTS, WINDOW = 10, 400, 32
 SIGNAL, LOOK, STILL_JAMMER, JAMMER_PATH = 20, 18, 45, (-40, -20)
 POWER_DB = (10, 25, 15)
-RULES = ("none", "lw", "rblw", "oas", "auto")
+RULES = ("none", "lw", "rblw", "oas")
 
 DESCRIPTION = (
     f"{SENSORS} sensors look at {LOOK} deg for a {POWER_DB[0]} dB signal that is at {SIGNAL} deg.\n"
@@ -41,15 +42,17 @@ def simulate(seed: int) -> Outcome:
     trackers = {rule: CovarianceTracker(rule, window=WINDOW, center=False) for rule in RULES}
     # The demo is a newcomer's first run, when nothing is compiled yet.
     robust = interpreted(RobustBeamformer(array, LOOK, frequency=1, speed=1, window=WINDOW))
+    beams = {"default": CaponBeamformer(look, window=WINDOW), "robust": robust}
 
-    weights: dict[str, list[np.ndarray]] = {name: [] for name in (*RULES, "robust")}
+    weights: dict[str, list[np.ndarray]] = {name: [] for name in (*RULES, "default", "robust")}
     found = []
     for step, x in enumerate(scene.snapshots(SNAPSHOTS, seed), 1):
         for rule, tracker in trackers.items():
             tracker.update(x)
             weights[rule].append(capon_weights(tracker, look))
-        robust.update(x)
-        weights["robust"].append(robust.weights)
+        for name, beam in beams.items():
+            beam.update(x)
+            weights[name].append(beam.weights)
         if step % 8 == 0:
             found += [(step, source.azimuth, source.wanted) for source in robust.sources]
     adaptive = {name: scene.sinr(history) for name, history in weights.items()}
@@ -72,7 +75,7 @@ def draw(outcome: Outcome) -> Figure:
     bearings.plot(steps, outcome.azimuths, color="black", linewidth=0.8)[0].set_label("truth")
     for wanted, label, colour in (
         (1, "robust: kept", line("robust")["color"]),
-        (0, "robust: nulled", "#D55E00"),
+        (0, "robust: nulled", "#CC79A7"),
     ):
         rows = outcome.found[outcome.found[:, 2] == wanted]
         bearings.plot(rows[:, 0], rows[:, 1], ".", color=colour, label=label)

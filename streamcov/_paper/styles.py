@@ -12,6 +12,7 @@ _STYLES: dict[str, tuple[str, str, str]] = {
     "rblw": ("RBLW", "#56B4E9", "-."),
     "oas": ("OAS", "#0072B2", "-"),
     "auto": ("auto", "#D55E00", "--"),
+    "default": ("Capon, default", "#D55E00", "-"),
     "robust": ("robust", "#009E73", "-"),
     "iterate 1": ("iterate 1", "#BBBBBB", "-"),
     "iterate 2": ("iterate 2", "#888888", "-"),

@@ -117,6 +117,18 @@ def test_other_routes_choose_and_hold_alike(p, options):
     assert beam.diagonal_load == pytest.approx(cheapest_load(S, n, a, nulls))  # This count is a planned one.
 
 
+def test_a_loud_jammer_that_leaves_a_window_costs_no_digits():
+    vectors, X = scene(11, 400)
+    X[200:] = Scene(vectors[:2], [0, 50]).snapshots(200, rng=2)
+    X[200:250] += 500 * np.random.default_rng(3).normal(size=(50, 1)) * vectors[3]
+    beam = sc.CaponBeamformer(vectors[0], window=100)
+    beam.update_many(X[:340])
+    for t in range(340, 360):
+        beam.update(X[t])
+        S = batch(X[: t + 1], {"window": 100}, shrinkage="none", center=False).sample_covariance
+        assert_close(beam.weights, naive_weights(S, vectors[0], load=beam.diagonal_load))
+
+
 def test_the_gain_floor_raises_the_load():
     vectors, X = scene(5, 200)
     free, floored = (sc.CaponBeamformer(vectors[0], min_white_noise_gain=floor) for floor in (None, 0.98))

@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 import soundfile
 
 import streamcov as sc
+from benchmarks import rooms
 
 from ..support import assert_close, every_memory
 
@@ -112,6 +115,36 @@ def test_gaps_keep_their_place_and_are_not_learned(rng):
     before.process(X[:2048])
     assert (np.isnan(aligned(wide, X[:2560])) == np.isnan(X[:2560, 1])).all()
     assert_close(wide.weights, before.weights, 0)
+
+
+def test_it_carries_on_without_a_channel_that_has_nan(rng):
+    signal = rng.standard_normal(6000)
+    X = from_azimuth(signal, 0) + 0.01 * rng.standard_normal((6000, 4))
+    X[2000:4000, 1] = np.nan
+    assert si_sdr(aligned(sc.WidebandBeamformer(ARRAY, 0, on_invalid="skip", **AIR), X), signal) > 25
+
+
+@pytest.mark.parametrize("options", [{}, {"refresh": 3, "a_priori": True, "nulls": [150]}], ids=str)
+def test_the_bins_own_loads_are_the_same_on_lapack(rng, options, monkeypatch):
+    X = from_azimuth(rng.standard_normal(1200), 100) + 0.1 * rng.standard_normal((1200, 4))
+    X[600:] += 3 * from_azimuth(rng.standard_normal(600), 3)
+    # Until the window is full, the kernels' loads fade with 1/n and the twin's do not; so it is short.
+    outputs = [aligned(sc.WidebandBeamformer(ARRAY, 0, frame=32, window=7, **AIR, **options), X)]
+    monkeypatch.setattr("streamcov._beams.driver.suits_kernels", lambda *_: False)
+    assert_close(
+        aligned(sc.WidebandBeamformer(ARRAY, 0, frame=32, window=7, **AIR, **options), X), *outputs, 1e-7
+    )
+
+
+@pytest.mark.slow
+def test_rooms(recordings):
+    made = list(itertools.islice(rooms.rooms(recordings / "speech", 0), 0, None, 3))
+    default, oas = (
+        np.mean([rooms.gains(rooms.wideband(load=load), room) for room in made], axis=0)
+        for load in ("auto", "rule")
+    )
+    assert default[0] > oas[0]
+    assert default[1] > -1 > oas[1]
 
 
 def test_bad_blocks_change_nothing(rng):

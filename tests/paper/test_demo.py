@@ -11,7 +11,7 @@ def test_it_needs_no_files_and_draws_a_picture(capsys):
     assert main(["demo"]) == 0
     printed = capsys.readouterr().out
     assert all(
-        name in printed for name in ("delay-and-sum", "LW", "RBLW", "OAS", "auto", "robust", "optimum")
+        name in printed for name in ("delay-and-sum", "LW", "RBLW", "OAS", "default", "robust", "optimum")
     )
     assert imread("streamcov-demo.png").std() > 0
 
@@ -20,7 +20,7 @@ def test_it_needs_no_files_and_draws_a_picture(capsys):
 def test_json_ranks_the_beamformers(tmp_path, capsys):
     assert main(["demo", "--json", "--seed", "1", "--plot", "beams.svg"]) == 0
     sinr = json.loads(capsys.readouterr().out)["sinr_db"]
-    assert sinr["none"] < sinr["delay-and-sum"] < sinr["oas"] < sinr["robust"] - 5
+    assert sinr["none"] < sinr["delay-and-sum"] < sinr["oas"] < sinr["default"] - 1 < sinr["robust"] - 5
     assert sinr["optimum"] - 1.5 < sinr["robust"] < sinr["optimum"]
     assert [path.name for path in tmp_path.iterdir()] == ["beams.svg"]
 

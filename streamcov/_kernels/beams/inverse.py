@@ -21,6 +21,8 @@ from .square import downdate, inner, invert_shifted, multiply, subtract, vector
 
 # An update that divides by more than this, or by less than its reciprocal, would cost digits.
 MOST_LEVERAGE = 300.0
+# A sample that leaves a window magnifies rounding by ‖z‖²/divisor², which counts where the load is small.
+_SAFE_DIVISOR, _MOST_MAGNIFIED = 0.5, 1e5
 
 
 @piece
@@ -97,7 +99,9 @@ def _absorb(beam: Plan, work: Cells, index: int, sign: float) -> bool:
     factor = sign / divisor
     subtract(beam, solution, factor * real, factor * imaginary, v, solution)
     downdate(beam, square, factor, v)
-    return 1.0 / MOST_LEVERAGE < divisor < MOST_LEVERAGE
+    if divisor < _SAFE_DIVISOR:
+        return divisor > 0 and inner(beam, z, z)[0] < _MOST_MAGNIFIED * divisor * divisor
+    return divisor < MOST_LEVERAGE
 
 
 @piece

@@ -181,8 +181,11 @@ def _coast(plan: Plan, cells: Cells, beam: Plan, work: Cells, rows: np.ndarray, 
     if beam.inverse:
         return inverse.coast(plan, cells, beam, work, rows, outputs) if beam.held else 0
     count = min(len(rows), beam.refresh - int(work[beam.status + SINCE])) * (beam.refresh > 1)
-    for row in range(count):
-        _filter(plan, beam, work, cells_of(rows[row]), cells_of(outputs[row]))
+    for index in range(beam.beams):
+        weights = weights_of(beam, work, index)
+        for row in range(count):
+            real, imaginary = _product(plan, cells_of(rows[row]), weights)
+            outputs[row, index] = complex(real, imaginary)
     return count
 
 
