@@ -8,7 +8,7 @@ from streamcov.river import LinearDiscriminant, MahalanobisDetector, Whitener
 def classify() -> None:
     models = {
         "scaler | softmax": preprocessing.StandardScaler() | linear_model.SoftmaxRegression(),
-        "whitener | softmax": Whitener(target="diagonal") | linear_model.SoftmaxRegression(),
+        "whitener | softmax": Whitener() | linear_model.SoftmaxRegression(),
         "linear discriminant": LinearDiscriminant(),
     }
     for name, model in models.items():

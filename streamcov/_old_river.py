@@ -19,7 +19,7 @@ def _river_pickle(state: Fields) -> tuple[Fields, Fields]:
         contents |= {
             "scores": list(state.get("_scores", ())),
             "watch": {"calibration": {}},
-            "latest": (None, None, None),
+            "latest": (None, None, None, 0),
         }
         contents["learned"]["past"] = state.get("_past", ())
     return attributes, contents

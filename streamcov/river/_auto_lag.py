@@ -26,7 +26,7 @@ _ones = functools.cache(np.ones)
 @functools.cache
 def _kernel(dtype: np.dtype) -> Callable[..., tuple[float, float, float, int]]:
     matrix, vector = np.empty((1, 1), dtype), np.empty(1, dtype)
-    return prediction.judge.bind(matrix, vector, 1.0, _ones(1), vector, matrix, matrix, matrix)
+    return prediction.judge.bind(matrix, vector, 1.0, _ones(1), vector, *[matrix] * 4)
 
 
 class AutoLag(Levels):
@@ -36,7 +36,8 @@ class AutoLag(Levels):
     value is learned, and a feature that comes seldom is judged like the others.
     """
 
-    past = np.empty((STACK + 2, 0))
+    _kept = (*Levels._kept, "learned")
+    past = learned = np.empty((STACK + 2, 0))
 
     def __init__(self, options: Options, grace: int, rule: Options | None) -> None:
         super().__init__(for_stacks(options), grace)
@@ -45,7 +46,7 @@ class AutoLag(Levels):
     def read(self, sample: Checked, past: np.ndarray) -> Reading:
         (jump, shift, relation, rank), after, _ = self._judge(sample, past)
         if self._rule or not jump + shift + relation < math.inf:
-            return Reading(self.verdict(sample, past).score(), rank, past, after)
+            return Reading(self.verdict(sample, past).score(), rank, past, after, jump == math.inf)
         return Reading(max(jump, shift, relation), rank, past, after)
 
     def verdict(self, sample: Checked, past: np.ndarray) -> Verdict:
@@ -70,10 +71,10 @@ class AutoLag(Levels):
         return verdict._replace(deviation=verdict.deviation * math.sqrt(max(distances) / verdict.score()))
 
     def step(self, x: Sample, sample: Checked, reading: Reading, w: float, dt: Any, t: Any) -> None:
-        _, rank, before, after = reading
+        _, rank, before, after, _ = reading
         if rank and type(sample) is tuple and self.is_one_step(w, dt):
             self.engine.update(after[STACK:].ravel(), 1.0, dt, None)
-            self.n, self.past = self.n + 1, after
+            self.n, self.past, self.learned = self.n + 1, after, after
             return
         self._last, count = before[LAST], self.n
         self.learn(x, w, dt, t)
@@ -81,7 +82,7 @@ class AutoLag(Levels):
             after = np.pad(after.astype(np.result_type(after, firsts)), [(0, 0), (0, len(firsts))])
             after[LAST, -len(firsts) :] = firsts
         if self.n > count:
-            self.past = after
+            self.past, self.learned = after, after if w else self.learned
 
     def _judge(
         self, sample: Checked, past: np.ndarray
@@ -96,16 +97,20 @@ class AutoLag(Levels):
             row, shares = np.where(present, row, past[LAST]), 1.0 * present
         if self.n < self.grace or not p or not (count := (read := engine.matrices())[1].n_effective):
             return (0.0, 0.0, 0.0, 0), np.vstack([row, past[LAST + 1 :]]), None
-        S, mean = read[0][1], read[1].mean
+        S, mean, learned = read[0][1], read[1].mean, self.learned
         if engine.options.pairwise and (counts := variants.counts(engine)) is not None:
             shares = shares * np.where(
                 self._is_known(counts[:p], count), (counts[:p] + self.options.ddof) / count, 0
             )
             S = engine.cached("semi-definite", lambda: semi_definite(S))
-        if not S.itemsize == row.itemsize == past.itemsize:
-            S, mean, row, past = (own.astype(COMPLEX) for own in (S, mean, row, past))
+        if not S.itemsize == row.itemsize == past.itemsize == learned.itemsize:
+            S, mean, row, past, learned = (own.astype(COMPLEX) for own in (S, mean, row, past, learned))
         after, work = np.empty(past.shape, S.dtype), np.empty((VECTORS + 3 * p, 2 * p), S.dtype)
-        return _kernel(S.dtype)(S, mean, count, shares, row, past, after, work), after, (work, shares)
+        return (
+            _kernel(S.dtype)(S, mean, count, shares, row, past, learned, after, work),
+            after,
+            (work, shares),
+        )
 
     def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Step) -> None:
         if len(row) > len(self._last):

@@ -59,13 +59,13 @@ class Classes(Learner):
         self.engines[label] = for_holes(self._engine_for(label))
 
     def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Step) -> None:
-        chosen, ages = self._engine_for(label) if w else None, self.options.forgets
-        self.engine.update(np.array([float(own is chosen) for own in self.engines.values()]), w, *step)
+        chosen, ages, (dt, t) = self._engine_for(label) if w else None, self.options.forgets, step
+        self.engine.update(np.array([float(own is chosen) for own in self.engines.values()]), w, dt, t)
         for own in self.engines.values():
             if own is chosen:
-                own.update(row, w, *step)
+                own.update(row, w, dt, t)
             elif ages:
-                own.update(np.zeros(len(row)), 0.0, *step)
+                own.update(np.zeros(len(row)), 0.0, dt, t)
 
     def _learn_block(self, rows: np.ndarray, labels: list[Any], w: np.ndarray, steps: np.ndarray) -> None:
         for label in dict.fromkeys(labels):

@@ -16,6 +16,7 @@ from ._verdict import Reading, Verdict
 from ._watch import Watch
 
 _RANKED = 499
+_MOST_ASKS = 4  # Of one sample. With more it is taken to have come again, as from sensors that are stuck.
 _HELP = {
     "shrinkage": "a rule or a fixed ρ, as for a tracker. By default it is as light as the samples allow, or "
     '"oas" with a lag that is a number.',
@@ -54,6 +55,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         "_asked",
         "_settled",
         "_skipped",
+        "_repeats",
     }
     _learner: Levels
     shrinkage: str | float | None
@@ -93,10 +95,11 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         self._asked: tuple[Any, Reading] | None = None
         self._settled: Any = None
         self._skipped: Any = None
+        self._repeats = 0
 
     def _pickled(self) -> dict[str, Any]:
         asked = self._asked and (self._asked[0], tuple(self._asked[1]))
-        latest = asked, self._settled, self._skipped
+        latest = asked, self._settled, self._skipped, self._repeats
         return super()._pickled() | {
             "scores": list(self._scores),
             "watch": self._watch.contents(),
@@ -106,7 +109,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
     def _unpickle(self, contents: dict[str, Any]) -> None:
         super()._unpickle(contents)
         self._scores.extend(contents["scores"])
-        asked, self._settled, self._skipped = contents["latest"]
+        asked, self._settled, self._skipped, self._repeats = contents["latest"]
         self._watch, self._asked = Watch.restored(contents["watch"]), asked and (asked[0], Reading(*asked[1]))
 
     @property
@@ -153,7 +156,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
 
     def score_one(self, x: dict[Any, Any], **kwargs: Any) -> float:
         """The squared distance over the features that `x` has and that have been learned."""
-        distance, rank, _, _ = self._ask(x)
+        distance, rank = self._ask(x)[:2]
         return distance / self._unit(rank)
 
     def score_many(self, X: Any) -> Any:
@@ -161,7 +164,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         model, scores = self._learner, []
         batch, past = model.batch(X), model.past
         for values, _ in batch.samples():
-            distance, rank, _, past = model.read(model.check(values), past)
+            distance, rank, _, past, _ = model.read(model.check(values), past)
             scores.append(distance / self._unit(rank))
         return batch.series_of(scores)
 
@@ -169,7 +172,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         """How often an ordinary sample would score as high. It is 1 in the grace period."""
         if self.p_values == "gaussian":
             return 1.0 if self._adapts and not self._ask(x).distance else self._verdict(x).p_value()
-        distance, rank, _, _ = self._ask(x)
+        distance, rank = self._ask(x)[:2]
         if self.p_values == "rank":
             return (1 + sum(earlier >= distance for earlier in self._scores)) / (1 + len(self._scores))
         return self._watch.calibration.tail(distance, rank)
@@ -208,7 +211,8 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         sample = model.check(x)
         if not self._adapts:
             return model.read(sample, model.past)
-        if self._asked and self._asked[0] not in (sample, self._settled):
+        self._repeats = self._repeats + 1 if self._asked and self._asked[0] == sample else 0
+        if self._asked and self._asked[0] != self._settled and not self._repeats % _MOST_ASKS:
             then, refused = self._asked
             watch.refused(refused, with_notice=False)
             self._skipped = (then, refused.after) if self._skipped or watch.is_strange(refused) else None

@@ -11,12 +11,12 @@ from ._batches import Batch
 from ._class_streams import Classes
 from ._estimator import RiverOptions, TrackingEstimator, estimator
 from ._gaussians import Gaussians
-from ._quick_gaussians import QuickGaussians
+from ._quick_gaussians import MOST_FEATURES, QuickGaussians, is_quick_for
 
 
 @estimator(target="diagonal")
 class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
-    _private = TrackingEstimator._private | {"_quick"}
+    _private = TrackingEstimator._private | {"_quick", "_is_quick"}
     _learner: Classes
     _shares_covariance: bool
 
@@ -30,6 +30,7 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
     def _start(self) -> None:
         self._learner = Classes(self._tracker_options())
         self._quick: QuickGaussians | None = None
+        self._is_quick = is_quick_for(self._learner.options)
 
     @property
     def _multiclass(self) -> bool:
@@ -52,7 +53,7 @@ class _Discriminant(TrackingEstimator, base.MiniBatchClassifier):
         """The probability of every label learned so far, from the features that `x` has."""
         classes = self._learner
         (row, present), found = classes.observe(x), None
-        if present is None and QuickGaussians.suits(classes):
+        if present is None and self._is_quick and 0 < len(row) <= MOST_FEATURES:
             with classes.engine.lock:
                 if self._quick is None or self._quick.shape != (len(classes.engines), len(row)):
                     self._quick = QuickGaussians(classes, self._shares_covariance)

@@ -4,10 +4,16 @@ import numpy as np
 
 from .._kernels.alarms import gaussians
 from .._kernels.layout import ANCHOR
+from .._kernels.report import N_EFFECTIVE
+from .._util.options import Options
 from ._class_streams import Classes
 from ._gaussians import plan_for
 
-_MOST_FEATURES = 32  # Past this, factorising for each prediction costs more than it saves.
+MOST_FEATURES = 32  # Past this, factorising for each prediction costs more than it saves.
+
+
+def is_quick_for(options: Options) -> bool:
+    return options.plain and not options.needs_m4
 
 
 class QuickGaussians:
@@ -20,12 +26,8 @@ class QuickGaussians:
         self._moments, self._table = np.empty((count + 1, 1, p, p)), np.empty((2, count))
         scales, shrunk = np.empty((3, max(p, ANCHOR)))[:, :p], np.empty((1 if shared else count, p, p))
         model = self._shares, self._means, self._n, self._moments, scales, shrunk, self._table
+        self._samples, self._answer = self._moments.reshape(count + 1, -1), self._table[0]
         self._judge = gaussians.judge.prepared(plan_for(options), options.ddof, *model, then=(np.empty(p),))
-
-    @staticmethod
-    def suits(classes: Classes) -> bool:
-        options = classes.options
-        return options.plain and not options.needs_m4 and 0 < len(classes.features.names) <= _MOST_FEATURES
 
     def probabilities(self, row: np.ndarray) -> list[float] | None:
         """None where the general way is needed."""
@@ -33,11 +35,10 @@ class QuickGaussians:
             if engine.options.pairwise:
                 return None
             if engine.version != self._versions[index]:
-                both, summary = engine.matrices()
-                if not summary.n_effective:
+                matrices, means, summaries = engine.required_store().read().outputs
+                if not (count := summaries.item(0, N_EFFECTIVE)):
                     return None
-                self._moments[index], self._means[index] = both[1], summary.mean
-                self._n[index] = max(summary.n_effective - engine.options.ddof, 0.0)
-                self._versions[index] = engine.version
-        self._shares[:] = self._classes.engine.summary().mean
-        return self._table[0].tolist() if self._judge(row) else None
+                self._samples[index], self._means[index] = matrices[1], means
+                self._n[index], self._versions[index] = max(count - engine.options.ddof, 0.0), engine.version
+        self._shares[:] = self._classes.engine.required_store().read(matrices=False).outputs[1]
+        return self._answer.tolist() if self._judge(row) else None

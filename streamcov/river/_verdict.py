@@ -17,6 +17,7 @@ class Reading(NamedTuple):
     rank: int
     before: Any = None
     after: Any = None
+    novel: bool = False  # Whether it moves a feature that has been constant.
 
 
 class Verdict(NamedTuple):

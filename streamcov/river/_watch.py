@@ -13,6 +13,10 @@ _REPAID = 1 / 8
 _MOST_PATIENCE = 150
 # A young model deserves little trust. But while samples are only scored, the caller may just be trying some.
 _LEAST_PATIENCE, _LEAST_WITHOUT_NOTICE = 3, 30
+_NOVELTIES = 10  # Refused changes in a constant, however seldom they come, after which one is let pass.
+# Without the false alarms the calibration would not see its own tail, and with many true ones it would go
+# blind. So it learns refused alarms that come alone, but at most this many for each sample that is learned.
+_CREDIT = 1 / 40
 
 
 @dataclasses.dataclass
@@ -25,9 +29,9 @@ class Watch:
     calibration: Calibration = dataclasses.field(default_factory=Calibration)
     debt: float = 0.0
     least_patience: int = _LEAST_PATIENCE
-    lone: tuple[float, int] | None = (
-        None  # The distance and rank of a refused alarm that came after no other.
-    )
+    novelties: int = 0
+    credit: float = 1.0
+    alarm: tuple[float, int] | None = None  # The distance and the rank of the last one that was refused.
 
     def is_strange(self, reading: Reading) -> bool:
         """Whether a caller's threshold may well refuse it: past about χ²'s 2% point, or with p < 0.05."""
@@ -35,6 +39,8 @@ class Watch:
         return distance > rank + 3.5 * math.sqrt(rank) or self.calibration.tail(distance, rank) < 0.05
 
     def lets_pass(self, reading: Reading) -> bool:
+        if reading.novel and self.novelties >= _NOVELTIES and self.debt >= 0:
+            return True
         if self.debt <= self.least_patience:
             return False
         return self.debt > min((self.calibration.count / 40) ** 2, _MOST_PATIENCE) and self.is_strange(
@@ -42,20 +48,25 @@ class Watch:
         )
 
     def refused(self, reading: Reading, with_notice: bool) -> None:
-        self.lone = (reading.distance, reading.rank) if with_notice and not self.debt else None
         if reading.distance <= reading.rank or self.lets_pass(reading):
-            self.debt, self.lone = -math.inf, None
+            self.debt, self.alarm = -math.inf, None
         elif self.is_strange(reading):
             if not self.debt and not with_notice:
                 self.least_patience = _LEAST_WITHOUT_NOTICE
-            self.debt += 1
+            self.debt, self.novelties = self.debt + 1, self.novelties + reading.novel
+            self.alarm = (reading.distance, reading.rank) if with_notice else None
 
     def learned(self, reading: Reading) -> None:
-        """A lone alarm was likely a false one. Without those, the calibration would not see its tail."""
-        if self.lone:
-            self.calibration.learn(*self.lone)
+        if self.alarm and self.credit >= 1 and self.debt < 2:
+            self.calibration.learn(*self.alarm)
+            self.credit -= 1
         self.calibration.learn(reading.distance, reading.rank)
-        self.debt, self.lone, self.least_patience = max(self.debt - _REPAID, 0.0), None, _LEAST_PATIENCE
+        self.debt, self.credit = max(self.debt - _REPAID, 0.0), min(self.credit + _CREDIT, 1.0)
+        self.alarm, self.least_patience, self.novelties = (
+            None,
+            _LEAST_PATIENCE,
+            self.novelties * (not reading.novel),
+        )
 
     def contents(self) -> dict[str, Any]:
         return dataclasses.asdict(self)

@@ -2,6 +2,10 @@
 
 import copy
 import pickle
+import re
+import shutil
+import statistics
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -127,16 +131,28 @@ def test_a_lasting_step_is_flagged_and_then_accepted(caller, phi, lag, rng):
 
 
 @each_caller
-@each_memory
-@pytest.mark.parametrize("start", [15, 600])
-@pytest.mark.parametrize("kind", ["noise", "step", "switch"])
+@pytest.mark.parametrize(("phi", "start"), [(0, 600), (0.9, 15), (1, 300)])
+@pytest.mark.parametrize("kind", ["noise", "step", "switch", "seldom", "counter"])
 def test_a_constant_that_starts_to_move_is_learned(caller, phi, start, kind, rng):
-    moves = {"noise": rng.standard_normal(1500), "step": np.ones(1500), "switch": rng.integers(0, 2, 1500)}[
-        kind
-    ]
+    seldom = (rng.random(1500) < 0.07) | (np.arange(1500) == start)
+    moves = {"noise": rng.standard_normal(1500), "step": 1, "switch": rng.integers(0, 2, 1500) | seldom}
+    moves = (moves | {"seldom": seldom, "counter": np.cumsum(seldom * (np.arange(1500) >= start))})[kind]
     X = np.column_stack([stream(rng, phi), 7 + moves * (np.arange(1500) >= start)])
     flags = caller(X, MahalanobisDetector())
-    assert flags[start : start + 10].any() and flags[start + 450 :].mean() < 0.04
+    assert flags[start] and flags[start + 450 :].mean() < 0.04
+
+
+@each_caller
+def test_sensors_that_all_stand_still_at_a_new_value_are_accepted(caller):
+    flags = caller(np.repeat([[1.0, 5.0], [2.0, 5.0]], 300, axis=0), MahalanobisDetector())
+    assert not flags[:300].any() and not flags[400:].any()
+
+
+@each_memory
+def test_frequent_anomalies_stay_flagged(phi, rng):
+    X, odd = stream(rng, phi, 6000, 5), (rng.random(6000) < 0.04) & (np.arange(6000) > 500)
+    X[odd] += 20 * rng.standard_normal((odd.sum(), 5))
+    assert watch(X)[odd].mean() > 0.97
 
 
 @each_memory
@@ -238,3 +254,12 @@ def test_the_whitener_whitens_the_pumps_sensors(recordings):
     X, whitener = alarms.experiment(recordings / "sensors_skab" / "anomaly_free.csv")[0], Whitener()
     whitener.learn_many(X)
     np.testing.assert_allclose(whitener.transform_many(X).cov(), np.eye(8), atol=0.05)
+
+
+def test_the_manuals_walk_through_finds_the_closed_valve(recordings):
+    page = (Path(__file__).parents[2] / "docs" / "streams.md").read_text(encoding="utf-8")
+    shutil.copy(recordings / "sensors_skab" / "valve1_08.csv", ".")
+    exec(re.findall(r"^```py\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[0], names := {})
+    flagged, faulty = names["sensors"].index.isin(names["alarms"]), alarms.experiment("valve1_08.csv")[1]
+    assert flagged[~faulty].mean() < 0.01 and 140 < flagged[faulty].sum() < 170
+    assert statistics.mode(names["alarms"].values()) == "Volume Flow RateRMS"

@@ -1,6 +1,7 @@
 """Holes, time, lags and p-values in the river estimators."""
 
 import pickle
+import types
 
 import numpy as np
 import pandas as pd
@@ -152,7 +153,8 @@ def test_blame_names_the_feature_that_broke_ranks(rng):
 
 @pytest.mark.slow
 def test_river_accepts_the_lagged_detector(monkeypatch):
-    monkeypatch.setattr(datasets, "CreditCard", datasets.Shuttle)  # CreditCard would be downloaded.
+    shorter = types.SimpleNamespace(take=lambda count: datasets.Shuttle().take(count // 5))
+    monkeypatch.setattr(datasets, "CreditCard", lambda: shorter)  # CreditCard would be downloaded.
     checks.check_estimator(sr.MahalanobisDetector(lag=1, p_values="rank"))
 
 

@@ -51,7 +51,7 @@ def test_the_beam_equals_the_array_beamformers(memory, guards, nulls, rng):
     X, steering = table(rng) + 1j * table(rng), np.exp(1j * np.arange(4))
     named_nulls = nulls and [dict(zip(X, null, strict=True)) for null in nulls]
     beam = Beamformer(dict(zip(X, steering, strict=True)), nulls=named_nulls, **guards, **memory)
-    theirs, outputs = sc.CaponBeamformer(steering, nulls=nulls, **guards, **memory), []
+    theirs, outputs = sc.CaponBeamformer(steering, nulls=nulls, load="rule", **guards, **memory), []
     for x in dicts(X):
         beam.learn_one(x)
         outputs.append(beam.transform_one(x)["beam"])

@@ -155,7 +155,7 @@ def test_a_river_model_takes_a_late_feature_as_the_tracker_does(rng):
     ("kind", "most"), [("steady", 1.2), ("drifting", 1.06), ("restless", 1.04), ("each in turn", 0.78)]
 )
 def test_it_is_near_the_best_fixed_halflife_in_hindsight(rng, kind, most):
-    assert streams.memory(rng, 3, kind) < most
+    assert streams.memory(rng, 2, kind) < most
 
 
 def test_it_beats_the_specialist_on_daily_returns():

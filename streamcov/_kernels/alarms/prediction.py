@@ -10,7 +10,8 @@ Three distances look at a sample, and the largest counts:
 
 The last two are taken only if a feature is slow. Each is scaled by 1 − (parameters fitted)/n, so that an
 ordinary sample scores about 1 a feature from the first samples on. A prediction from a level that was seldom
-seen is trusted less, by the regression's leverage.
+seen is trusted less, by the regression's leverage. A feature that moves in steps of Δ, such as a switch or a
+counter, has an error variance of at least Δ²/6, that of the difference of two rounded values.
 
 The tuned numbers were chosen on half of SKAB, 11 faults of the Tennessee Eastman plant and the healthy
 streams of `benchmarks/alarms.py`.
@@ -19,13 +20,16 @@ streams of `benchmarks/alarms.py`.
 import numpy as np
 
 from ..jit import atomic_kernel, piece
+from ..lanes import cells_of
+from ..values import dot
 
 SMOOTHING = 0.4  # g. With less, small faults show sooner and drift raises more false alarms.
 # Leverage counts so many times what independent samples would give, since a slow level wanders.
 OWN_LEVERAGE, JOINT_LEVERAGE = 10.0, 3.0
 SAMPLES_FOR_RELATION = 4  # For each feature.
-# The rows of a past: the last values, e, and in two rows the stack that led to them.
-LAST, SMOOTHED, STACK = range(3)
+# The rows of a past: the last values and e; each feature's least change, and 1 if it has ever stood still;
+# and in two rows the stack that led to them.
+LAST, SMOOTHED, STEP, STILL, STACK = range(5)
 # The first rows of `work`, and their number. The first three hold the deviations behind the three distances.
 JUMP, SHIFT, RELATION, DEVIATION, SLOPES, VARIANCES, SCRATCH, VECTORS = range(8)
 # Squared, as a share of a level's variance and of its square: what a feature's past predicts to the last
@@ -43,13 +47,15 @@ def judge(
     shares: np.ndarray,
     row: np.ndarray,
     before: np.ndarray,
+    learned: np.ndarray,
     after: np.ndarray,
     work: np.ndarray,
 ) -> tuple[float, float, float, int]:
     """The three distances, and their number of features. A constant that moves makes the first infinite.
 
     `shares` are the features' parts of the `n` samples, and 0 for one that is not judged. `before` and
-    `after` are pasts. Below its vectors, `work` gets R beside its shrunk factor, and then the factor of S.
+    `after` are pasts, and the steps come from `learned`, the past of the last sample that was learned. Below
+    its vectors, `work` gets R beside its shrunk factor, and then the factor of S.
     """
     p, vectors, matrices = len(row), work[:VECTORS], work[VECTORS:]
     errors, own, joint = matrices[:p, :p], matrices[:p, p:], matrices[p:]
@@ -59,6 +65,10 @@ def judge(
             after[STACK, i] - mean[i],
             after[STACK + 1, i] - mean[p + i],
         )
+        change, least = abs(after[STACK + 1, i]) * (shares[i] > 0), learned[STEP, i].real
+        after[STEP, i] = change if change > 0 and (change < least or least == 0) else least
+        after[STILL, i] = max(learned[STILL, i].real, 1.0 * (change == 0 and shares[i] > 0))
+        vectors[VARIANCES, i] = learned[STILL, i] * least * least / 6
     slow = _predict(S, mean, n, shares, vectors, errors)
     # Pairs that were summed over different rows fit together only to this much.
     misfit, rank, moved = 0.0, 0, False
@@ -67,8 +77,8 @@ def judge(
         rank += errors[i, i].real > 0
         moved |= errors[i, i] == 0 and vectors[JUMP, i] != 0
         vectors[SCRATCH, i] = errors[i, i]
-    least = min(max(np.sqrt(misfit), _LEAST_JOINT_RHO), 1.0)
-    fitted = _factorise(errors, vectors[SCRATCH], max(_intensity(errors, rank, n), least, _LEAST_RHO), own)
+    rho = min(max(np.sqrt(misfit), _LEAST_JOINT_RHO), 1.0)
+    fitted = _factorise(errors, vectors[SCRATCH], max(_intensity(errors, rank, n), rho, _LEAST_RHO), own)
     scale = max(1 - fitted / n, 0.1)
     jump = scale * _whiten(own, vectors[JUMP], vectors[SCRATCH], 0)
 
@@ -87,7 +97,7 @@ def judge(
         )
     shift = scale * _whiten(own, vectors[SHIFT], vectors[SCRATCH], 0) if slow else 0.0
     related = slow and n > SAMPLES_FOR_RELATION * rank
-    relation = _relation(S, n, least, vectors, joint) if related else 0.0
+    relation = _relation(S, n, rho, vectors, joint) if related else 0.0
     return np.inf if moved else jump, shift, relation, rank
 
 
@@ -95,7 +105,10 @@ def judge(
 def _predict(
     S: np.ndarray, mean: np.ndarray, n: float, shares: np.ndarray, vectors: np.ndarray, errors: np.ndarray
 ) -> bool:
-    """Write r and R, and the slopes φ − 1 of each change on its last value. True if a feature is slow."""
+    """Write r and R, and the slopes φ − 1 of each change on its last value. True if a feature is slow.
+
+    The row of variances brings the errors' floors, and gets the diagonal of S with those.
+    """
     p, slow = len(shares), False
     slopes, deviation, variances = vectors[SLOPES], vectors[DEVIATION], vectors[VARIANCES]
     for i in range(p):
@@ -112,6 +125,7 @@ def _predict(
             errors[i, j] = value * (judged and shares[j] > 0)
             errors[j, i] = errors[i, j].conjugate()
         floor = RESOLUTION * level + ROUNDING * abs(mean[i]) ** 2 * (level > 0)
+        floor = max(floor, variances[i].real)
         errors[i, i] = max(errors[i, i].real, floor) * judged
         variances[i], variances[p + i] = level * judged, max(S[p + i, p + i].real, floor) * judged
     return slow
@@ -155,7 +169,11 @@ def _factorise(matrix: np.ndarray, variances: np.ndarray, rho: float, factor: np
         variance = pivot = variances[i].real
         for j in range(i):
             value = (1 - rho) * matrix[i, j]
-            for k in range(j):
+            if (
+                factor.itemsize == 8
+            ):  # Real rows are contiguous doubles, whose products fill vector registers.
+                value -= dot(cells_of(factor[i]), cells_of(factor[j]), 0, j)
+            for k in range(j if factor.itemsize > 8 else 0):
                 value -= factor[i, k] * factor[j, k].conjugate()
             factor[i, j] = value / factor[j, j].real if variance > 0 and factor[j, j].real > 0 else 0 * value
             pivot -= (factor[i, j] * factor[i, j].conjugate()).real
