@@ -37,7 +37,8 @@ class AutoLag(Levels):
     """
 
     _kept = (*Levels._kept, "learned")
-    past = learned = np.empty((STACK + 2, 0))
+    past: np.ndarray = np.empty((STACK + 2, 0))
+    learned: np.ndarray = past  # The past that the last sample with a weight left.
 
     def __init__(self, options: Options, grace: int, rule: Options | None) -> None:
         super().__init__(for_stacks(options), grace)

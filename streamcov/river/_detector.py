@@ -88,7 +88,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
             self._learner = Lags(options, grace, lag) if lag else Levels(options, grace)
         # A detector whose lag and law are both named is a pure function of what it has learned.
         self._adapts, self._watch = self.lag == "auto" or self.p_values == "calibrated", Watch()
-        self._only_learns = self.lag == 0 and self.p_values == "gaussian"
+        self._only_learns = not self._adapts and self.p_values == "gaussian"
         self._scores: collections.deque[float] = collections.deque(maxlen=_RANKED)
         # River's filters give no notice of a sample that they refuse. It is one that was asked about, and
         # was not learned before the next came. `_skipped` is the last of those, with the past it left.
@@ -125,10 +125,10 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
     def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn one sample with weight `w`. With `w=0` it is refused: only time and the lag move on."""
         model = self._learner
-        if self._only_learns:
+        if self._only_learns and not self.lag:
             return model.learn(x, w, dt, t)
         sample, before = model.check(x), model.n
-        reading = self._read(sample)
+        reading = Reading(0.0, 0, model.past) if self._only_learns else self._read(sample)
         model.step(x, sample, reading, w, dt, t)
         self._asked, self._settled, self._skipped = None, sample, None
         if model.n == before or not reading.distance:
@@ -142,7 +142,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
     def learn_many(self, X: Any, w: Any = None, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn the rows of a data frame, with the result of a loop over `learn_one`."""
         model, batch = self._learner, self._learner.batch(X)
-        if self._only_learns:
+        if self._only_learns and not self.lag:
             return model.learn_batch(batch, w, dt, t)
         weights, steps, _ = model.check_steps(w, dt, t, batch.length, batch.times)
         for index, (values, finite) in enumerate(batch.samples()):

@@ -35,7 +35,7 @@ class Lags(Levels):
     def step(self, x: Sample, sample: Any, reading: Reading, w: float, dt: Any, t: Any) -> None:
         usable = self.options.pairwise or check_values(x, skip=self.skips)[1]
         self.learn(self._stacked(sample, reading.before) if usable else x, w, dt, t)
-        self.past = reading.after
+        self.past = (*reading.before, sample)[-self._lag :]
 
     def verdict(self, sample: Any, past: Past) -> Verdict:
         whole = super().verdict(self._stacked(sample, past), ())
