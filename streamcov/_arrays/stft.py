@@ -27,11 +27,12 @@ def frame_length(seconds: float, rate: float, band: Band | None, least: int, mos
 class ShortTime:
     """`offsets` are the bins' frequencies, rising; for complex samples, from minus half the rate.
 
-    To be `invertible` it tapers both ways by the root of a Hann window, whose squares sum to one. Otherwise
-    it takes Hann's own, which leaks less, scaled so that the bins' powers add up to the signal's mean square.
+    It tapers both ways by the root of a Hann window, whose squares sum to one.
     """
 
-    def __init__(self, frame: int, rate: float, channels: int, *, is_complex: bool, invertible: bool) -> None:
+    def __init__(
+        self, frame: int, rate: float, channels: int, *, is_complex: bool, invertible: bool = True
+    ) -> None:
         if frame > _LONGEST_FRAME:
             raise TooLarge(
                 f"a frame of {frame:,} samples would need too much memory: "
@@ -42,8 +43,6 @@ class ShortTime:
         self.offsets = np.arange(-self.hop, self.hop) if is_complex else np.arange(self.hop + 1)
         self.offsets = self.offsets * rate / frame
         taper = np.sin(np.pi * np.arange(frame) / frame)
-        if not invertible:
-            taper = taper**2 * np.sqrt((1 if is_complex else 2) / (frame * np.sum(taper**4)))
         # Alternating signs move the lowest frequency to the first bin.
         self._taper = taper * (-1.0) ** np.arange(frame) if is_complex else taper
         self._tapers = np.repeat(self._taper[:, None], channels, axis=1)

@@ -1,69 +1,43 @@
-"""Warnings: what the user should know before trusting the answer."""
+"""Warnings: what the data show that the user should know before trusting the answer."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from .accuracy import azimuth_spread
-from .coherence import Field
-from .cross_spectra import GAPS, CrossSpectra
+from .bands import Bands
 from .health import SILENT, Health
 from .plan import Plan
+from .request import Request
+from .sources import Heard
 from .spaces import Azimuth, Plane, Search, Slowness
-from .subspace import lone_wave_misfit
-from .track import SEMBLANCE, Track
-from .waves import SpanSources
+from .sums import GAPS, Sums
+from .waves import Wave
 
-_POOR_FIT = 0.4
 _MISFIT = 0.12  # Real arrays and rooms leave up to 0.05, and a wrong geometry or wiring mostly over 0.2.
-_WIDE = 3.0  # Degrees.
+# A band holds one wave if its second eigenvalue has under this share of the first's excess over the noise.
+_SECOND_WAVE, _MOST_BANDS, _FEWEST_BANDS = 0.15, 0.7, 3
+_ALIAS = 0.97  # A beam's gain towards a place that it cannot tell from its own.
+_WORTH_LISTING = 0.1  # Of the first source's power.
 _TREATMENTS = {0: "left out", 1: "kept", -1: "negated"}
 _OUTDOORS, _STEEP = 30.0, 60.0  # Metres across, and degrees up.
 
 
-def hertz(frequency: float) -> str:
-    return f"{frequency / 1e6:g} MHz" if frequency >= 1e6 else f"{rounded(frequency)} Hz"
+def hertz(frequency: float, digits: int = 4) -> str:
+    if abs(frequency) >= 1e6:
+        return f"{frequency / 1e6:g} MHz"
+    return (
+        f"{rounded(frequency / 1e3, digits)} kHz"
+        if abs(frequency) >= 1e4
+        else f"{rounded(frequency, digits)} Hz"
+    )
 
 
-def rounded(value: float) -> str:
-    """Four significant digits, with no exponent for everyday sizes."""
-    return f"{float(f'{value:.4g}'):g}"
+def rounded(value: float, digits: int = 4) -> str:
+    """With no exponent for everyday sizes."""
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
-def about_plan(plan: Plan) -> list[str]:
-    search, top, notes = plan.search, plan.transform.frequencies[-1], []
-    # The default band is wide enough to average aliases away; `about_findings` tells if they remain.
-    if top > 1.01 * plan.alias_frequency and (plan.carrier or plan.request.band):
-        notes.append(
-            f"spatial aliasing is possible above {hertz(plan.alias_frequency)}, where sensors "
-            f"{rounded(plan.spacing)} m apart are half a wavelength apart; the search reaches {hertz(top)}"
-        )
-    if _on_a_line(search):
-        low, high = search.axes[0][[0, -1]] % 360
-        notes.append(
-            "a linear array cannot tell a direction from its mirror image across the line; "
-            f"azimuths are given on the side from {low:.0f}° counter-clockwise to {high:.0f}°"
-        )
-    if isinstance(search, Slowness) and len(search.axes) == 1:
-        notes.append(
-            "a linear array measures only the slowness along its line, and cannot tell a direction from "
-            "its mirror image; bearings are given along the line"
-        )
-    if isinstance(search, Plane) and search.linear:
-        notes.append("a linear array cannot tell a point from its mirror image across the line")
-    if search.too_coarse:
-        notes.append(
-            "the grid is coarser than the beam, so a source may be missed: lower `band` or search less"
-        )
-    if plan.band and plan.transform.frame / plan.rate < plan.crossing:
-        notes.append(
-            f"a frame is shorter than the {plan.crossing:.3g} s that the slowest wave searched "
-            "takes to cross the array, so such a wave may be missed: lengthen `frame` or the span"
-        )
-    return notes
-
-
-def about_channels(plan: Plan, total: CrossSpectra, health: Health) -> list[str]:
+def about_channels(plan: Plan, total: Sums, health: Health) -> list[str]:
     notes = []
     if total.missing:
         notes.append(f"{total.missing:,} of {total.samples:,} samples are in gaps, and were left out")
@@ -81,62 +55,78 @@ def about_channels(plan: Plan, total: CrossSpectra, health: Health) -> list[str]
     return notes
 
 
-def about_findings(plan: Plan, whole: Field, findings: SpanSources, track: Track) -> list[str]:
-    search, notes, stride = plan.search, [], track.stride
-    if findings.rival is not None:
-        place = _in_words(search, findings.rival)
-        notes.append(f"spatial aliasing: this fits about as well as the highest peak: {place}")
-    if findings.sources and search.on_edge(findings.sources[0].point):
-        notes.append("the strongest source is on the edge of the search: widen `slowness` or `extent`")
-    if findings.echo:
-        notes.append(
-            "these sources are coherent, as a signal and its echo are; "
-            "if there can be no echo, check the channels' order and `calibration`"
-        )
-    elif findings.hidden and len(findings.sources) < plan.request.max_sources:
-        notes.append(
-            f"the eigenvalues show {len(findings.hidden)} sources, or one that moves, so a bearing may lie "
-            'between two or a weak one be missing; `method="music"` parts them: '
-            + "; ".join(_in_words(search, point) for point in findings.hidden)
-        )
-    elif findings.unexplained or _fits_poorly(whole, search, findings):
-        shared = "one strong eigenvalue" if findings.unexplained == 1 else "a signal"
-        notes.append(
-            f"the channels share {shared} that fits no direction in this search, "
-            f"so the bearings may be wrong: "
+def about_sources(
+    plan: Plan, bands: Bands, whole: list[Wave], heard: list[Heard], stride: int
+) -> Iterator[str]:
+    """`whole` are the waves of the whole span, which has these `bands`."""
+    search, most, first = plan.search, plan.request.max_sources, heard[0].wave if heard else None
+    if first and not first.overhead:
+        yield from _about_mirrors(search)
+        if (alias := _alias(plan, bands, first)) is not None:
+            place = _in_words(search, alias)
+            yield f"spatial aliasing: this fits about as well as source {first.path:.0f}: {place}"
+    if first and search.on_edge(first.point):
+        yield "the strongest source is on the edge of the search: widen `slowness` or `extent`"
+    if _fits_no_direction(plan, bands, whole, heard):
+        yield (
+            "the channels share a signal that fits no direction in this search, "
+            "so the bearings may be wrong: "
             "check the channels' order, `calibration`, the geometry, `speed` and `frequency`, "
             "or search with `sky=True`, `slowness` or `plane`"
         )
-    elif _may_be_faster(plan, findings):
-        notes.append(
-            f"no bearing fits a speed of {plan.speed:g} m/s; for waves in the ground, try `slowness`"
+    elif sum(source.wave.coherent for source in heard) > 1:
+        yield (
+            "these sources are coherent, as a signal and its echo are; "
+            "if there can be no echo, check the channels' order and `calibration`"
         )
-    notes += _about_spread(plan, whole, findings)
-    if np.isnan(track.rows()[:, SEMBLANCE]).any():
-        notes.append("the steps from before the checkpoint have no semblance and no azimuth_error")
+    elif first and _may_be_faster(plan, first):
+        yield f"no bearing fits a speed of {plan.speed:g} m/s; for waves in the ground, try `slowness`"
+    if search.too_coarse and plan.request.resolution is None:
+        yield "the grid is coarser than the beam, so a source may be missed: lower `band` or search less"
+    crossing = np.ptp(search.leads(first.point).real) if first else plan.crossing
+    if plan.band and plan.transform.frame / plan.rate < crossing:
+        yield (
+            f"a frame is shorter than the {crossing:.3g} s that a wave takes to cross the array, "
+            "so such a wave may be missed: lengthen `frame` or the span"
+        )
+    # Stations always hear more than a few sources, if one listens long enough.
+    faint = _WORTH_LISTING * first.power * (plan.has_stations and most == Request.max_sources) if first else 0
+    if any(source.wave.power > faint for source in heard[most:]):
+        yield f"{len(heard)} sources were found, and {len(heard) - most} left out: raise `max_sources`"
     if stride > 1:
-        notes.append(f"the track keeps the strongest of every {stride} steps, to bound its size")
-    return notes
+        yield f"the track and the paths keep the strongest of every {stride} steps, to bound their size"
 
 
-def _about_spread(plan: Plan, whole: Field, findings: SpanSources) -> Iterator[str]:
-    """Over a wide band, where the eigenvalues do not count the sources."""
-    search = plan.search
-    if len(whole.frequencies) == 1 or _on_a_line(search) or isinstance(search, Plane):
-        return
-    leads = [search.leads(source.point) for source in findings.sources]
-    for index, source in enumerate(findings.sources):
-        others = leads[:index] + leads[index + 1 :]
-        if not source.overhead and (spread := azimuth_spread(whole, search, source.point, others)) > _WIDE:
-            remedy = "" if plan.request.method == "music" else ', or try `method="music"`'
-            yield (
-                f"source {index + 1} reaches about {spread:.0f}° to either side, so it may be two, or one "
-                f"that moves: read the track{remedy}"
-            )
+def _about_mirrors(search: Search) -> Iterator[str]:
+    if isinstance(search, Azimuth) and not search.periodic:
+        low, high = search.axes[0][[0, -1]] % 360
+        yield (
+            "a linear array cannot tell a direction from its mirror image across the line; "
+            f"azimuths are given on the side from {low:.0f}° counter-clockwise to {high:.0f}°"
+        )
+    if isinstance(search, Slowness) and len(search.axes) == 1:
+        yield (
+            "a linear array measures only the slowness along its line, and cannot tell a direction from "
+            "its mirror image; bearings are given along the line"
+        )
+    if isinstance(search, Plane) and search.linear:
+        yield "a linear array cannot tell a point from its mirror image across the line"
 
 
-def _on_a_line(search: Search) -> bool:
-    return isinstance(search, Azimuth) and not search.periodic
+def _alias(plan: Plan, bands: Bands, wave: Wave) -> np.ndarray | None:
+    """A place beyond the main lobe that has nearly the wave's steering vectors, throughout its band."""
+    search, within = (
+        plan.search,
+        np.flatnonzero((bands.edges[:, 1] > wave.low) & (bands.edges[:, 0] < wave.high)),
+    )
+    if plan.measured or not len(within):
+        return None
+    own = bands[within[:: 1 + len(within) // 6]]
+    points = search.points[:: 1 + len(search.points) // 20_000]
+    delays = search.leads(points) - search.leads(wave.point)
+    gains = np.mean(abs(own.steering(delays).sum(axis=2)) ** 2, axis=1) / len(bands.live)
+    gains *= np.ptp(delays, axis=1) * own.frequencies.mean() > 0.5
+    return points[gains.argmax()] if gains.max() > _ALIAS else None
 
 
 def _in_words(search: Search, point: np.ndarray) -> str:
@@ -144,17 +134,27 @@ def _in_words(search: Search, point: np.ndarray) -> str:
     return ", ".join(f"{name} {np.round(value, 3)}" for name, value in facts if value is not None)
 
 
-def _may_be_faster(plan: Plan, findings: SpanSources) -> bool:
-    if plan.carrier or plan.slowness or plan.aperture < _OUTDOORS:
+def _may_be_faster(plan: Plan, wave: Wave) -> bool:
+    outdoors = not (plan.carrier or plan.slowness) and plan.aperture > _OUTDOORS
+    return outdoors and bool(wave.overhead or (isinstance(plan.search, Azimuth) and wave.second > _STEEP))
+
+
+def _fits_no_direction(plan: Plan, bands: Bands, whole: list[Wave], heard: list[Heard]) -> bool:
+    """Sources that move, or that are too many at once, spoil the whole span's fit, but not their steps'."""
+    if plan.narrowband:
+        spoilt = any(wave.misfit for wave in whole)
+        points = [point for source in heard for point in source.points]
+        lone = len(heard) == 1 and not heard[0].moves
+        return spoilt and (lone or 2 * sum(point.misfit for point in points) >= len(points))
+    if not len(bands):
         return False
-    first = next(iter(findings.sources), None)
-    return first is None or first.overhead or (isinstance(plan.search, Azimuth) and first.point[1] > _STEEP)
-
-
-def _fits_poorly(whole: Field, search: Search, findings: SpanSources) -> bool:
-    """Whether the sources miss the one wave that there is, or collect far less than an eigenvector does."""
-    leads = np.array([search.leads(source.point) for source in findings.sources])
-    if len(leads) and lone_wave_misfit(whole, leads) > _MISFIT:
-        return True
-    largest, p = whole.largest_eigenvalue(), whole.live.shape[2]
-    return bool(largest > 1.5 * whole.noise_edge(p) and p * findings.best_semblance < _POOR_FIT * largest)
+    # Reverberation and rival sources spoil a fit too, but they bring more eigenvalues.
+    (values, vectors, heights), p = bands.eigen, len(bands.live)
+    strong, noise = heights[:, 0] > 1.15, (p - values[:, 0]) / (p - 1)
+    lone = strong & (values[:, 1] - noise < _SECOND_WAVE * (values[:, 0] - noise))
+    if lone.sum() < max(_MOST_BANDS * strong.sum(), _FEWEST_BANDS):
+        return False
+    places = np.array([wave.point for wave in (*whole, *(source.wave for source in heard))]).reshape(-1, 2)
+    principal = vectors[lone, :, 0]
+    fits = p * abs(np.vecdot(principal, bands[lone].steering(plan.search.leads(places)))) ** 2
+    return bool(1 - np.mean(fits.max(axis=0, initial=0) / abs(principal).sum(axis=1) ** 2) > _MISFIT)

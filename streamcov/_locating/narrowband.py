@@ -1,158 +1,417 @@
-"""In one narrow band, holds the waves that were found to the eigenvalues: close pairs, echoes, or no fit."""
+"""Waves in radio channels, within each of which all bins share one steering vector.
 
-import itertools
+K waves are fitted to the eigenvectors v that stand above the noise, by weighted subspace fitting (Viberg and
+Ottersten, 1991). It minimises χ² = Σ ‖P⊥v‖²/σ², where P⊥ removes the span of the waves' steering vectors and
+σ² is the eigenvector's variance from noise, plus the array's roughness. The plainest model has one wave for
+each eigenvalue. An echo, an elevation, unequal gains and a faulty sensor are each a rival to it, and `fit`
+takes the rival whose gain in χ² would least likely come by chance.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise, permutations
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
-from . import subspace
-from .coherence import Field
+from .bands import ROUGHNESS, TINY, Bands, eigen, eigenvector_variance, quadratic, surprise
 from .plan import Plan
-from .spaces import Azimuth, Search
-from .waves import Place, SpanSources
+from .spaces import Search
+from .waves import DETECTED, Wave, band_of, place, powers
 
-_LEAST_ECHO, _MOST_CANCELLING = 0.015, 8.0
-_ECHO_BY_CHANCE = 1e-4
-_ELSEWHERE = 0.08  # Cycles of phase across the array.
-_MOST_TO_REORDER, _MOST_WAVES = 6, 8
-_STEEP, _CLOSE_FIT = 35.0, 0.008  # Degrees, and a share of the wave.
-
-
-class _Waves:
-    """The eigenvectors of one bin, with the channels levelled and as they came, and waves to fit them."""
-
-    def __init__(self, plan: Plan, whole: Field) -> None:
-        self._plan, self._whole, self.channels = plan, whole, int(whole.live.sum())
-        self.levelled, self.raw = (
-            subspace.subspace_of(matrices[0, 0], whole.independent[0, 0], self.channels)
-            for matrices in (whole.coherence, whole.scatter)
-        )
-
-    def steering(self, places: list[Place]) -> np.ndarray:
-        leads = np.array([place.leads for place in places])
-        return self._whole.live_steering(leads[None])[0, 0]
-
-    def fitted(self, data: subspace.Subspace, count: int) -> list[Place]:
-        search = self._plan.search
-        points = subspace.WaveFit(self._whole, search, data).best(count)
-        points = np.column_stack([points, np.full(count, getattr(search, "elevation", 0.0))])[:, :2]
-        return [Place(point, search.leads(point), False) for point in points]
-
-    def independent(self, more_than: int) -> list[Place]:
-        """A wave for each of the strongest eigenvalues, if they fit. Unequal noise makes weak ones too."""
-        most = min(len(self.levelled.strengths), self.channels - 2)
-        for count in range(most, more_than, -1):
-            # Fits of many waves are slow: try all the eigenvalues, and then only a few more than are known.
-            if count > more_than + 2 and not count == most <= _MOST_WAVES:
-                continue
-            data = self.levelled.strongest(count)
-            if subspace.explains(data, self.steering(places := self.fitted(data, count))):
-                return places
-        return []
-
-    def with_echoes(self, places: list[Place]) -> list[Place]:
-        """More waves than eigenvalues, if they explain far more than `places` do."""
-        data, own = self.raw, len(self.raw.strengths)
-        before, noise = subspace.misfits(data, self.steering(places[:own])).sum(), data.scatter.sum()
-        identifiable = (self.channels + own) // 2 - (len(self._plan.search.axes) - 1)
-        counts = range(own + 1, min(own + 2, identifiable, self._plan.request.max_sources) + 1)
-        if before <= _LEAST_ECHO + 5 * noise:
-            return self._close_pair(places[0], before) if own == 1 and counts else []
-        # A rough array leaves a small misfit too, so the smaller it is, the more a second wave must explain.
-        fits = (self._fitted_within(count, before * min(before / 2, 0.1) + 3 * noise) for count in counts)
-        return next(filter(None, fits), [])
-
-    def _close_pair(self, place: Place, before: float) -> list[Place]:
-        """Two waves on either side of `place`, if they take away more of its misfit than chance would."""
-        search, noise = self._plan.search, self.raw.scatter[0]
-        freedom = max(2 * (self.channels - 2 - len(search.axes)), 1)
-        allowed = before * _ECHO_BY_CHANCE ** (2 / freedom)
-        if allowed < noise / 3 or not (pair := self._fitted_within(2, allowed)):
-            return []
-        # Coupling and a curved front fit two waves too, but one of those is where the single one was.
-        leads, frequency = np.array([own.leads for own in pair]), self._whole.frequencies[0]
-        return pair if search.cycles_apart(leads, place.leads, frequency).min() > _ELSEWHERE else []
-
-    def _fitted_within(self, count: int, allowed: float) -> list[Place]:
-        """So many waves, unless they misfit by more than is `allowed`, or nearly cancel one another."""
-        data = self.raw
-        waves = self.steering(places := self.fitted(data, count))
-        amplitudes = np.linalg.lstsq(waves, data.vectors)[0]
-        modest = (abs(amplitudes) ** 2).sum(axis=0).max() * len(waves) < _MOST_CANCELLING
-        fits = subspace.misfits(data, waves).sum() < allowed and subspace.explains(data, waves)
-        return places if modest and fits else []
-
-    def misfit(self, count: int) -> float:
-        """Of the strongest eigenvector, with the best so many waves."""
-        data = self.raw.strongest(1)
-        return subspace.misfits(data, self.steering(self.fitted(data, count))).item()
+_UNEVEN_NOISE = 0.4  # Beside a loud wave, receivers whose noises differ by 1 dB raise the edge by this share.
+_WEAK = 3.0  # An eigenvalue under so many times the noise's is taken for such noise, unless a wave fits it.
+_STRAY = 0.15  # So is a lesser eigenvector with this share outside the waves' span.
+_UNEXPLAINED = 1e-4  # The chance of a χ² that is taken as a failure of the model.
+_RIVAL = 1e-4  # The chance under which a rival wins.
+_MOST_CANCELLING = 8.0  # Two waves that nearly cancel fit anything.
+_WEAK_ECHO = 0.03  # Of the power.
+_STEEP, _MOST_TO_REORDER = 35.0, 6
+_ONE_WAVE = 0.01  # Steering vectors with a smaller share between them are one source that moved.
+_MOST_WAVES, _STARTS, _ROUNDS = 8, 6, 12
+_ALIAS = 0.97
+_SAME_CHANNEL = 0.97  # The share that neighbouring runs of bins have of each other's first eigenvector.
+_DIP, _REACH = 2.0, 8  # Between channels the power falls by this logarithm, within so many bins of both.
+_SPLATTER = 0.15  # What a transmitter spills beside its channel has under this share of its power.
 
 
-def checked_against_subspace(
-    plan: Plan, whole: Field, findings: SpanSources, places: list[Place]
-) -> list[Place]:
-    """In one narrow band each source has one eigenvalue, which the waves that were found must explain."""
-    waves, by_music = _Waves(plan, whole), plan.request.method == "music"
-    levelled, channels = waves.levelled, waves.channels
-    count, own = len(levelled.strengths), len(waves.raw.strengths)
-    if not count or (places and places[0].overhead and len(places) == 1):
-        return places
-    explained = len(places) >= count and subspace.explains(levelled, waves.steering(places[:count]))
-    if places and not explained and (by_music or len(places) < min(count, plan.request.max_sources)):
-        more = waves.independent(min(len(places), count - 1))
-        if more and by_music:
-            return more
-        findings.hidden = [place.point for place in more]
-    may_echo = own == 1 or (own and by_music and not explained)
-    if places and may_echo and (echoed := waves.with_echoes(places)):
-        findings.echo, findings.rival = True, None
-        return echoed
-    if explained:
-        misfit = subspace.misfits(levelled, waves.steering(places[:count]))[0]
-        findings.unexplained = int(count == 1 and _fits_by_chance(plan, whole, levelled, places[0], misfit))
-        return places[:count] if by_music else places
-    # The fewer the sensors, the better a wrong direction fits by chance.
-    allowed = min(0.04 * ((channels - 1) / 4) ** 1.6, 0.6) + 3 * levelled.scatter
-    strong = levelled.strengths > 2
-    if strong.any() and count < channels - 1:
-        left = subspace.misfits(levelled, waves.steering(places[:count])) if places else np.ones(count)
-        if (strong & (left > allowed))[: max(len(places), 1)].any():
-            findings.unexplained = count
-        elif count == 1 and places and _fits_by_chance(plan, whole, levelled, places[0], left[0]):
-            findings.unexplained = 1
-    return places
+@dataclass(frozen=True)
+class Fit:
+    """Waves at `points`, as a model of `vectors`. Those are columns, each divided by its deviation."""
+
+    search: Search
+    band: Bands
+    vectors: np.ndarray
+    ratios: np.ndarray  # Their eigenvalues over the noise's.
+    points: np.ndarray
+    free: int  # How many coordinates of each point are fitted.
+    tables: dict[tuple[int, ...], np.ndarray]  # The grids' steering vectors, which rivals share.
+    spent: int = 0  # The real parameters that went into the channels' gains.
+
+    def steering(self, points: np.ndarray) -> np.ndarray:
+        """From (..., K, 2) to (..., p, K)."""
+        return self.band.steering(self.search.leads(points))[..., 0, :].mT
+
+    def residuals(self, points: np.ndarray) -> np.ndarray:
+        basis = np.linalg.qr(self.steering(points)).Q
+        return self.vectors - basis @ (basis.conj().mT @ self.vectors)
+
+    @cached_property
+    def misfits(self) -> np.ndarray:
+        """Each eigenvector's part of χ², which has one real degree of freedom for each half."""
+        return 2 * np.sum(abs(self.residuals(self.points)) ** 2, axis=0)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.sum(abs(self.vectors) ** 2, axis=0)
+
+    @property
+    def freedom(self) -> int:
+        (p, k), waves = self.vectors.shape, len(self.points)
+        return 2 * (p - waves) * k - self.free * waves - self.spent
+
+    @cached_property
+    def noise(self) -> float:
+        """What χ² would be for each degree of freedom, on an exact array."""
+        return float(np.mean(self.weights * eigenvector_variance(self.ratios, self.band.snapshots))) + 1e-6
+
+    @property
+    def variance(self) -> float:
+        """What it is."""
+        return max(self.misfits.sum() / max(self.freedom, 1), self.noise)
+
+    @property
+    def share(self) -> float:
+        """The most that an eigenvector has outside the waves' span."""
+        return float(np.max(self.misfits / self.weights) / 2)
+
+    @property
+    def chance(self) -> float:
+        """Of so large a χ², on an array of the usual roughness."""
+        return float(chdtrc(max(self.freedom, 1), self.misfits.sum()))
+
+    @property
+    def explains(self) -> bool:
+        return self.chance > _UNEXPLAINED
+
+    @property
+    def is_wrong(self) -> bool:
+        """Real arrays can be rougher than usual, and the more sensors, the worse a wrong direction fits."""
+        return not self.explains and self.share > min(0.04 * ((len(self.vectors) - 1) / 4) ** 1.6, 0.6)
+
+    def jacobian(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals as real numbers, and their slopes along each free coordinate."""
+        nudges = np.eye(points.size).reshape(-1, *points.shape)[np.arange(points.size) % 2 < self.free]
+        sizes = nudges * self.search.nudge
+        found = self.residuals(np.concatenate([points[None], points + sizes])).reshape(len(sizes) + 1, -1)
+        return found[0].view(float), (found[1:] - found[0]).view(float) / sizes.sum(axis=(1, 2))[:, None]
+
+    def refined(self, points: np.ndarray) -> "Fit":
+        """By Gauss and Newton's method, with steps that are halved where they overshoot."""
+        best, least, move = points, math.inf, np.zeros_like(points)
+        for _ in range(_ROUNDS):
+            residual, slopes = self.jacobian(points)
+            if (cost := residual @ residual) < least:
+                best, least = points, cost
+                move[:, : self.free] = -np.linalg.lstsq(slopes.T, residual)[0].reshape(len(points), -1)
+                move = np.clip(move, -self.search.stride, self.search.stride)
+            else:
+                move /= 2
+            points = self.search.confine(best + move)
+            # What the move would gain is small beside the noise, or beside the misfit.
+            gain = np.sum(((points - best)[:, : self.free].ravel() @ slopes) ** 2)
+            if gain < max(1e-3 * self.noise, 1e-3 * least):
+                break
+        return replace(self, points=best)
+
+    def with_waves(self, count: int, grid: np.ndarray, starts: int = _STARTS) -> "Fit":
+        """The best so many: by alternating projections on the grid (Ziskind and Wax, 1988), then off it."""
+        if (key := (len(grid), *self.band.live)) not in self.tables:
+            self.tables[key] = self.steering(grid)
+        table = self.tables[key]
+
+        def gains(others: list[int]) -> np.ndarray:
+            basis = np.linalg.qr(table[:, others]).Q
+            rows = np.hstack([basis, self.vectors - basis @ (basis.conj().T @ self.vectors)])
+            squares = abs(rows.conj().T @ table) ** 2
+            return squares[len(others) :].sum(axis=0) / (1.0001 - squares[: len(others)].sum(axis=0))
+
+        alone, ends = np.sum(abs(self.vectors.conj().T @ table) ** 2, axis=0), set()
+        if count == 1:
+            # Of aliases that fit equally well the first is taken, so that all steps agree.
+            first, best = int(np.argmax(alone > _ALIAS * alone.max())), int(alone.argmax())
+            cells = (
+                [first, best]
+                if self.free == 1 and alone[first : best + 1].min() < alone[best] / 2
+                else [best]
+            )
+            fits = [self.refined(self.search.inward(grid[[cell]], self.free)) for cell in cells]
+            return fits[0] if _cost(fits[0]) < _cost(fits[-1]) + 10 * self.noise else fits[-1]
+        for part in np.array_split(np.arange(len(grid)), starts):
+            cells = [int(part[alone[part].argmax()])]
+            for _ in range(3 * count):
+                others, before = cells[1 - count :], set(cells)
+                cells = [*others, int(gains(others).argmax())]
+                if set(cells) == before and count == 2:
+                    break
+            ends.add(tuple(sorted(cells)))
+        trials = grid[np.array(sorted(ends))]
+        order = np.argsort(np.sum(abs(self.residuals(trials)) ** 2, axis=(1, 2)))[: 1 + starts // _STARTS]
+        return min((self.refined(self.search.inward(trials[i], self.free)) for i in order), key=_cost)
+
+    def is_modest(self) -> bool:
+        amplitudes = np.linalg.lstsq(self.steering(self.points), self.vectors / np.sqrt(self.weights))[0]
+        return bool(np.sum(abs(amplitudes) ** 2, axis=0).max() < _MOST_CANCELLING) or not self.has_echo
+
+    @property
+    def has_echo(self) -> bool:
+        return len(self.points) > len(self.ratios)
 
 
-def is_standing_wave(plan: Plan, whole: Field, without_suspects: Field) -> bool:
-    """Whether a wave and its echo, which cancel at some sensors, fit far better than faults there do."""
-    if whole.live.sum() < 4 or without_suspects.live.sum() < 2:
+def _cost(fitted: Fit) -> float:
+    return fitted.misfits.sum()
+
+
+def _subspace(
+    search: Search, band: Bands, matrix: np.ndarray, tables: dict[tuple[int, ...], np.ndarray]
+) -> Fit:
+    """The eigenvectors above the noise, or else the first, with no waves yet."""
+    p = len(band.live)
+    values, vectors, heights = eigen(matrix, band.snapshots[0])
+    margin = 1 + _UNEVEN_NOISE * (1 - values[-1] / values.mean())
+    # One small eigenvalue is no floor to stand above: it may be a quiet receiver's.
+    heights[-2] *= values[-2] > _WEAK * values[-1]
+    count = min(max(np.flatnonzero(heights > margin), default=0) + 1, _MOST_WAVES)
+    ratios = values[:count] / values[count:].mean()
+    variances = eigenvector_variance(ratios, band.snapshots) + ROUGHNESS / p
+    return Fit(
+        search,
+        band,
+        vectors[:, :count] / np.sqrt(variances),
+        ratios,
+        np.empty((0, 2)),
+        len(search.axes),
+        tables,
+    )
+
+
+def _plain(data: Fit) -> Fit:
+    """One wave for each eigenvalue."""
+    fitted = data.with_waves(len(data.ratios), data.search.points, 2)
+    stray = fitted.misfits[-1] > 2 * _STRAY * fitted.weights[-1] and data.ratios[-1] < 0.2 * data.ratios[0]
+    if len(data.ratios) > 1 and (stray or (data.ratios[-1] < _WEAK and not fitted.explains)):
+        return _plain(replace(data, vectors=data.vectors[:, :-1], ratios=data.ratios[:-1]))
+    return fitted
+
+
+class Rival(NamedTuple):
+    fit: Fit
+    tries: float  # How many rivals of its kind there are, in effect.
+    signs: np.ndarray | None = None  # Of the live channels, if one is at fault.
+
+
+def _rivals(plain: Fit, levelled: Fit, thorough: bool, suspects: bool) -> Iterator[Rival]:
+    search, band, (p, count) = plain.search, plain.band, plain.vectors.shape
+    if not plain.spent and not search.keeps_levels:
+        yield Rival(_plain(levelled), 1)
+    if search.candidates is not search.points:
+        yield Rival(replace(plain, free=2).with_waves(count, search.candidates, 2), 1)
+    for waves in range(
+        count + 1, min(count + 1 + thorough, (p + count) // 2 + 1 - len(search.axes), _MOST_WAVES) + 1
+    ):
+        echo = plain.with_waves(waves, search.points, _STARTS if thorough else 3)
+        # Coupling and a curved front fit a further, weak wave too, and leave the others where they were.
+        stays = abs(plain.steering(plain.points).conj().T @ plain.steering(echo.points)).max(axis=1) ** 2
+        if (
+            plain.share > _WEAK_ECHO and echo.variance < plain.variance / 5
+        ) or stays.min() < 1 - 2 * _ONE_WAVE:
+            yield Rival(echo, 10 ** (waves - count))
+        if echo.explains:
+            break
+    if suspects and not plain.explains:
+        worst = np.argsort(-np.sum(abs(plain.residuals(plain.points)) ** 2, axis=1))[:8]
+        for channel, sign in ((channel, sign) for channel in worst for sign in (-1, 0)[: 1 + (p > 4)]):
+            signs = np.where(np.arange(p) == channel, sign, 1.0)
+            mended = band.with_signs(signs)
+            data = replace(
+                _subspace(search, mended, mended.coherence[0], plain.tables), spent=len(mended.live) - 1
+            )
+            yield Rival(_plain(data), p, signs)
+
+
+def fit(search: Search, band: Bands, thorough: bool, suspects: bool = False) -> Rival | None:
+    """The best model of one band, or None if it holds only noise. With `suspects`, a sensor may be at fault.
+
+    Unless it is `thorough`, as for a whole span, rivals are tried only where the plain model fails.
+    """
+    p, raw = len(band.live), _subspace(search, band, band.covariance[0] / band.power[0], {})
+    levelled = replace(_subspace(search, band, band.coherence[0], raw.tables), spent=p - 1)
+    first = levelled.ratios[:1] / (levelled.ratios.sum() + p - len(levelled.ratios))
+    if surprise(first, band.snapshots, p, 1)[0] < DETECTED:
+        return None
+    # Unequal gains add eigenvalues to the covariance, and a standing wave adds them to the coherence.
+    uneven = len(levelled.ratios) < len(raw.ratios) and not search.keeps_levels
+    plain = _plain(levelled if uneven else raw)
+    if plain.variance < 3 * plain.noise or (plain.explains and not thorough):
+        return Rival(plain, 1)
+
+    def chance(rival: Rival) -> float:
+        """That the plain model holds: by its χ², and by the F test of how much the rival takes away."""
+        other = rival.fit
+        if other.freedom < 2 or not other.is_modest() or other.variance > plain.variance / 2:
+            return math.inf
+        gain = (other.variance / plain.variance) ** (min(other.freedom, plain.freedom) / 2)
+        return rival.tries * gain * (max(plain.chance, _UNEXPLAINED) if other.explains else 1)
+
+    best = min(_rivals(plain, levelled, thorough, suspects), key=chance, default=None)
+    return best if best and chance(best) < _RIVAL else Rival(plain, 1)
+
+
+def _fits_by_chance(plan: Plan, fitted: Fit) -> bool:
+    """A few wrong phases often come near some wave's. Then a true wave would have fitted better still."""
+    p, search = len(fitted.vectors), plan.search
+    if p > _MOST_TO_REORDER or len(fitted.ratios) > 1 or fitted.variance < 4 * fitted.noise + 0.01:
         return False
-    with_all, rest = _Waves(plan, whole), _Waves(plan, without_suspects)
-    if len(with_all.raw.strengths) != 1 or not len(rest.raw.strengths):
-        return False
-    return with_all.misfit(2) < min(_LEAST_ECHO, rest.misfit(1) / 5)
-
-
-def _fits_by_chance(plan: Plan, whole: Field, data: subspace.Subspace, place: Place, misfit: float) -> bool:
-    """A few wrong phases often come near some wave's, and most easily if its elevation is free too."""
-    noise = 3 * data.scatter[0] + 2e-4
-    steep = isinstance(plan.search, Azimuth) and place.point[1] > plan.search.elevation + _STEEP
-    if len(data.vectors) <= _MOST_TO_REORDER and (
-        (plan.sampling.own_phases and misfit > noise) or (steep and misfit > _CLOSE_FIT + noise)
+    if plan.sampling.own_phases or (
+        fitted.free > len(search.axes) and fitted.points[:, 1].max() > _STEEP and fitted.variance > 0.3
     ):
         return True
-    return _fits_in_another_order(whole, plan.search, data, misfit, noise)
-
-
-def _fits_in_another_order(
-    whole: Field, search: Search, data: subspace.Subspace, misfit: float, noise: float
-) -> bool:
-    """A few channels in the wrong order can nearly fit a wrong direction, and in the right one fit fully."""
-    channels = len(data.vectors)
-    if not (
-        3 < channels <= _MOST_TO_REORDER and len(search.axes) == 1 and whole.live.all() and misfit > 2 * noise
-    ):
+    if p < 4 or len(search.axes) > 1 or plan.measured:
         return False
-    azimuths = np.linspace(search.axes[0][0], search.axes[0][-1], 1440)
-    candidates = whole.steering(search.leads(azimuths[:, None])[None])[0, 0]
-    orders = data.vectors[np.array(list(itertools.permutations(range(channels)))), 0]
-    return bool(1 - abs(orders.conj() @ candidates).max() ** 2 / channels < noise)
+    orders = fitted.vectors[np.array(list(permutations(range(p))))]
+    best = abs(orders[..., 0].conj() @ fitted.steering(search.points)).max(axis=1).argmax()
+    reordered = replace(fitted, vectors=orders[best], free=1).with_waves(1, search.points)
+    return reordered.variance < fitted.variance / 3
+
+
+def split_channels(bins: Bands) -> np.ndarray:
+    """The first bin of each run that has one covariance, apart from its level: by binary segmentation."""
+    p, shapes = len(bins.live), bins.covariance / np.sqrt(np.outer(*[np.median(bins.levels, axis=0)] * 2))
+    shapes = (shapes * (p / shapes.trace(axis1=1, axis2=2).real)[:, None, None]).reshape(len(bins), -1)
+    weights = bins.snapshots * bins.shares
+    totals, counts = (
+        np.insert(np.cumsum(x, axis=0), 0, 0, axis=0) for x in (weights[:, None] * shapes, weights)
+    )
+
+    def split(first: int, last: int) -> list[int]:
+        # Between like runs the statistic is χ² with p² degrees of freedom. A channel amid noise shows only
+        # when it is cut out on both sides, so runs of every length that is a power of two are tried.
+        lengths = [2**k for k in range((last - first - 1).bit_length())]
+        if not lengths:
+            return [first]
+        firsts = [np.arange(first, last - n + 1, max(n // 4, 1)) for n in lengths]
+        starts = np.concatenate(firsts)
+        ends = starts + np.repeat(lengths, [len(own) for own in firsts])
+        inner, whole = counts[ends] - counts[starts], counts[last] - counts[first]
+        excess = totals[ends] - totals[starts] - np.outer(inner / whole, totals[last] - totals[first])
+        statistic = np.vecdot(excess, excess).real / (inner * (1 - inner / whole))
+        best = statistic.argmax()
+        if chdtrc(p * p, statistic[best] / 1.3) * len(starts) > _RIVAL:
+            return [first]
+        cuts = sorted({first, int(starts[best]), int(ends[best]), last})
+        return [start for pair in pairwise(cuts) for start in split(*pair)]
+
+    starts = np.array(split(0, len(bins)))
+    runs = bins.pooled(starts, evenly=True)
+    _, vectors, heights = eigen(runs.coherence, runs.snapshots)
+    loud, likeness = heights[:, 0] > 1.1, abs(np.vecdot(vectors[1:, :, 0], vectors[:-1, :, 0])) ** 2
+    alike = np.where(loud[1:] & loud[:-1], likeness > _SAME_CHANNEL, ~loud[1:] & ~loud[:-1])
+    return np.union1d(starts[np.insert(~alike, 0, True)], _dips(bins))
+
+
+def _dips(bins: Bands) -> np.ndarray:
+    """The bins between two channels, which part them even if both come from one direction."""
+    level = np.log(bins.power)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(level, _REACH, "edge"), 2 * _REACH + 1)
+    depth = np.minimum(around[:, :_REACH].max(axis=1), around[:, -_REACH:].max(axis=1)) - level
+    return np.flatnonzero(
+        (depth > _DIP + 4 / np.sqrt(bins.snapshots))
+        & (level == around[:, _REACH - 2 : _REACH + 3].min(axis=1))
+    )
+
+
+def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, misfit: bool) -> Iterator[Wave]:
+    search, band, points = plan.search, fitted.band, fitted.points
+    slopes, steering = fitted.jacobian(points)[1], fitted.steering(points)
+    curvature = 2 * slopes @ slopes.T / fitted.variance + np.diag(
+        np.tile(search.vagueness[: fitted.free], len(points))
+    )
+    covariance = np.linalg.inv(curvature).reshape(len(points), fitted.free, -1, fitted.free)
+    passed, own = powers(bins, search.leads(points))
+    likeness = abs(steering.conj().T @ steering) ** 2
+    together = likeness > 1 - _ONE_WAVE
+    matrix = (
+        band.covariance[0] / band.power[0] if search.keeps_levels or fitted.has_echo else band.coherence[0]
+    )
+    for k in np.flatnonzero(together.argmax(axis=1) == np.arange(len(points))):
+        # Its evidence is what it collects of the power that the other waves leave.
+        basis = np.linalg.qr(np.column_stack([steering[:, ~together[k]], steering[:, k]])).Q
+        collected = quadratic(matrix, basis.T)
+        share = collected[-1] / max(len(matrix) - collected[:-1].sum(), TINY)
+        left = len(matrix) - len(collected) + 1
+        evidence = surprise(share, band.snapshots[0] - 0.5, left, search.trials * tries).item()
+        if evidence > DETECTED or (misfit and not k and fitted.ratios[0] > _WEAK):
+            spread = np.zeros((2, 2))
+            spread[: fitted.free, : fitted.free] = covariance[k, :, k]
+            middle = points[k] + search.offsets(points[together[k]], points[k]).mean(axis=0)
+            power = (
+                passed[k].sum()
+                if together[k].sum() == 1
+                else powers(bins, search.leads(middle[None]))[0].sum()
+            )
+            semblance = quadratic(matrix, steering[:, k]).item() / len(matrix)
+            low, high = band_of(bins.edges, own[k])
+            yield Wave(
+                *place(search, middle, spread, band.frequencies[0]),
+                power,
+                semblance,
+                low,
+                high,
+                evidence,
+                misfit,
+                fitted.has_echo,
+            )
+
+
+def find_waves(plan: Plan, bins: Bands, thorough: bool) -> list[Wave]:
+    """The waves of every channel, strongest first. A whole span's search is `thorough`."""
+    starts = split_channels(bins)
+    channels, search = bins.pooled(starts, evenly=True), plan.search
+    waves: list[Wave] = []
+    for index, (first, last) in enumerate(zip(starts, [*starts[1:], len(bins)], strict=True)):
+        if best := fit(search, channels[index : index + 1], thorough):
+            misfit = best.fit.is_wrong or (thorough and _fits_by_chance(plan, best.fit))
+            tries = len(bins) if len(starts) > 1 else 1
+            waves += [
+                wave._replace(step=index)
+                for wave in _measured(plan, best.fit, bins[first:last], tries, misfit)
+            ]
+    return _joined(plan, sorted(waves, key=lambda wave: -wave.power), bins.edges[_dips(bins)].mean(axis=1))
+
+
+def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
+    """One transmitter may show in several runs of bins. Each wave's `step` is the number of its run."""
+    joined: list[Wave] = []
+    for wave in waves:
+        drowned = 0
+        for index, known in enumerate(joined):
+            touches = max(wave.low - known.high, known.low - wave.high) < 2.5 * plan.transform.width
+            parted = ((dips - (wave.low + wave.high) / 2) * (dips - (known.low + known.high) / 2) < 0).any()
+            spilt = wave.power < _SPLATTER * known.power
+            gate = min(4 * math.hypot(wave.error, known.error), 20) + (1 if touches and not parted else 0.2)
+            same = wave.step != known.step and plan.search.apart(wave.point, known.point) < gate
+            if same and (spilt or (touches and not parted)):
+                within = known if parted or not touches or wave.power < 0.01 * known.power else wave
+                low, high = min(within.low, known.low), max(within.high, known.high)
+                joined[index] = known._replace(power=known.power + wave.power, low=low, high=high)
+                break
+            drowned += (
+                touches and wave.power < known.power / 4 and wave.high - wave.low < 6 * plan.transform.width
+            )
+        else:
+            if drowned < 2:  # Between two channels, what both spill may seem to be a third.
+                joined.append(wave)
+    return joined

@@ -1,26 +1,38 @@
 """Everything that is decided before a sample is read: the search, the band, the frames and the steps."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._arrays.arrays import Array, MeasuredArray
 from .._arrays.stft import AUDIO_FRAME_SECONDS, frame_length
 from .._util.errors import require_memory
-from .._util.options import MEMORIES, check_options
-from .coherence import Covariances, Field
+from .._util.options import check_options
 from .request import Request
-from .snapshots import Narrowband, Wideband
-from .spaces import Azimuth, Measured, Plane, Search, Sky, Slowness, distances
+from .snapshots import Transform
+from .spaces import SOUND, Azimuth, Measured, Plane, Search, Sky, Slowness, distances
 
-SOUND, LIGHT = 343.0, 299_792_458.0
+if TYPE_CHECKING:
+    from .bands import Bands
+
+LIGHT = 299_792_458.0
 # No sound stays coherent across an array this large, so it is a seismic one.
 _SEISMIC_APERTURE = 5_000.0
 _SEISMIC_SLOWNESS = 0.3
 _SPEECH_APERTURE, _SPEECH_RATES, _SPEEDS_IN_AIR = 0.55, (8_000, 192_000), (300, 380)
 _MOST_BINS = 256
+_MOST_CYCLES = (
+    16  # Across the array, at the top of the default band. Infrasound is coherent over half as many.
+)
+_RADIO_BIN, _RADIO_FRAMES = 2500.0, (64, 1024)  # Hz: five bins to the narrowest usual channel.
+# Cycles across the array by which a steering vector may turn within one group of bins, or one radio band.
+_TURN = 0.03
+_FASTEST_STATION = 1000  # Samples a second.
+_GATE, _ROOM_GATE = 4.0, 13.0  # In a room, the echoes push a small array's bearings about.
+_STEP_SECONDS = 0.25
+_TABLE_VALUES = 1 << 23
 _VALUES_PER_BLOCK = 1 << 18
 _VALUES_PER_STRETCH = 1 << 21
 
@@ -38,6 +50,15 @@ class Sampling(NamedTuple):
     own_phases: bool = False  # Each channel has its own receiver, and nobody has calibrated them.
 
 
+class Cuts(NamedTuple):
+    """Where frequency and time are cut. They are stored with a search, which then goes on as it began."""
+
+    band: tuple[float, float] | None
+    frame: int
+    block: int
+    step: int
+
+
 class Plan:
     """Time is cut at fixed places, whoever does the work, so resumed and split runs give the same sums.
 
@@ -45,7 +66,9 @@ class Plan:
     number of the one before, and `block`, `step` and `stretch` are their lengths in samples.
     """
 
-    def __init__(self, request: Request, sampling: Sampling) -> None:
+    _kept: tuple[np.ndarray, np.ndarray] | None = None  # The last `table` of all groups, and its channels.
+
+    def __init__(self, request: Request, sampling: Sampling, cuts: Cuts | None = None) -> None:
         self.request, self.sampling, self.array = request, sampling, sampling.array
         self.channels, self.first, self.last = len(self.array), sampling.first, sampling.last
         self.measured = isinstance(self.array, MeasuredArray)
@@ -58,36 +81,42 @@ class Plan:
         self.time_unit = "s" if sampling.sample_rate else "samples"
         self.length = None if self.last is None else self.last - self.first
 
-        # A step starts from nothing, so the caller's memory is the beam's alone.
-        check_options(**request.tracker_options)
-        shared = {name: value for name, value in request.tracker_options.items() if name not in MEMORIES}
-        defaults = {"shrinkage": "oas", "center": False, "circular": True, "target": "diagonal"}
-        self.options = check_options(**defaults | shared | {"on_invalid": "raise"})
-        if not self.options.plain or self.options.outliers:
-            raise ValueError(
-                "the search takes a linear `shrinkage` towards a named `target`, and no `outliers`"
-            )
+        options = check_options(**request.tracker_options)
+        if options.nonlinear or options.matrix or options.outliers:
+            raise ValueError("replay takes a linear `shrinkage` towards a named `target`, and no `outliers`")
+        self.shrinkage = options.shrinkage if "shrinkage" in request.tracker_options else "oas"
 
         # Checked before anything is worked out for each pair of channels.
         require_memory(400 * self.channels**2, f"the covariances of {self.channels:,} channels")
         apart = distances(self.array.positions)
         self.aperture = float(apart.max())
         self.spacing = float(np.median(np.where(apart > 0, apart, np.inf).min(axis=1)))
+        self._is_vast = self.aperture > _SEISMIC_APERTURE
         self.slowness = request.slowness or (_SEISMIC_SLOWNESS if self._is_seismic() else None)
         self.speed = (
             1000 / self.slowness if self.slowness else request.speed or (LIGHT if self.carrier else SOUND)
         )
-        self.band = None if self.measured and request.band is None else self._band()
-        self.transform = self._transform()
-        bins, p = len(self.transform.frequencies), self.channels
+        self.band = (cuts.band and (cuts.band[0], cuts.band[1])) if cuts else self._band()
+        frame = cuts.frame if cuts else self._frame()
+        self.transform = Transform(frame, self.rate, self.channels, self.band, bool(self.carrier))
+        # A rate that is not well under the carrier is that of snapshots, and says nothing of their band.
+        self.frequencies = (self.carrier or 0) + self.transform.offsets * bool(
+            self.band or (sampling.sample_rate and not self.measured and 4 * self.rate < (self.carrier or 0))
+        )
+        self.narrowband = bool(self.carrier and (not self.band or np.ptp(self.band) * self.crossing < _TURN))
+        bins, p = len(self.frequencies), self.channels
         require_memory(400 * bins * p * p, f"the covariances of {p:,} channels in {bins:,} bins")
         self.search = self._search()
-        self._cut_time()
+        self.cuts = Cuts(self.band, frame, *(cuts[2:] if cuts else self._block_and_step()))
+        self.block, self.step = self.cuts[2:]
+        self.stretch = max(_VALUES_PER_STRETCH // (self.step * p), 1) * self.step
+        # A step of few frames holds little evidence, so it is also searched together with those before it.
+        self.windows = [1] if self.narrowband else [w for w in (1, 2, 8, 32) if w == 1 or self._is_short(w)]
+        # The samples that a step keeps from before its end: for the next frame, and to find an onset in.
+        self.memory = self.step + 2 * frame if len(self.windows) > 1 else self.transform.overlap
 
-    @property
-    def alias_frequency(self) -> float:
-        """Above this, neighbouring sensors are more than half a wavelength apart."""
-        return math.inf if self.measured else self.speed / (2 * self.spacing)
+    def _is_short(self, steps: int) -> bool:
+        return self.step < 8 * self.transform.hop and steps * self.step <= 32 * self.transform.hop
 
     @property
     def crossing(self) -> float:
@@ -102,8 +131,87 @@ class Plan:
             in_air and _SPEECH_RATES[0] <= self.rate <= _SPEECH_RATES[1] and self.aperture < _SPEECH_APERTURE
         )
 
-    def field(self, runs: Sequence[Covariances], signs: np.ndarray | None = None) -> Field:
-        return Field(self.transform.frequencies, runs, signs, levelled=not self.measured)
+    @property
+    def gate(self) -> float:
+        """The degrees within which two waves are one source, if they have no errors."""
+        return max(_ROOM_GATE * min(0.15 / self.aperture, 1), _GATE) if self.may_be_speech else _GATE
+
+    @property
+    def has_stations(self) -> bool:
+        """Whether this is a seismic or infrasound array, whose users speak of back-azimuth."""
+        return not self.carrier and bool(self.slowness or self.rate <= _FASTEST_STATION)
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """For each bin, the number of the group in which a wideband search pools it."""
+        offsets, width = abs(self.transform.offsets), self.transform.width
+        widths = np.clip(
+            offsets / 8, width, np.maximum(_TURN / self.crossing, offsets / 48 * (not self.carrier))
+        )
+        return np.unique(np.cumsum(1 / np.maximum(widths // width, 1)).round(6) // 1, return_inverse=True)[1]
+
+    @cached_property
+    def half_octaves(self) -> np.ndarray:
+        """For each bin, the number of its half octave. Complex samples have eight equal parts."""
+        offsets = self.transform.offsets
+        places = 8 * np.arange(len(offsets)) // len(offsets) if self.carrier else 2 * np.log2(offsets) // 1
+        return np.unique(places, return_inverse=True)[1]
+
+    @cached_property
+    def runs(self) -> np.ndarray:
+        """Rows that mark the half octaves of every run of one octave or two, and of the whole band."""
+        count = self.half_octaves[-1] + 1
+        spans = {
+            (first, min(first + n, count)) for n in (2, 4, count) for first in range(max(count - n, 0) + 1)
+        }
+        return np.array(
+            [(np.arange(count) >= first) & (np.arange(count) < last) for first, last in sorted(spans)], float
+        )
+
+    @cached_property
+    def tries(self) -> np.ndarray:
+        """For each run, how many such tests a step makes in effect. Low ones resolve fewer directions."""
+        tops = np.max(self.runs[:, self.half_octaves] * self.frequencies, axis=1) / self.frequencies[-1]
+        directions = self.search.trials * tops**self.search.free + 3
+        return directions * max(len(self.runs) * len(self.windows) / 8, 1)  # Runs and windows overlap.
+
+    def parts(self, bands: int) -> list[slice]:
+        """Runs of so few bands that their `table` fits in memory."""
+        size = max(_TABLE_VALUES // (self.channels * len(self.search.candidates)), 1)
+        return [slice(first, first + size) for first in range(0, bands, size)]
+
+    def affordable(self, bands: np.ndarray, merits: np.ndarray) -> np.ndarray:
+        """As many of the best of these bands as two such runs hold."""
+        return np.sort(bands[np.argsort(-merits[bands])[: 2 * self.parts(1)[0].stop]])
+
+    def table(self, bands: "Bands") -> np.ndarray:
+        """The candidates' unit steering vectors, by band, live channel and candidate, in single precision."""
+        groups = self.groups[bands.numbers]
+        if len(self.parts(len(self._middles))) > 1:
+            return self._steered(self._middles[groups], bands.live)
+        if self._kept is None or not np.array_equal(self._kept[0], bands.live):
+            self._kept = bands.live, self._steered(self._middles, bands.live)
+        is_run = groups[-1] - groups[0] < len(groups)
+        return self._kept[1][groups[0] : groups[-1] + 1] if is_run else self._kept[1][groups]
+
+    @cached_property
+    def _middles(self) -> np.ndarray:
+        return np.bincount(self.groups, self.frequencies) / np.bincount(self.groups)
+
+    @cached_property
+    def _leads(self) -> np.ndarray:
+        return (2 * np.pi * self.search.leads(self.search.candidates).T).astype(np.float32, order="C")
+
+    def _steered(self, frequencies: np.ndarray, live: np.ndarray) -> np.ndarray:
+        phases = frequencies.astype(np.float32)[:, None, None] * self._leads[live]
+        table = np.empty(phases.shape, np.complex64)
+        table.real, table.imag = np.cos(phases), np.sin(phases)
+        table *= np.float32(len(live) ** -0.5)
+        return table
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker makes the tables again, which is quicker than sending them."""
+        return {name: value for name, value in vars(self).items() if name not in ("_kept", "_leads")}
 
     def name(self, channel: int) -> str:
         names = self.sampling.names or self.array.names
@@ -114,7 +222,7 @@ class Plan:
         needs_speed = (
             request.sky or (request.speed, request.plane, request.point, request.elevation) != (None,) * 4
         )
-        return not (self.carrier or needs_speed) and self.aperture > _SEISMIC_APERTURE
+        return not (self.carrier or needs_speed) and self._is_vast
 
     def _band(self) -> tuple[float, float] | None:
         nyquist = self.rate / 2
@@ -130,27 +238,42 @@ class Plan:
             return low, high
         if self.carrier:
             return None
-        # Over several octaves the aliases of each bin fall elsewhere, so the band may pass their limit.
-        one_wavelength = self.speed / self.aperture
-        high = min(max(self.alias_frequency, 4 * one_wavelength), 0.9 * nyquist)
-        return min(max(one_wavelength / 20, high / 25), high / 4), high
+        # All that the frames resolve: the fit picks the bands that hold a wave.
+        high = min(
+            _MOST_CYCLES / self.crossing / (1 + (self.has_stations and not self._is_vast)), 0.9 * nyquist
+        )
+        return min(1.5 * self.rate / self._frame_for(0, high), high / 4), high
 
-    def _transform(self) -> Narrowband | Wideband:
-        if self.band is None:
-            if self.request.frame is not None:
-                raise ValueError("complex samples are not cut into frames unless `band` is given too")
-            return Narrowband(self.carrier or 0)
-        frame = self.request.frame or self._default_frame(*self.band)
+    def _frame(self) -> int:
+        request = self.request
+        frame = request.frame or self._frame_for(*request.band or (0, self.band[1] if self.band else 0))
         if self.length is not None and self.length < frame:
             raise ValueError(f"the span has {self.length:,} samples, too few for one frame of {frame:,}")
-        return Wideband(frame, self.rate, self.channels, self.band, self.carrier)
+        if request.step and self.band and not request.frame and request.step * self.rate < 8 * frame:
+            # The step that was asked for is a whole number of hops.
+            near = math.ceil(2 * request.step * self.rate / frame - 0.3) or 1
+            hops = min(
+                (near, max(near - 1, 1), near + 1),
+                key=lambda n: round((request.step or 0) * self.rate) % n > 0,
+            )
+            return max(2 * round(request.step * self.rate / hops), min(frame, max(frame // 2, 16)))
+        return frame
 
-    def _default_frame(self, low: float, high: float) -> int:
+    def _frame_for(self, low: float, high: float) -> int:
+        """`high` is 0 for a whole radio capture."""
+        step = (self.request.step or math.inf) * self.rate
+        radio = min(2 ** round(math.log2(np.clip(self.rate / _RADIO_BIN, *_RADIO_FRAMES))), step / 4)
+        if self.carrier:
+            radio = 2 ** int(math.log2(max(min(radio, (self.length or math.inf) / 32), 1)))
+            if not self.request.band:
+                return radio if radio >= 16 else 1
         # Long against a wave's way across the array, with several bins in the band and several under it.
-        seconds = max(4 * self.crossing, 4 / (high - low))
+        # Seismic waves are mostly much faster than the limit, and with no band the low bins count too.
+        crossings = 2 if self._is_vast else 4 if self.request.band else 8
+        seconds = max(crossings * self.crossing, 4 / (high - low), radio / self.rate if self.carrier else 0)
         if not self.carrier:
-            fine = max(min(AUDIO_FRAME_SECONDS, 512 / self.rate), 4 / low if low else math.inf)
-            seconds = max(seconds, min(fine, _MOST_BINS / (high - low)))
+            fine = max(min(AUDIO_FRAME_SECONDS, 4096 / self.rate), 4 / low if low else 0)
+            seconds = max(seconds, min(fine, _MOST_BINS / (high - low)) if self.request.band else fine)
         most = math.inf if self.length is None else self.length / 4  # Seven frames at least.
         return frame_length(seconds, self.rate, (low, high), 16, most)
 
@@ -163,7 +286,7 @@ class Plan:
                     "a table of steering vectors serves only the azimuth of narrowband complex samples"
                 )
             return Measured(self.array, self.carrier, request.resolution)
-        grid = self.array, float(self.transform.frequencies[-1]), request.resolution
+        grid = self.array, float(self.frequencies[-1]), request.resolution
         if self.slowness:
             return Slowness(*grid, limit=self.slowness)
         if request.plane is not None:
@@ -172,20 +295,23 @@ class Plan:
             return Sky(*grid, speed=self.speed)
         return Azimuth(*grid, speed=self.speed, elevation=request.elevation)
 
-    def _cut_time(self) -> None:
+    def _block_and_step(self) -> tuple[int, int]:
         hop, p = self.transform.hop, self.channels
         if self.request.step is not None:
             frames = max(round(min(self.request.step * self.rate, self.length or 1 << 50) / hop), 1)
         else:
-            wanted = self.rate / 4 if self.sampling.sample_rate else 1024
-            if self.length is not None:
-                wanted = min(max(wanted, self.length / 1000), self.length / 20)
-            fewest = max(64, 4 * p) if self.band is None else 8
-            frames = max(round(min(wanted, _VALUES_PER_STRETCH / p) / hop), fewest)
+            wanted = _STEP_SECONDS * self.rate if self.sampling.sample_rate else 1024
+            wanted = min(wanted, (self.length or math.inf) / 20, _VALUES_PER_STRETCH / p)
+            fewest = (
+                max(64, 4 * p)
+                if hop == 1
+                else 1
+                if hop > _STEP_SECONDS * self.rate / 4 and not self.carrier
+                else 8
+            )
+            frames = max(round(wanted / hop), fewest)
         blocks = math.ceil(frames / max(_VALUES_PER_BLOCK // (hop * p), 8))
-        self.block = round(frames / blocks) * hop
-        self.step = blocks * self.block
-        self.stretch = max(_VALUES_PER_STRETCH // (self.step * p), 1) * self.step
+        return round(frames / blocks) * hop, blocks * round(frames / blocks) * hop
 
 
 def _carrier(sampling: Sampling, request: Request) -> float | None:

@@ -1,6 +1,7 @@
 """The arguments of `replay`, checked one by one and against each other."""
 
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,17 @@ _LARGEST = 1e20  # Far past any physics, and short of overflow in a phase of sin
 SEARCH_HELP = {
     "speed": "of the waves in m/s; by default 343, or that of light for complex samples.",
     "frequency": "the carrier of complex samples, in Hz.",
-    "band": "(low, high) in Hz, or in offsets from the carrier; by default it follows the array's size.",
+    "band": "(low, high) in Hz, or in offsets from the carrier; by default each source's is found.",
     "sky": "search azimuth and elevation.",
     "slowness": "search back-azimuth and slowness, up to so many s/km.",
     "plane": "search x and y on the plane at this height, in the near field.",
     "extent": "that plane's bounds: (xmin, xmax, ymin, ymax).",
     "elevation": "fix the azimuth search, and the beam, at this elevation.",
     "resolution": "the grid's spacing, in degrees, s/km or m.",
-    "max_sources": "how many to report.",
-    "method": '"capon", or "music", which parts closer sources and finds the echoes of several.',
+    "max_sources": "how many to list. A warning says if that leaves some out.",
     "frame": "samples in one Fourier transform.",
     "step": "seconds for each point of the track.",
 }
-METHODS = ("capon", "music")
 BEAMS = ("capon", "robust", "speech")
 _CONFLICTS = (
     ("slowness", "speed", "the slowness search finds the speed"),
@@ -33,6 +32,8 @@ _CONFLICTS = (
     ("slowness", "elevation", "a slowness search has no elevation"),
     ("slowness", "point", "a point needs a fixed speed"),
     ("azimuth", "point", "the beam has one direction"),
+    ("separate", "azimuth", "each beam follows its own source"),
+    ("separate", "point", "each beam follows its own source"),
 )
 
 
@@ -41,8 +42,8 @@ class Request:
     speed: float | None = None
     frequency: float | None = None
     band: tuple[float, ...] | None = None
-    start: float | None = None
-    end: float | None = None
+    start: Any = None
+    end: Any = None
     sky: bool = False
     slowness: float | None = None
     plane: float | None = None
@@ -55,16 +56,17 @@ class Request:
     elevation: float | None = None
     point: tuple[float, ...] | None = None
     beam: str | None = None
-    method: str | None = None  # None is Capon's, as it is in checkpoints of format 1.
+    separate: bool = False
     tracker_options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._check(as_positive, "speed", "frequency", "slowness", "resolution", "step")
-        self._check(as_real, "start", "end", "plane", "azimuth", "elevation")
+        self._check(
+            lambda when, name: as_real(when, name) if isinstance(when, Real) else when, "start", "end"
+        )
+        self._check(as_real, "plane", "azimuth", "elevation")
         self._check(_as_tuple, "band", "extent", "point")
-        self.sky = as_flag(self.sky, "sky")
-        if self.method is not None and as_choice(self.method, "method", METHODS) == "capon":
-            self.method = None
+        self.sky, self.separate = as_flag(self.sky, "sky"), as_flag(self.separate, "separate")
         if self.beam is not None:
             self.beam = as_choice(self.beam, "beam", BEAMS)
         self.max_sources = as_count(self.max_sources, "max_sources")

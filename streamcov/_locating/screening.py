@@ -11,16 +11,19 @@ _BEYOND_OTHERS = 6.0
 _REACH = 4  # Samples.
 
 
-def without_offset(samples: np.ndarray) -> np.ndarray:
-    """Complex samples less their mean, unless that is a strong carrier: alike in size, but not in phase."""
-    whole = samples if np.isfinite(samples.sum()) else samples[np.isfinite(samples).all(axis=1)]
+def offset_of(whole: np.ndarray) -> np.ndarray | int:
+    """The mean of complex samples, unless that is a strong carrier: alike in size, but not in phase."""
     if len(whole) < 2:
-        return samples
-    offset = whole[0] + np.ones(len(whole)) @ (whole - whole[0]) / len(whole)
+        return 0
+    # Where a channel is constant, its mean must be that very number, or the rounding would be a signal.
+    offset = np.ones(len(whole)) @ whole.view(REAL) / len(whole)
+    offset = np.where(
+        abs(offset - whole[0].view(REAL)) < 1e-11 * abs(offset), whole[0].view(REAL), offset
+    ).view(COMPLEX)
     powers, variances = abs(offset) ** 2, _thinned(whole, _ROWS_FOR_A_LEVEL).var(axis=0)
     in_phase = abs(offset.mean()) ** 2 > 0.98 * powers.mean()
     is_carrier = (powers > variances).all() and powers.max() < 2 * powers.min() and not in_phase
-    return samples if is_carrier else samples - offset
+    return 0 if is_carrier else offset
 
 
 def without_glitches(samples: np.ndarray) -> np.ndarray:

@@ -1,9 +1,9 @@
 """Samples to snapshots: one for each frame and frequency bin."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
-from .._arrays.stft import Band, Framer, ShortTime
+from .._arrays.stft import Band, ShortTime
 
 # A bin must stand this far above what the window leaks into it from other bins.
 _OVER_LEAKAGE = 4.0
@@ -11,50 +11,53 @@ _BINS_APART = abs(np.arange(-64, 65)) - 0.5
 _HANN_SIDELOBES = np.where(_BINS_APART > 1, (np.pi * _BINS_APART * (_BINS_APART**2 - 1)) ** -2.0, 0)
 
 
-class Narrowband:
-    """Complex baseband, where each sample is a snapshot of one bin, at the carrier."""
+class Transform:
+    """Hann frames that overlap by half, scaled so that the bins' powers add up to the mean square.
 
-    frame = hop = 1
-    overlap = 0
-    band = slice(0, 1)
+    With a carrier the samples are complex, and `band` is in offsets. A whole radio capture has no band. It
+    comes too fast to be transformed twice, so its frames abut, and only their outer quarters are tapered.
+    A frame of one sample is a snapshot as it stands.
+    """
 
-    def __init__(self, carrier: float) -> None:
-        self.frequencies = np.array([carrier])
-
-    def frames(self, samples: np.ndarray) -> np.ndarray:
-        return samples[:, None]
-
-    def spectra(self, frames: np.ndarray) -> np.ndarray:
-        return frames
-
-    def above_leakage(self, spectrum: np.ndarray) -> np.ndarray:
-        return np.array([True])
-
-
-class Wideband:
-    """With a carrier, the samples are complex and `band` is in offsets."""
-
-    def __init__(self, frame: int, rate: float, channels: int, band: Band, carrier: float | None) -> None:
-        self._real = carrier is None
-        self._transform = ShortTime(frame, rate, channels, is_complex=not self._real, invertible=False)
-        self.frame, self.hop, self.overlap = frame, frame // 2, frame // 2
-        self.band = self._transform.bins_in(band, edges=False)
-        self.frequencies = self._transform.offsets[self.band] + (carrier or 0)
+    def __init__(self, frame: int, rate: float, channels: int, band: Band | None, is_complex: bool) -> None:
+        layout = ShortTime(frame, rate, channels, is_complex=is_complex)
+        self.frame, self.hop, self._real = frame, frame // 2 if band else frame, not is_complex
+        self.overlap, self.width = frame - self.hop, rate / frame
+        self.band = layout.bins_in(band, edges=False) if band else slice(0, frame)
+        self.offsets = layout.offsets[self.band] if frame > 1 else np.zeros(1)
+        self.bins = frame if is_complex else frame // 2 + 1
+        ramp = np.arange(frame) / frame if band else (np.arange(frame) + 0.5) / frame
+        taper = np.sin(np.pi * np.minimum(np.minimum(ramp, 1 - ramp) * (1 if band else 2), 0.5)) ** 2
+        # So many neighbouring bins say the same, for steady noise.
+        self.bins_alike = frame * np.sum(taper**4) / np.sum(taper**2) ** 2
+        taper *= np.sqrt((1 + self._real) / (frame * np.sum(taper**2)))
+        # Alternating signs move the lowest frequency to the first bin.
+        self._taper = taper if self._real else np.repeat(taper * (-1.0) ** np.arange(frame), 2)
+        self.gains = (2 * np.sin(np.pi * self.offsets / rate)[:, None, None]) ** -2.0 if self._real else 1.0
 
     def frames(self, samples: np.ndarray) -> np.ndarray:
-        """A view of shape (frames, frame, channels)."""
-        return Framer(self.frame, self.hop, samples[:0]).push(samples)
+        """A view of shape (frames, channels, frame)."""
+        count = max((len(samples) - self.frame) // self.hop + 1, 0)
+        row, column = samples.strides
+        shape, strides = (count, samples.shape[1], self.frame), (self.hop * row, column, row)
+        return np.ndarray(shape, samples.dtype, samples, strides=strides)
 
-    def spectra(self, frames: np.ndarray) -> np.ndarray:
-        """Shape (frames, bins, channels)."""
-        if self._real:
-            # A sample goes first, so that a constant becomes exactly zero and not coherent rounding error.
-            frames = frames - frames[:, :1]
-            frames -= np.full((1, self.frame), 1 / self.frame) @ frames
-        return self._transform.analyse(frames)
+    def spectra(self, frames: np.ndarray, offset: np.ndarray | int) -> np.ndarray:
+        """Shape (frames, channels, bins). The band's powers are still to be multiplied by `gains`."""
+        if not self._real:
+            frames = np.subtract(frames, np.reshape(offset, (-1, 1)), order="C")
+            frames.view(float)[:] *= self._taper
+            return fft.fft(frames, overwrite_x=True)
+        # Differences make a constant exactly zero, and keep loud low frequencies out of the bins above them.
+        frames = np.ascontiguousarray(np.diff(frames, prepend=frames[..., :1]))
+        frames -= frames.mean(axis=2, keepdims=True)
+        frames *= self._taper
+        return fft.rfft(frames)
 
     def above_leakage(self, spectrum: np.ndarray) -> np.ndarray:
         """Marks the band's bins with power of their own. Leakage has the phases of another frequency."""
-        near = ndimage.convolve1d(spectrum, _HANN_SIDELOBES, mode="mirror" if self._real else "wrap")
-        far = _HANN_SIDELOBES[0] * spectrum.sum()
-        return spectrum[self.band] > _OVER_LEAKAGE * (near[self.band] + far)
+        if not self.overlap:
+            return spectrum > 0
+        around = np.pad(spectrum, len(_BINS_APART) // 2, "reflect" if self._real else "wrap")
+        leaked = np.convolve(around, _HANN_SIDELOBES, "valid") + _HANN_SIDELOBES[0] * spectrum.sum()
+        return (spectrum > _OVER_LEAKAGE * leaked)[self.band]

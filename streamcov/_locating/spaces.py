@@ -1,4 +1,4 @@
-"""The four spaces in which a source is looked for. Each maps one or two coordinates to arrival times."""
+"""The spaces in which a source is looked for. Each maps two coordinates to arrival times."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays.arrays import Array, MeasuredArray, unit_vector
+from .._arrays.arrays import Array, MeasuredArray
 from .._arrays.steering import plane_advances, ranges_to
 
 # Sensors within this fraction of the array's size of a line or a plane count as lying in it.
@@ -16,6 +16,10 @@ _FLAT = 1e-3
 _NEARLY_FLAT, _NEGLIGIBLE = 0.03, 0.03
 # Neighbouring grid points differ by a third of a cycle across the array, so no main lobe is stepped over.
 _POINTS_PER_CYCLE = 3
+_ELEVATED_POINTS = 3000  # The most that the azimuth search adds above the horizon.
+_OFF_HORIZON = 10.0  # Degrees. On the horizon a flat array's phases have no slope that a fit could follow.
+_STEEP = 45.0
+SOUND = 343.0
 _FEWEST_POINTS = {1: 361, 2: 41}
 _MOST_POINTS = {1: 20_001, 2: 601}
 _LEADS_AT_ONCE = 1 << 20
@@ -52,6 +56,16 @@ def _wrapped(degrees: float) -> float:
     return float(degrees) % 360 % 360  # A tiny negative angle rounds to 360 the first time.
 
 
+def _turns(degrees: np.ndarray) -> np.ndarray:
+    return (degrees + 180) % 360 - 180
+
+
+def _angles(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The distance between vectors over their mean length, in degrees: for like lengths, the angle."""
+    lengths = [np.sqrt(np.vecdot(vectors, vectors)) for vectors in (first - second, first, second)]
+    return np.degrees(2 * lengths[0] / (lengths[1] + lengths[2] + 1e-300))
+
+
 def _heading(vector: np.ndarray) -> float:
     return math.degrees(math.atan2(vector[1], vector[0]))
 
@@ -83,6 +97,7 @@ class Search(ABC):
     labels: tuple[str, ...]  # of the coordinates
     periodic = False
     radius: float | None = None
+    keeps_levels = False  # Whether its steering vectors have sizes as well as phases.
 
     def __init__(self, array: Array) -> None:
         self.centroid = array.positions.mean(axis=0)
@@ -100,7 +115,13 @@ class Search(ABC):
             if max(counts) > most:
                 raise ValueError(f"resolution {resolution:g} needs over {most:,} grid points along one axis")
         self.axes = [np.linspace(*ends, count) for ends, count in zip(bounds, counts, strict=True)]
-        self.spacing = np.array([axis[1] - axis[0] for axis in self.axes])
+        self.spacing = np.resize([axis[1] - axis[0] for axis in self.axes], 2)
+        self.free = len(bounds)  # How many coordinates a wide band decides.
+        # For fits: a step too small to matter, the longest to take at once, and the information of a guess.
+        self.nudge, self.vagueness = 1e-4 * self.spacing, np.resize(widths, 2) ** -2.0 * 1e-6
+        self.stride = np.maximum(
+            self.spacing, np.minimum(0.25 / max(cycles, 1e-30), np.resize(widths, 2) / 20)
+        )
         if self.periodic:
             self.axes = [self.axes[0][:-1]]
         self.trials = math.prod(needed)
@@ -115,21 +136,59 @@ class Search(ABC):
     def inside(self) -> np.ndarray:
         return np.linalg.norm(self.grid, axis=-1) <= (self.radius or np.inf) * (1 + 1e-9)
 
+    @cached_property
+    def points(self) -> np.ndarray:
+        """Those inside, as rows of two coordinates."""
+        return np.pad(self.grid[self.inside], [(0, 0), (0, 2 - len(self.axes))])
+
+    @cached_property
+    def candidates(self) -> np.ndarray:
+        """Where fits start: `points`, and any that the map does not show."""
+        return self.points
+
+    @cached_property
+    def blur(self) -> float:
+        """By how many seconds, rms, the arrival times of a wave miss those of the nearest candidate."""
+        middles = self.leads(self.candidates[:: 1 + len(self.candidates) // 50] + 0.3 * self._cell())
+        own = self.leads(self.candidates[:: 1 + len(self.candidates) // 50])
+        return float(np.std(middles - own, axis=1).mean())
+
+    def _cell(self) -> np.ndarray:
+        return self.spacing
+
     def evaluate(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Maps of a function from (points, p) arrival times to (maps, points), zero outside the search."""
-        points = self.grid[self.inside]
-        parts = np.array_split(points, 1 + len(points) * len(self.positions) // _LEADS_AT_ONCE)
+        parts = np.array_split(self.points, 1 + len(self.points) * len(self.positions) // _LEADS_AT_ONCE)
         values = np.hstack([function(self.leads(part)) for part in parts])
         maps = np.zeros((len(values), *self.inside.shape), values.dtype)
         maps[:, self.inside] = values
         return maps
 
+    def starts(self, votes: np.ndarray) -> list[int]:
+        """The candidates worth following, given the votes for each."""
+        return [int(votes.argmax())]
+
+    def lift(self, points: np.ndarray) -> np.ndarray:
+        """From 0 to 1, how far each has left the map for a coordinate that only the fit frees."""
+        return np.zeros(points.shape[:-1])
+
+    @cached_property
+    def lifts(self) -> np.ndarray:
+        return self.lift(self.candidates).astype(np.float32)
+
+    def inward(self, points: np.ndarray, free: int) -> np.ndarray:
+        """Where a fit of so many coordinates should start, for these candidates."""
+        return points
+
     def confine(self, points: np.ndarray) -> np.ndarray:
         """The nearest points that the search covers."""
-        if self.periodic:
-            return points
-        if self.radius is None:
-            return np.clip(points, [axis[0] for axis in self.axes], [axis[-1] for axis in self.axes])
+        if self.radius is None or len(self.axes) == 1:
+            ends = np.resize([axis[[0, -1]] for axis in self.axes], (2, 2)).T
+            return (
+                points
+                if self.periodic
+                else np.clip(points, *np.where([True, len(self.axes) > 1], ends, [[-90], [90]]))
+            )
         return points * self.radius / np.maximum(np.linalg.norm(points, axis=-1, keepdims=True), self.radius)
 
     def on_edge(self, point: np.ndarray) -> bool:
@@ -148,13 +207,25 @@ class Search(ABC):
         """In degrees, for rows of points."""
         return points[:, 0]
 
-    def free_coordinates(self, points: np.ndarray) -> np.ndarray:
-        """For rows of two coordinates, a mask of those that the data decided."""
-        return np.broadcast_to(np.arange(2) < len(self.axes), points.shape)
+    def azimuth_slopes(self, point: np.ndarray) -> np.ndarray:
+        """How fast the azimuth turns along each coordinate."""
+        here, *nudged = self.azimuths(point + np.vstack([[0, 0], np.diag(self.nudge)]))
+        return _turns(np.array(nudged) - here) / self.nudge
 
-    def cycles_apart(self, leads: np.ndarray, other: np.ndarray, frequency: float) -> np.ndarray:
-        """How far two waves' phases part across the array. Half a cycle is a main lobe's half width."""
-        return np.ptp(leads - other, axis=-1) * frequency
+    def is_steep(self, point: np.ndarray) -> bool:
+        """Whether a wave from there may be one that reaches all sensors at once."""
+        return False
+
+    def offsets(self, points: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """The shortest way from `origin` to each point."""
+        offsets = points - origin
+        if self.periodic:
+            offsets[..., 0] = _turns(offsets[..., 0])
+        return offsets
+
+    def apart(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """How different two places look from the array, in degrees. It is the one measure of sameness."""
+        return abs(_turns(points[..., 0] - others[..., 0]))
 
     def overhead(self) -> Place:
         """The fields of a source that reaches all sensors at once."""
@@ -162,9 +233,9 @@ class Search(ABC):
 
 
 class Azimuth(Search):
-    """The azimuth in degrees, at a fixed elevation. A linear array searches one side only.
+    """The azimuth in degrees. A linear array searches one side only.
 
-    With no elevation given, the grid lies on the horizon, and its peaks are followed up into `sky`.
+    With no elevation given, the map lies on the horizon, and the second coordinate is a fitted elevation.
     """
 
     name = "azimuth"
@@ -181,20 +252,54 @@ class Azimuth(Search):
         reach = 180 if self.periodic else 90
         cycles = math.radians(top * aperture(self.positions) / speed)
         self._lay_grid([(middle - reach, middle + reach)], cycles, resolution)
-        self.sky: Sky | None = None
+        self.points[:, 1] = self.elevation
         if self.periodic and elevation is None:
-            self.sky = Sky(array, top, None, speed=speed, from_zenith=True)
-            self.trials = self.sky.trials
+            # Rings of candidates, evenly spaced as a flat array sees them.
+            rings = int(
+                np.clip(_POINTS_PER_CYCLE * math.degrees(cycles), 12, math.sqrt(_ELEVATED_POINTS / math.pi))
+            )
+            radii = np.arange(rings) / rings
+            around = [np.linspace(0, 360, int(2 * np.pi * ring) + 1, endpoint=False) for ring in range(rings)]
+            ups = np.repeat(np.degrees(np.arccos(radii)), [len(ring) for ring in around])
+            above = np.column_stack([np.concatenate(around), ups])
+            self._lowest = 0 if len(spanned_axes(self.positions, speed / top)) == 2 else -90
+            self.candidates = np.vstack([self.points, above, *[above * [1, -1]] * (self._lowest < 0)])
+            self.free, self._ring = 2, math.degrees(1 / rings)
+            self.trials = max(self.trials**2 / 20, self.trials)
+
+    def _cell(self) -> np.ndarray:
+        return self.spacing if self.free == 1 else np.full(2, 1.4 * self._ring)
+
+    def starts(self, votes: np.ndarray) -> list[int]:
+        """The best, and any other peaks on the horizon that come near it."""
+        level, best = votes[: len(self.points)], int(votes.argmax())
+        peaks = (level >= np.roll(level, 1)) & (level > np.roll(level, -1)) & (level > 0.7 * votes[best])
+        rivals = np.flatnonzero(peaks & (self.apart(self.points, self.candidates[best]) > 20))
+        return [best, *rivals[np.argsort(-level[rivals])[:3]].tolist()]
+
+    def lift(self, points: np.ndarray) -> np.ndarray:
+        return np.minimum(abs(points[..., 1] - self.elevation) / _OFF_HORIZON, 1)
+
+    def inward(self, points: np.ndarray, free: int) -> np.ndarray:
+        return points + np.where(points[..., 1:] == 0, [0, _OFF_HORIZON * (free == 2)], 0)
+
+    def confine(self, points: np.ndarray) -> np.ndarray:
+        return (
+            np.clip(points, [-np.inf, self._lowest], [np.inf, 90])
+            if self.free == 2
+            else super().confine(points)
+        )
 
     def leads(self, points: np.ndarray) -> np.ndarray:
-        elevation = points[..., 1] if points.shape[-1] == 2 else self.elevation
-        return plane_advances(unit_vector(points[..., 0], elevation), self.positions) / self.speed
+        around, up = np.radians(points[..., :1]), np.radians(points[..., 1:])
+        x, y, z = self.positions.T / self.speed
+        return np.cos(up) * (np.cos(around) * x + np.sin(around) * y) + np.sin(up) * z
 
     def describe(self, point: np.ndarray) -> Place:
         return bearing(point[0])
 
-    def free_coordinates(self, points: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.ones(len(points), bool), (points[:, 1] > 0) & (self.sky is not None)])
+    def is_steep(self, point: np.ndarray) -> bool:
+        return bool(self.free == 2 and abs(point[1]) > _STEEP)
 
 
 class Measured(Search):
@@ -202,6 +307,7 @@ class Measured(Search):
 
     name = "azimuth"
     labels = Azimuth.labels
+    keeps_levels = True
 
     def __init__(self, array: MeasuredArray, carrier: float, resolution: float | None) -> None:
         super().__init__(array)
@@ -212,10 +318,6 @@ class Measured(Search):
         vectors = self._array.interpolate(points[..., 0])
         sizes = np.maximum(abs(vectors) / np.sqrt(np.mean(abs(vectors) ** 2, axis=-1, keepdims=True)), 1e-9)
         return (np.angle(vectors) - 1j * np.log(sizes)) / (2 * np.pi * self._carrier)
-
-    def cycles_apart(self, leads: np.ndarray, other: np.ndarray, frequency: float) -> np.ndarray:
-        turns = (leads - other).real * frequency
-        return np.ptp((turns - turns[..., :1] + 0.5) % 1, axis=-1)
 
     def describe(self, point: np.ndarray) -> Place:
         return bearing(point[0])
@@ -229,9 +331,7 @@ class Sky(Search):
 
     name = "sky"
 
-    def __init__(
-        self, array: Array, top: float, resolution: float | None, *, speed: float, from_zenith: bool = False
-    ) -> None:
+    def __init__(self, array: Array, top: float, resolution: float | None, *, speed: float) -> None:
         super().__init__(array)
         self.speed = speed
         axes = spanned_axes(self.positions, speed / top)
@@ -239,27 +339,14 @@ class Sky(Search):
             raise ValueError("sensors on one line cannot tell elevation from azimuth: leave out `sky=True`")
         self.radius = 90.0 if len(axes) == 2 else 180.0
         self.pole = _facing(np.cross(*axes), 2, 0, 1) if len(axes) == 2 else _UP
-        if from_zenith:
-            self.pole = _UP
         across = np.eye(3)[0] if abs(self.pole[0]) < 0.7 else np.eye(3)[1]
         across = across - (across @ self.pole) * self.pole
         across /= np.linalg.norm(across)
         self.tangents = np.array([across, np.cross(self.pole, across)])
-        self.upright = bool(self.pole[2] > 0.999)
-        origin = "the zenith" if self.upright else "broadside"
+        origin = "the zenith" if self.pole[2] > 0.999 else "broadside"
         self.labels = tuple(f"degrees from {origin} towards {_axis_name(way)}" for way in self.tangents)
         cycles = math.radians(top * aperture(self.positions) / speed)
         self._lay_grid([(-self.radius, self.radius)] * 2, cycles, resolution)
-
-    @staticmethod
-    def coordinates(azimuths: np.ndarray, elevation: float) -> np.ndarray:
-        """Points by their angles, where the pole is the zenith."""
-        return (90 - elevation) * unit_vector(azimuths, 0)[:, :2]
-
-    @staticmethod
-    def angles(points: np.ndarray) -> np.ndarray:
-        """The reverse: a column of azimuths and one of elevations."""
-        return np.column_stack([np.degrees(np.arctan2(points[:, 1], points[:, 0])), 90 - np.hypot(*points.T)])
 
     def _towards(self, points: np.ndarray) -> np.ndarray:
         offsets = np.radians(points)
@@ -275,29 +362,48 @@ class Sky(Search):
     def azimuths(self, points: np.ndarray) -> np.ndarray:
         return _headings(self._towards(points))
 
+    def inward(self, points: np.ndarray, free: int) -> np.ndarray:
+        return points * np.where(np.linalg.norm(points, axis=-1, keepdims=True) > 89, 0.98, 1)
+
+    def is_steep(self, point: np.ndarray) -> bool:
+        return bool(self.pole[2] > 0.999 and np.linalg.norm(point) < _STEEP)
+
+    def apart(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return _angles(self._towards(points), self._towards(others))
+
     def overhead(self) -> Place:
         return _direction(self.pole)
 
 
 class Slowness(Search):
-    """The horizontal slowness vector in s/km, pointing at the source. Heights are ignored."""
+    """The horizontal slowness vector in s/km, pointing at the source.
+
+    On sloping ground the vertical slowness counts too. It is known for sound in air, which comes from above
+    at 343 m/s. Waves over four times as fast along the ground are seismic ones, and heights are ignored.
+    """
 
     name = "slowness"
 
     def __init__(self, array: Array, top: float, resolution: float | None, *, limit: float) -> None:
         super().__init__(array)
-        self.positions[:, 2] = 0
         self.radius = self.limit = limit
         self.speed = 1000 / limit
         axes = _horizontal_axes(self.positions, self.speed / top)
         self.basis = np.eye(2) if len(axes) == 2 else _facing(axes[0], 0, 1)[None]
         ways = ("east", "north") if len(axes) == 2 else ("along the line",)
         self.labels = tuple(f"slowness, {way} (s/km)" for way in ways)
-        cycles = top * aperture(self.positions) / 1000
+        self._slope = np.linalg.lstsq(self.positions[:, :2], self.positions[:, 2])[0]
+        cycles = top * aperture(self.positions[:, :2]) / 1000
         self._lay_grid([(-limit, limit)] * len(self.basis), cycles, resolution)
 
     def leads(self, points: np.ndarray) -> np.ndarray:
-        return plane_advances(points[..., : len(self.basis)] @ self.basis, self.positions[:, :2]) / 1000
+        level = points[..., : len(self.basis)] @ self.basis
+        cosines = np.linalg.norm(level, axis=-1) * SOUND / 1000
+        up = np.maximum(np.sqrt(np.maximum(1 - cosines**2, 0)) * 1000 / SOUND, level @ self._slope)
+        in_air = np.clip(4 * cosines - 1, 0, 1) * (self.limit > 0.9 * 1000 / SOUND)
+        return (
+            plane_advances(np.concatenate([level, (up * in_air)[..., None]], axis=-1), self.positions) / 1000
+        )
 
     def describe(self, point: np.ndarray) -> Place:
         return {
@@ -306,7 +412,13 @@ class Slowness(Search):
         }
 
     def azimuths(self, points: np.ndarray) -> np.ndarray:
-        return _headings(points) if len(self.basis) == 2 else np.full(len(points), np.nan)
+        return _headings(points[:, : len(self.basis)] @ self.basis)
+
+    def is_steep(self, point: np.ndarray) -> bool:
+        return True
+
+    def apart(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return _angles(points, others)
 
     def overhead(self) -> Place:
         return {**bearing(None), "slowness": 0.0}
@@ -352,6 +464,9 @@ class Plane(Search):
 
     def azimuths(self, points: np.ndarray) -> np.ndarray:
         return _headings(self._offsets(points))
+
+    def apart(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return _angles(self._offsets(points), self._offsets(others))
 
     def on_edge(self, point: np.ndarray) -> bool:
         return any(value in (axis[0], axis[-1]) for value, axis in zip(point, self.axes, strict=True))

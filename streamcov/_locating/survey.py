@@ -1,144 +1,283 @@
-"""The search itself: samples are pushed in, and the track and the sums of the whole come out."""
+"""The search itself, for a file, a live stream and the finder: samples in, paths and sums out."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+import copy
+import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from .._util.checkpoint import nest, unnest
 from .._util.inputs import COMPLEX, REAL
-from .coherence import Covariances
-from .cross_spectra import CrossSpectra
+from . import advice, narrowband, wideband
+from .bands import Bands
+from .health import Health, examine
+from .onsets import onset
+from .paths import Paths
 from .plan import Plan
-from .talkers import Background
-from .track import Track, locate
+from .results import Event, Source, describe, describe_event
+from .sources import Heard, find_events, find_sources
+from .sums import Sums, sums_of
+from .waves import Wave, as_table, from_table
 
-_VALUES_PER_BATCH = 1 << 19
+_REVIEW_EVERY = 256  # Steps, and before that at each power of two.
+_EARLY_BYTES = 1 << 24
 
 
 class Step(NamedTuple):
     number: int
-    time: float
-    sudden: bool
-    covariances: Covariances
+    sums: Sums
+    samples: np.ndarray  # The latest, if its frames are long enough to blur an onset.
+
+
+class Cutter:
+    """Cuts samples into steps, from step `number` on. They wait until they fill a block, so how they are
+    pushed changes nothing. `before` is the `plan.memory` samples that precede them, or all that there are."""
+
+    def __init__(self, plan: Plan, number: int = 0, before: np.ndarray | None = None) -> None:
+        self._plan, self.number, self.present = plan, number, Sums.empty(plan)
+        self._buffer = np.empty((plan.memory + plan.block, plan.channels), COMPLEX if plan.carrier else REAL)
+        self._held = self._fresh = 0  # Of the samples in the buffer, the last so many are yet to be learned.
+        if before is not None:
+            self._hold(before)
+
+    def _hold(self, samples: np.ndarray) -> None:
+        self._buffer[self._held : self._held + len(samples)] = samples
+        self._held += len(samples)
+
+    def push(self, samples: np.ndarray) -> Iterator[Step]:
+        plan = self._plan
+        while len(samples):
+            taken, samples = samples[: plan.block - self._fresh], samples[plan.block - self._fresh :]
+            self._hold(taken)
+            self._fresh += len(taken)
+            if self._fresh == plan.block:
+                self._learn()
+            if self.present.samples == plan.step:
+                yield from self.finish()
+
+    def finish(self) -> Iterator[Step]:
+        """End the present step, however short it is."""
+        if self._fresh:
+            self._learn()
+        if self.present.samples:
+            step = Step(self.number, self.present, self._buffer[: self._held].copy())
+            self.number, self.present = self.number + 1, Sums.empty(self._plan)
+            yield step
+
+    def _learn(self) -> None:
+        plan, samples = self._plan, self._buffer[: self._held]
+        framed = samples[max(len(samples) - self._fresh - plan.transform.overlap, 0) :]
+        self.present += sums_of(plan, framed, len(framed) - self._fresh)
+        self._held = self._fresh = 0
+        self._hold(samples[max(len(samples) - plan.memory, 0) :])
+
+    def export(self) -> dict[str, np.ndarray]:
+        own = {"place": np.array([self.number, self._fresh]), "waiting": self._buffer[: self._held].copy()}
+        return own | nest("present", vars(self.present))
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        plan, (self.number, self._fresh) = self._plan, map(int, arrays["place"])
+        self._hold(arrays["waiting"].reshape(-1, plan.channels))
+        self.present = Sums.restored(plan, unnest("present", arrays))
+        fits = 0 <= self._fresh <= min(plan.block - 1, len(arrays["waiting"]))
+        if not fits or self.present.samples not in range(0, plan.step, plan.block):
+            raise ValueError("the waiting samples do not fit the step")
+
+
+class Locator:
+    """Fits the waves of one step after another. Each channel is multiplied by its entry of `signs`."""
+
+    def __init__(self, plan: Plan, signs: np.ndarray) -> None:
+        self._plan, self.signs = plan, signs
+        self._recent: deque[wideband.Windows] = deque(maxlen=plan.windows[-1])
+        self._live = np.empty(0)
+
+    def remember(self, sums: Sums) -> Bands:
+        """Take a step only for the windows that reach back to it."""
+        plan, bands = self._plan, Bands.of_bins(self._plan, sums, self.signs)
+        if not len(bands) or not np.array_equal(bands.live, self._live):
+            self._recent.clear()
+        self._live = bands.live
+        if len(bands) and not plan.narrowband:
+            bands = bands.grouped(plan)
+            if len(plan.windows) > 1:
+                self._recent.append(wideband.Windows.of(plan, bands, self._recent))
+        return bands
+
+    def __call__(self, step: Step) -> list[Wave]:
+        plan, bands = self._plan, self.remember(step.sums)
+        first = plan.first + step.number * plan.step
+        last, reach = first + step.sums.samples, plan.transform.overlap * (step.number > 0)
+        times = {"step": step.number, "time": (first + last - reach) / 2 / plan.rate, "end": last / plan.rate}
+        waves = []
+        for wave in _waves(plan, bands, self._recent[-1] if self._recent else None):
+            before = onset(plan, step.samples * self.signs, wave) if len(plan.windows) > 1 else None
+            waves.append(
+                wave._replace(
+                    start=(first - reach / 2 if before is None else last - before) / plan.rate, **times
+                )
+            )
+        return waves
+
+
+def _waves(
+    plan: Plan, bands: Bands, windows: wideband.Windows | None = None, whole: bool = False
+) -> list[Wave]:
+    if not len(bands):
+        return []
+    return (
+        narrowband.find_waves(plan, bands, whole)
+        if plan.narrowband
+        else wideband.find_waves(plan, bands, windows)
+    )
+
+
+def survey_part(
+    plan: Plan, cutter: Cutter, first: int, blocks: Iterator[np.ndarray], signs: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The sums and the waves from step `first` on, for `Survey.absorb`. Earlier steps fill the windows."""
+    total, locate, waves = Sums.empty(plan), Locator(plan, signs), []
+
+    def steps() -> Iterator[Step]:
+        for block in blocks:
+            yield from cutter.push(block)
+        yield from cutter.finish()
+
+    for step in steps():
+        if step.number < first:
+            locate.remember(step.sums)
+        else:
+            total += step.sums
+            waves += locate(step)
+    return vars(total) | {"waves": as_table(waves)}
+
+
+class Conclusion(NamedTuple):
+    sources: list[Source]
+    track: list[Source]
+    events: list[Event]
+    faulty: list[str]
+    warnings: list[str]
+    heard: list[Heard]  # The sources, in the search's own terms.
+    health: Health
+    bands: Bands  # Of the whole span.
 
 
 class Survey:
-    """From sample `first` on. Samples wait until they fill a block, so how they are pushed changes nothing.
+    """All that a search has learned: the `total` sums, and the `paths`.
 
-    `before` is the `overlap` samples that precede them, if there are any. For the track, each channel is
-    multiplied by its entry of `signs`.
+    It takes samples as they come, or the results of `survey_part` in order.
     """
 
-    def __init__(self, plan: Plan, first: int, before: np.ndarray | None = None) -> None:
-        self.plan, self.total, self.track = plan, CrossSpectra(plan), Track()
-        self.signs, self.background = np.ones(plan.channels), Background(plan)
-        self._step, self._present = (first - plan.first) // plan.step, CrossSpectra(plan)
-        self._waiting = [
-            np.empty((0, plan.channels), COMPLEX if plan.carrier else REAL) if before is None else before
-        ]
-        self._seen, self._fresh = len(self._waiting[0]), 0
-        self._finished: list[Step] = []
-        per_step = max(len(plan.transform.frequencies) * plan.channels**2, plan.search.inside.size // 4)
-        self._batch = max(_VALUES_PER_BATCH // per_step, 1)
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.total, self.paths = plan, Sums.empty(plan), Paths(plan)
+        self.active: list[Wave] = []
+        self.trims = np.ones(plan.channels)
+        self._cutter, self._locate = Cutter(plan), Locator(plan, np.ones(plan.channels))
+        # The first steps are kept, to be located again if a channel proves faulty; later, only a window's.
+        self._steps: deque[Step] = deque()
+        self._room = _EARLY_BYTES // (self.total.scatter.nbytes * 2 + 16 * plan.memory * plan.channels + 1024)
 
-    def push(self, samples: np.ndarray) -> None:
-        """Finished steps are located in batches, or by `locate`."""
-        while len(samples):
-            taken, samples = np.split(samples, [self.plan.block - self._fresh])
-            self._fresh += len(taken)
-            self._waiting.append(taken if self._fresh == self.plan.block else taken.copy())
-            if self._fresh == self.plan.block:
-                self._learn_waiting()
-            if self._present.samples == self.plan.step:
-                self._end_step()
-            if len(self._finished) > self._batch:
-                self.locate()
+    def absorb(self, part: dict[str, np.ndarray]) -> None:
+        self.total += Sums.restored(self.plan, part)
+        self.join(part["waves"])
 
-    @property
-    def room(self) -> int:
-        """How many more samples end the present step."""
-        return self.plan.step - self._present.samples - self._fresh
+    def join(self, table: np.ndarray) -> None:
+        """Add some steps' waves to the paths."""
+        for _, waves in groupby(from_table(table), lambda wave: wave.step):
+            self.paths.add(list(waves))
 
-    def finish(self) -> None:
-        """End the last step, however short it is."""
-        if self._fresh:
-            self._learn_waiting()
-        if self._present.samples:
-            self._end_step()
+    def push(self, samples: np.ndarray) -> list[Wave]:
+        """The track's points for the steps that these samples complete."""
+        return [point for step in self._cutter.push(samples) for point in self._take(step)]
 
-    def locate(self) -> np.ndarray:
-        """Add the finished steps to the track, and return their rows."""
-        if not self._finished:
-            return Track().rows()
-        return self.add_to_track(self.take_finished())
+    def finish(self) -> list[Wave]:
+        """End the last step. Returns its point of the track, if it has one."""
+        points = [point for step in self._cutter.finish() for point in self._take(step)]
+        self._review()
+        return points
 
-    def add_to_track(self, steps: Sequence[Step]) -> np.ndarray:
-        parts = []
-        for start in range(0, len(steps), self._batch + 1):
-            numbers, times, sudden, covariances = zip(*steps[start : start + self._batch + 1], strict=True)
-            field = self.plan.field(covariances, self.signs)
-            parts.append(locate(field, self.plan.search, numbers, times, sudden))
-            self.track.extend(parts[-1])
-        return np.concatenate(parts)
+    def _take(self, step: Step) -> list[Wave]:
+        self.total += step.sums
+        if (step.number + 1) % _REVIEW_EVERY == 0 or (step.number + 1).bit_count() == 1:
+            self._review()
+        self._steps.append(step)
+        while step.number >= self._room and len(self._steps) >= self.plan.windows[-1]:
+            self._steps.popleft()
+        self.active = self.paths.add(self._locate(step))
+        return [point for point in self.active if point.leading]
 
-    def take_finished(self) -> list[Step]:
-        """The steps that are not located yet, which then never will be."""
-        steps, self._finished = self._finished, []
-        return steps
+    def _review(self) -> None:
+        health = examine(self.plan, self.total)
+        self.trims = health.trims
+        if (health.signs != self._locate.signs).any():
+            self._locate = Locator(self.plan, health.signs)
+            if self._steps and self._steps[0].number == 0:
+                self.paths = Paths(self.plan)
+                for step in self._steps:
+                    self.paths.add(self._locate(step))
+            else:
+                self._refill()
 
-    def warm(self, blocks: Iterable[np.ndarray]) -> None:
-        """Take whole steps for their background alone."""
-        for block in blocks:
-            self.push(block)
-            self.take_finished()
-        self.total = CrossSpectra(self.plan)
+    def _refill(self) -> None:
+        for step in list(self._steps)[max(len(self._steps) - self.plan.windows[-1] + 1, 0) :]:
+            self._locate.remember(step.sums)
+
+    def as_if_finished(self) -> "Survey":
+        twin = copy.deepcopy(self, {id(self.plan): self.plan, id(self.paths.points): list(self.paths.points)})
+        twin.finish()
+        return twin
+
+    def conclude(self, health: Health | None = None) -> Conclusion:
+        plan, total, points, search = self.plan, self.total, self.paths.points, self.plan.search
+        health = health or examine(plan, total)
+        bands = Bands.of_bins(plan, total, health.signs)
+        bands = bands if plan.narrowband or not len(bands) else bands.grouped(plan)
+        whole, steps = _waves(plan, bands, whole=True), math.ceil(total.samples / plan.step)
+        heard = find_sources(plan, points, whole, steps / self.paths.stride, self.paths.ids)
+        points = sorted((point for source in heard for point in source.points), key=lambda point: point.step)
+        listed = heard[: plan.request.max_sources]
+        return Conclusion(
+            [describe(source.wave, search, source.points) for source in listed],
+            [describe(point, search) for point in points if point.leading],
+            [describe_event(event, search) for event in find_events(plan, points)],
+            [plan.name(fault.channel) for fault in health.faults],
+            [
+                *advice.about_channels(plan, total, health),
+                *advice.about_sources(plan, bands, whole, heard, self.paths.stride),
+            ],
+            listed,
+            health,
+            bands,
+        )
 
     def export(self) -> dict[str, np.ndarray]:
-        """All but the steps that wait to be located."""
-        own = {
-            "place": np.array([self._step, self._seen]),
-            "waiting": np.concatenate(self._waiting),
-            "signs": self.signs,
-            "background": np.reshape(self.background.powers, (-1, len(self.plan.transform.frequencies))),
-        }
-        return (
-            own
-            | self.track.export()
-            | nest("total", self.total.export())
-            | nest("present", self._present.export())
-        )
+        arrays = nest("total", vars(self.total)) | nest("paths", self.paths.export()) | self._cutter.export()
+        arrays |= {"signs": self._locate.signs, "trims": self.trims, "active": as_table(self.active)}
+        arrays["unjoined"] = as_table([])  # The waves of steps that are in no path yet.
+        arrays["steps"] = np.array([[step.number, len(step.samples)] for step in self._steps], int)
+        if self._steps:
+            arrays["steps/samples"] = np.concatenate([step.samples for step in self._steps])
+            for name in vars(self.total):
+                arrays[f"steps/{name}"] = np.array([getattr(step.sums, name) for step in self._steps])
+        return arrays
 
     def restore(self, arrays: dict[str, np.ndarray]) -> None:
         """Into a new survey of the same plan."""
-        self._step, self._seen = map(int, arrays["place"])
-        self._waiting = [np.concatenate([self._waiting[0], arrays["waiting"]])]
-        self._fresh = len(arrays["waiting"]) - self._seen
-        self.total, self._present = (
-            CrossSpectra.restored(self.plan, unnest(part, arrays)) for part in ("total", "present")
+        plan, kept, read = self.plan, unnest("steps", arrays), 0
+        self.total = Sums.restored(plan, unnest("total", arrays))
+        self.paths.restore(unnest("paths", arrays))
+        self._cutter.restore(arrays)
+        self._locate.signs[:], self.trims[:], self.active = (
+            arrays["signs"],
+            arrays["trims"],
+            from_table(arrays["active"]),
         )
-        whole_blocks = range(0, self.plan.step, self.plan.block)
-        if not 0 <= self._fresh < self.plan.block or self._present.samples not in whole_blocks:
-            raise ValueError("the waiting samples do not fit the step")
-        self.signs[:] = arrays["signs"]
-        self.background.powers.extend(arrays["background"])
-        self.track.absorb(arrays)
-
-    def _learn_waiting(self) -> None:
-        samples = np.concatenate(self._waiting)
-        self._present.learn(samples, self._seen)
-        self._waiting = [samples[len(samples) - self.plan.transform.overlap :]]
-        self._seen, self._fresh = len(self._waiting[0]), 0
-
-    def _end_step(self) -> None:
-        plan, spectra = self.plan, self._present
-        self.total.merge(spectra)
-        if covariances := spectra.covariances():
-            reach = plan.transform.overlap if self._step else 0
-            middle = plan.first + self._step * plan.step + (spectra.samples - reach) / 2
-            sudden = self.background.sudden_bins(covariances.sample_covariance)
-            if sudden is not None:
-                covariances = replace(covariances, usable=covariances.usable & sudden)
-            self._finished.append(Step(self._step, middle / plan.rate, sudden is not None, covariances))
-        self._step, self._present = self._step + 1, CrossSpectra(plan)
+        for index, (number, length) in enumerate(arrays["steps"].tolist()):
+            sums = Sums.restored(plan, {name: kept[name][index] for name in vars(self.total)})
+            self._steps.append(Step(number, sums, kept["samples"][read : (read := read + length)]))
+        self._refill()
+        self.join(arrays["unjoined"])

@@ -3,9 +3,8 @@
 from typing import Any, NamedTuple
 
 from .._arrays.arrays import centred
-from .._beams.wideband import lowers_by_default
 from .._beams.wideband_settings import BASEBAND_FRAME, check_frame
-from .._util.options import MEMORIES, check_options
+from .._util.options import MEMORIES
 from .recording_plan import RecordingPlan
 
 _CABLES = 1e-9  # Seconds by which channels may differ unknown to the geometry.
@@ -22,24 +21,26 @@ class BeamChoice(NamedTuple):
     options: dict[str, Any]
 
 
-def choose_beam(plan: RecordingPlan) -> BeamChoice:
+def choose_beam(plan: RecordingPlan, band: tuple[float, float] | None = None) -> BeamChoice:
+    """`band` is that of a radio source that the beam keeps to."""
     request = plan.request
     if request.beam == "speech" or (request.beam is None and _suits_speech(plan)):
         if plan.carrier or request.tracker_options:
             raise ValueError("the speech beam takes real audio, and none of the tracker's options")
         return BeamChoice("speech", None, {"on_invalid": "skip"})
     frame, p = _frame(plan), plan.channels
-    options = request.tracker_options | {"on_invalid": "pairwise" if frame else "skip"}
+    if band:
+        frame = max(frame or 0, 2 * plan.transform.frame)
+    options = request.tracker_options | {"on_invalid": "skip"}
     if all(options.get(name) is None for name in MEMORIES):
         if plan.carrier:
             steps = max(256 if frame else 1024, 32 * p)
         else:
             steps = max(round(8 * plan.rate / (frame or 1)), 16 * p)
         options["window"] = min(steps, 4096)
-    if request.robust:
-        return BeamChoice("robust", frame, options)
-    lowers = lowers_by_default(check_options(**options | {"on_invalid": "skip"}))
-    return BeamChoice("capon", frame, options | {"load": "auto" if lowers else "rule"})
+    return BeamChoice(
+        "robust" if request.robust else "capon", frame, options | plan.settled.get("options", {})
+    )
 
 
 def _suits_speech(plan: RecordingPlan) -> bool:
@@ -66,4 +67,4 @@ def _frame(plan: RecordingPlan) -> int | None:
     frame = BASEBAND_FRAME if wide or not plan.band else 2 * plan.transform.frame
     while plan.length and frame > 16 and frame * _FEWEST_FRAMES > 2 * plan.length:
         frame //= 2
-    return max(frame, plan.transform.frame)
+    return 4 * -(-max(frame, plan.transform.frame if plan.band else 0) // 4)

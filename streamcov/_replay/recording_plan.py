@@ -1,14 +1,22 @@
 """The plan of a search, with the recording that feeds it."""
 
-from .._io import Recording, tape_of
-from .._io.placing import mixed_components
-from .._io.recording import span_of
-from .._locating.plan import Plan, Sampling
+from typing import Any
+
+from .._io import Recording, mixed_components, span_of, tape_of
+from .._locating.plan import Cuts, Plan, Sampling
 from .._locating.request import Request
 
 
 class RecordingPlan(Plan):
-    def __init__(self, recording: Recording, request: Request) -> None:
+    """A job that is resumed has its `cuts`, and the options that its beam has `settled` on."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        request: Request,
+        cuts: Cuts | None = None,
+        settled: dict[str, Any] | None = None,
+    ) -> None:
         if not isinstance(recording, Recording):
             raise TypeError(f"recording must come from open_recording, not be {type(recording).__name__}")
         if recording.channels < 2:
@@ -33,5 +41,6 @@ class RecordingPlan(Plan):
         )
         own_phases = recording.is_complex and self.tape.by_channel and self.tape.gains is None
         super().__init__(
-            request, Sampling(*facts, *span_of(recording, request.start, request.end), own_phases)
+            request, Sampling(*facts, *span_of(recording, request.start, request.end), own_phases), cuts
         )
+        self.settled = settled or {}

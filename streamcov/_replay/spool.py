@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-_BYTES_PER_READ = 1 << 22
+_BYTES_PER_READ = 1 << 21
 
 
 class Spool:
@@ -40,15 +40,16 @@ class Spool:
                 os.fsync(file.fileno())
         return [self._size, self._checksum]
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        return (np.frombuffer(chunk, self._dtype) for chunk in self._chunks())
+    def blocks(self, beams: int) -> Iterator[np.ndarray]:
+        """With a column for each of the beams whose rows were appended."""
+        return (np.frombuffer(chunk, self._dtype).reshape(-1, beams) for chunk in self._chunks(beams))
 
     def discard(self) -> None:
         self._size = self._checksum = 0
         self._path.unlink(missing_ok=True)
 
-    def _chunks(self) -> Iterator[bytes]:
+    def _chunks(self, beams: int = 1) -> Iterator[bytes]:
         if self._size and self._path.exists():
             with self._path.open("rb") as file:
-                while chunk := file.read(min(self._size - file.tell(), _BYTES_PER_READ)):
+                while chunk := file.read(min(self._size - file.tell(), _BYTES_PER_READ * beams)):
                     yield chunk

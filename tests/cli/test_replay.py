@@ -25,8 +25,8 @@ def test_json_is_the_functions_result(replay_json, save, record, rng):
     printed = replay_json(*save(samples), "--sky")
     assert printed == sc.replay(record(samples), sky=True).to_dict()
     assert list(printed) == ["sources", "track", "events", "faulty", "warnings", "settings"]
-    assert list(printed["sources"][0])[:4] == ["azimuth", "back_azimuth", "elevation", "power_db"]
-    assert list(printed["track"][0])[:5] == ["time", "azimuth", "back_azimuth", "elevation", "power_db"]
+    assert list(printed["sources"][0])[:5] == ["id", "azimuth", "back_azimuth", "elevation", "power_db"]
+    assert list(printed["track"][0])[:6] == ["id", "time", "azimuth", "back_azimuth", "elevation", "power_db"]
 
 
 def test_no_bearing_is_null(replay_json, save, rng):
@@ -37,8 +37,9 @@ def test_no_bearing_is_null(replay_json, save, rng):
 def test_words(save, rng, capsys):
     assert main(["replay", *save(sound(rng, {40: 1})), "--band", "500", "5000"]) == 0
     out, err = capsys.readouterr()
-    assert "source 1: azimuth 40.0°, back-azimuth 50.0°" in out
-    assert err.startswith("streamcov: warning: spatial aliasing")
+    assert "source 1: azimuth 40.0° ±" in out and "back-azimuth" not in out and not err
+    assert main(["replay", *save(sound(rng, {40: 1}), RING * 800, 20), "--step", "100"]) == 0
+    assert "source 1: back-azimuth 50.0° ±" in capsys.readouterr().out
     assert main(["replay", *save(np.zeros((4000, 6)))]) == 0
     assert "no source" in capsys.readouterr().out
 
@@ -71,6 +72,10 @@ def test_words(save, rng, capsys):
         ("--plot absent/picture.png", "no folder"),
         ("--output beam.mp3", "extension"),
         ("--output scene0.npy", "would overwrite an input"),
+        ("--separate --azimuth 3", "not both"),
+        ("--events scene0.npy", "would overwrite an input"),
+        ("--events absent/events.csv", "no folder"),
+        ("--start 2020-01-01T00:00", "start"),
         ("--point 0 0 0", "centroid"),
     ],
 )

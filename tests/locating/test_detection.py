@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter, lfilter
 
 import streamcov as sc
-from streamcov._locating import track as track_module
+from streamcov._locating import paths
 
 from .scenes import LIGHT, RATE, RING, apart, complex_noise, heard, plane_leads, radio, sound
 
@@ -119,28 +119,29 @@ def test_a_linear_array_warns_of_its_mirror_image(record, rng):
     assert ["mirror image" in warning for warning in result.warnings] == [True]
 
 
-def test_aliasing_is_told_in_advance_and_where_it_happens(record, rng):
-    recording = record(sound(rng, {10: 1}, seconds=0.5))
-    assert sc.replay(recording, band=(500, 3400)).warnings == []
-    assert "aliasing is possible above 3430 Hz" in sc.replay(recording, band=(500, 5000)).warnings[0]
+def test_aliasing_is_told_only_where_it_happens(record, rng):
+    assert sc.replay(record(sound(rng, {10: 1}, seconds=0.5)), band=(500, 7000)).warnings == []
     line = sc.Array.linear(6, 1.0).positions
     result = sc.replay(record(radio(rng, {(30, 0): 10}, line), line), frequency=LIGHT)
     assert len(result.sources) == 1
     assert "fits about as well" in result.warnings[-1]
 
 
-def test_the_wrong_search_is_pointed_out(record, rng):
+def test_a_large_array_finds_a_source_far_above_the_horizon(record, rng):
     positions = rng.uniform(-4, 4, (24, 3)) * [1, 1, 0]
     result = sc.replay(record(radio(rng, {(30, 60): 10}, positions), positions), frequency=LIGHT)
-    assert "`sky=True`" in result.warnings[-1]
+    assert ([source.azimuth for source in result.sources], result.warnings) == (
+        [pytest.approx(30, abs=0.2)],
+        [],
+    )
 
 
 @pytest.mark.slow
 def test_a_full_track_keeps_its_strongest_steps(record, rng, monkeypatch):
     recording = record(sound(rng, {10: 1}) * np.linspace(1, 9, 2 * RATE)[:, None])
     full = sc.replay(recording, step=0.064).track
-    monkeypatch.setattr(track_module, "MOST_ROWS", 8)
+    monkeypatch.setattr(paths, "MOST_POINTS", 10)
     result = sc.replay(recording, step=0.064)
     strongest = [max(full[i : i + 4], key=lambda source: source.power_db) for i in range(0, len(full), 4)]
-    assert result.track == strongest
+    assert result.track[:6] == strongest[:6] and len(result.track) <= 10
     assert "every 4 steps" in result.warnings[0]

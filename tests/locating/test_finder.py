@@ -29,7 +29,9 @@ def test_any_blocks_and_a_checkpoint_give_replays_answers(rng, tmp_path, narrow)
         points += finder.process(block)
         finder.save(tmp_path / "saved")
         finder = sc.load(tmp_path / "saved") if index % 2 else pickle.loads(pickle.dumps(finder))
-    assert numbers(points) == pytest.approx(numbers(result.track[:-1]), rel=1e-6)
+    assert numbers(points) == pytest.approx(numbers(result.track[: len(points)]), rel=1e-6)
+    assert len(points) >= len(result.track) - 1
+    assert [(s.id, len(s.path)) for s in finder.sources] == [(s.id, len(s.path)) for s in result.sources]
     assert numbers(finder.sources) == pytest.approx(numbers(result.sources), rel=1e-6)
     assert numbers(finder.events) == pytest.approx(numbers(result.events), rel=1e-6)
 

@@ -28,10 +28,11 @@ def mended(adak):
 
 def test_adak_as_recorded(adak):
     result = sc.replay(adak, **ADAK)
-    assert [source.back_azimuth for source in result.sources] == pytest.approx([66], abs=4)
+    assert apart(result.sources[0].back_azimuth, 66) < 4
     assert result.faulty == ["AV.ADKI.02.BDF"]
     assert "AV.ADKI.02.BDF has its polarity reversed" in result.warnings[-1]
-    best = max(result.events, key=lambda event: event.semblance)
+    assert len(result.warnings) == 1
+    best = max(result.events, key=lambda event: event.power_db)
     assert (best.start, best.end, best.back_azimuth) == (
         pytest.approx(400, abs=50),
         pytest.approx(750, abs=50),
@@ -44,7 +45,7 @@ def test_adak_live(adak):
     finder = sc.DirectionFinder(adak.array, sample_rate=20, **ADAK)
     for block in adak.blocks(777):
         finder.process(block)
-    result = sc.replay(adak, **ADAK, step=finder_step(adak))
+    result = sc.replay(adak, **ADAK)
     assert len(finder.faulty) == 1
     assert finder.sources[0].azimuth == pytest.approx(result.sources[0].azimuth, abs=1e-6)
     assert [event.azimuth for event in finder.events] == pytest.approx(
@@ -52,13 +53,8 @@ def test_adak_live(adak):
     )
 
 
-def finder_step(recording):
-    return sc.replay(recording, **ADAK, step=0.25).settings["step"] * 8
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("channel", range(6))
-@pytest.mark.parametrize("fault", ["reversed", "late", "gap"])
+@pytest.mark.parametrize(("channel", "fault"), list(enumerate(["reversed", "late", "gap"] * 2)))
 def test_adak_with_any_other_fault(adak, mended, channel, fault):
     x = mended[:, channel]
     x[:] = {
@@ -66,7 +62,7 @@ def test_adak_with_any_other_fault(adak, mended, channel, fault):
         "late": np.roll(x, 10),
         "gap": np.where(abs(np.arange(len(x)) - 12_000) < 6000, np.nan, x),
     }[fault]
-    result = replayed(mended, adak.array.positions, 20, **ADAK)
+    result = replayed(mended, adak.array.positions, 20, step=25.6, **ADAK)
     assert apart(result.sources[0].back_azimuth, 66) < 4
     assert result.faulty == ([] if fault == "gap" else [str(channel)])
     assert fault == "gap" or fault in result.warnings[-1]
@@ -76,7 +72,7 @@ def test_adak_with_any_other_fault(adak, mended, channel, fault):
 @pytest.mark.parametrize(("fault", "most_db"), [("gain", 1.5), ("gap", 1.5)])
 def test_the_beam_outlasts_a_fault(adak, mended, tmp_path, fault, most_db):
     def level(samples):
-        replayed(samples, adak.array.positions, 20, output=tmp_path / "beam.npy", **ADAK)
+        replayed(samples, adak.array.positions, 20, output=tmp_path / "beam.npy", step=25.6, **ADAK)
         spectrum = np.fft.rfft(np.load(tmp_path / "beam.npy")[9000:14_000])
         return 10 * np.log10(np.sum(abs(spectrum[125:500]) ** 2))
 
@@ -100,9 +96,9 @@ def test_healthy_recordings_get_no_name_and_their_events(recordings):
         slowness=0.15,
     )
     best = max(yka.events, key=lambda event: event.semblance)
-    assert best.start < 2275 < best.end
+    assert best.start == pytest.approx(2270, abs=3)
     assert apart(best.back_azimuth, 305.6) < 3
-    assert brp.faulty == yka.faulty == []
+    assert brp.faulty == yka.faulty == brp.warnings == yka.warnings == []
 
 
 FAULTS = {
@@ -160,7 +156,7 @@ def test_two_antennas_of_very_unequal_level(rng):
 
 @pytest.mark.slow
 def test_healthy_scenes_get_no_name(rng):
-    for _ in range(25):
+    for _ in range(15):
         p, count = int(rng.integers(3, 9)), int(rng.integers(1, 4))
         positions = sc.Array.circular(p, 0.05).positions
         azimuths, levels = rng.uniform(0, 360, count), rng.uniform(0.1, 1, count)

@@ -28,8 +28,18 @@ def mix(recordings, tmp_path):
     return tmp_path / "mix.wav", "--geometry", folder / "geometry.csv"
 
 
+@pytest.mark.parametrize(("name", "azimuths"), [("two_50cm", [180, 225]), ("three_250cm", [180, 225, 270])])
+def test_talkers_at_once(replay_json, recordings, name, azimuths):
+    folder = recordings / "mic_three_talkers"
+    found = replay_json(folder / f"{name}.wav", "--geometry", folder / "geometry.csv")
+    assert sorted(source["azimuth"] for source in found["sources"]) == pytest.approx(azimuths, abs=8)
+    assert found["warnings"] == []
+
+
 def test_two_talkers(replay_json, mix):
-    assert [source["azimuth"] for source in replay_json(*mix)["sources"]] == pytest.approx([270, 180], abs=5)
+    assert sorted(source["azimuth"] for source in replay_json(*mix)["sources"]) == pytest.approx(
+        [180, 270], abs=5
+    )
 
 
 @pytest.mark.slow
@@ -75,6 +85,21 @@ def test_earthquakes(replay_json, recordings, limit):
     assert yka["slowness"] == pytest.approx(7.2 / 111.195, rel=0.1)
     grf = strongest("grf", "--band", 0.3, 1, "--start", 712, "--end", 742)
     assert apart(grf["back_azimuth"], 26.5) < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "options", "onset"),
+    [
+        ("grf", ["--band", 0.3, 1, "--slowness", 0.15], 714),
+        ("grf", [], 714),
+        ("yka", ["--start", 1500, "--end", 2600], 2270),
+    ],
+)
+def test_the_onset_of_a_p_wave(replay_json, recordings, name, options, onset):
+    folder = recordings / f"seismic_{name}"
+    found = replay_json(folder / f"{name}.mseed", "--geometry", folder / "stations.xml", *options)
+    assert max(found["events"], key=lambda event: event["power_db"])["start"] == pytest.approx(onset, abs=5)
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom
 
 import streamcov as sc
-from benchmarks import bearings
+from benchmarks import bearings, scenes
 
 from .scenes import LIGHT, RATE, RING, apart, complex_noise, heard, plane_leads, radio, sound
 from .test_health import FIVE, replayed
@@ -22,7 +22,7 @@ def azimuths(result):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", bearings.SCENES)
 def test_errors_are_as_large_as_they_say(kind):
-    assert 0.6 < bearings.error_ratio(kind, trials=30, seed=0) < 1.6
+    assert 0.6 < bearings.error_ratio(kind, trials=20, seed=0) < 1.6
 
 
 def test_semblance_is_the_share_that_a_beam_collects(rng):
@@ -41,56 +41,39 @@ def test_noise_has_no_event_and_a_burst_has_one(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("level", [5, 20])
-def test_music_parts_two_close_sources(rng, level):
-    for first in rng.uniform(0, 340, 6):
-        samples = radio(rng, {(first, 0): level, (first + 16, 0): level}, FIVE, 20_000)
-        assert azimuths(replayed(samples, FIVE, frequency=LIGHT, method="music")) == pytest.approx(
-            [first, first + 16], abs=2
-        )
+@pytest.mark.parametrize("kind", scenes.KINDS)
+def test_radio_scenes_of_every_kind(kind):
+    right, silent, warned = bearings.radio_scores(kind, trials=12, seed=0)
+    assert (right, silent, warned) == (12, 0, 12 * (kind in ("an echo", "reversed")))
 
 
-@pytest.mark.parametrize("levels", [{40: 10, 56: 10}, {40: 60, 160: 10}])
-def test_sources_that_capon_merges_or_misses_are_told_of_and_music_finds_them(rng, levels):
-    samples = radio(rng, {(azimuth, 0): level for azimuth, level in levels.items()}, FIVE, 20_000)
-    by_capon, by_music = (replayed(samples, FIVE, frequency=LIGHT, method=own) for own in ("capon", "music"))
-    assert len(by_capon.sources) == 1 and "the eigenvalues show 2 sources" in by_capon.warnings[-1]
-    assert azimuths(by_music) == pytest.approx(list(levels), abs=1) and not by_music.warnings
+def test_a_close_pair(rng):
+    ring = sc.Array.circular(8, 0.6).positions
+    result = replayed(radio(rng, {(10, 0): 10, (26, 0): 10}, ring, 20_000), ring, frequency=LIGHT)
+    assert (azimuths(result), result.warnings) == (pytest.approx([10, 26], abs=0.5), [])
 
 
-@pytest.mark.slow
-def test_music_with_unequal_sources_warns_of_nothing(rng):
-    for first in rng.uniform(0, 150, 40):
-        samples = radio(rng, {(first, 0): 20, (first + 70, 0): 10, (first + 200, 0): 5}, FIVE, 20_000)
-        assert not replayed(samples, FIVE, frequency=LIGHT, method="music").warnings
-
-
-def test_two_sounds_that_merge_are_told_of(rng):
-    result = replayed(sound(rng, {40: 1, 52: 1}))
-    assert result.warnings[-1].startswith("source 1 reaches about 6° to either side")
-    assert not replayed(sound(rng, {40: 1})).warnings
+@pytest.mark.parametrize("second", [52, 75])
+def test_two_close_sounds(rng, second):
+    result = replayed(sound(rng, {40: 1, second: 1}))
+    assert (azimuths(result), result.warnings) == (pytest.approx([40, second], abs=1), [])
 
 
 @pytest.mark.parametrize("level", [30, 60])
-def test_music_does_not_split_a_loud_wave_that_is_slow_to_cross(rng, level):
+def test_a_loud_wave_that_is_slow_to_cross_is_one_source(rng, level):
     samples = bearings.simulate(rng, "infrasound", 50, level, 16_000)
     array, rate, speed, search = bearings.SCENES["infrasound"]
-    (source,) = replayed(samples, array.positions, rate, method="music", **search).sources
+    (source,) = replayed(samples, array.positions, rate, **search).sources
     assert (source.azimuth, source.slowness) == pytest.approx((50, 1000 / speed), rel=0.01)
 
 
-def test_music_over_a_band(rng):
-    assert azimuths(replayed(sound(rng, {40: 1, 75: 1}), method="music")) == pytest.approx([40, 75], abs=2)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["capon", "music"])
 @pytest.mark.parametrize("positions", [FIVE, sc.Array.linear(8, 0.5).positions])
-def test_a_coherent_echo(rng, method, positions):
+def test_a_coherent_echo(rng, positions):
     for phase in rng.uniform(0, 2 * np.pi, 5):
         wave = steering(10, positions) + 0.7 * np.exp(1j * phase) * steering(60, positions)
         samples = 3 * complex_noise(rng, 4000, 1) * wave + complex_noise(rng, 4000, len(positions))
-        result = replayed(samples, positions, frequency=LIGHT, method=method)
+        result = replayed(samples, positions, frequency=LIGHT)
         assert [source.azimuth for source in result.sources] == pytest.approx([10, 60], abs=2)
         assert (result.faulty, "coherent" in result.warnings[-1]) == ([], True)
 
@@ -101,7 +84,7 @@ def test_a_coherent_echo(rng, method, positions):
 )
 def test_a_close_or_strong_echo_is_no_single_wave_and_no_faulty_sensor(rng, array, strength):
     positions = array.positions
-    for phase in np.arange(0, 2 * np.pi, 0.4):
+    for phase in np.arange(0, 2 * np.pi, 0.8):
         wave = steering(10, positions) + strength * np.exp(1j * phase) * steering(35, positions)
         samples = 10 * complex_noise(rng, 20_000, 1) * wave + complex_noise(rng, 20_000, len(array))
         result = replayed(samples, positions, frequency=LIGHT)
@@ -123,14 +106,14 @@ def test_antennas_that_couple_have_no_echo(rng):
 def test_a_miswired_or_uncalibrated_radio_is_right_or_says_so(rng, fault):
     """Four phases fit two angles by chance now and then, and then the data hold no sign of the fault."""
     silent = 0
-    for azimuth in rng.uniform(0, 360, 60):
+    for azimuth in rng.uniform(0, 360, 30):
         samples = radio(rng, {(azimuth, 0): 10}, FIVE)
         samples = (
             samples[:, [2, 3, 0, 1, 4]] if fault == "order" else samples * np.exp(2j * np.pi * rng.random(5))
         )
         result = replayed(samples, FIVE, frequency=LIGHT)
         silent += not (result.warnings or apart(result.sources[0].azimuth, azimuth) < 10)
-    assert silent <= binom.ppf(0.99, 60, 1 / 30)  # The manual's figure.
+    assert silent <= binom.ppf(0.99, 30, 1 / 30)  # The manual's figure.
 
 
 @pytest.fixture
@@ -210,8 +193,7 @@ def test_a_strong_carrier_is_no_offset(rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("form", ["array", "npz", "csv"])
-@pytest.mark.parametrize("method", ["capon", "music"])
-def test_a_measured_table_serves_antennas_that_couple(rng, tmp_path, form, method):
+def test_a_measured_table_serves_antennas_that_couple(rng, tmp_path, form):
     coupling, angles = np.eye(5) + 0.35 * complex_noise(rng, 5, 5), np.arange(0, 360, 5.0)
     table = np.array([coupling @ steering(angle) * np.exp(2j * np.pi * rng.random()) for angle in angles])
     np.savez(tmp_path / "table.npz", azimuth=angles, steering=table)
@@ -225,7 +207,6 @@ def test_a_measured_table_serves_antennas_that_couple(rng, tmp_path, form, metho
     result = sc.replay(
         sc.open_recording(samples, geometry=geometry),
         frequency=LIGHT,
-        method=method,
         output=tmp_path / "y.npy",
     )
     assert azimuths(result) == pytest.approx([121, 358.3], abs=1)

@@ -14,7 +14,7 @@ from distributed import Client
 import streamcov as sc
 from streamcov._cli import main
 from streamcov._cli._cluster import local_cluster
-from streamcov._locating import plan, track
+from streamcov._locating import paths, plan, survey
 from streamcov._replay import beam, spool
 
 from ..locating.scenes import sound
@@ -29,6 +29,14 @@ plan._VALUES_PER_STRETCH, beam._LONGEST_STRETCH = 1 << 15, 1 << 13
 fold._SECONDS_BETWEEN_SAVES = fold._WORK_PER_SAVE = 0
 sys.exit(_cli.main())
 """
+
+
+def numbers(value):
+    """All that some JSON holds, in order."""
+    parts = value.values() if isinstance(value, dict) else value
+    return (
+        [number for part in parts for number in numbers(part)] if isinstance(value, dict | list) else [value]
+    )
 
 
 @pytest.fixture
@@ -51,7 +59,7 @@ def check(scene, replay_json, tmp_path):
         found = replay_json(*scene, *flags)
         assert (found["warnings"], found["settings"]) == (unbroken["warnings"], unbroken["settings"])
         for name in ("sources", "track"):
-            assert found[name] == [pytest.approx(entry, abs=1e-9) for entry in unbroken[name]]
+            assert numbers(found[name]) == pytest.approx(numbers(unbroken[name]), abs=1e-9)
         np.testing.assert_allclose(np.load("beam.npy"), unbroken_beam, atol=1e-9, rtol=0)
         (tmp_path / "beam.npy").unlink()
 
@@ -84,7 +92,7 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(scene, check, tmp_path, nu
 
 @pytest.mark.slow
 def test_resuming_removes_the_output_that_a_kill_cut_short(scene, check, tmp_path):
-    dying = "import os, streamcov._replay.spool as s; s.Spool.blocks = lambda _: map(os._exit, [9])\n"
+    dying = "import os, streamcov._replay.spool as s; s.Spool.blocks = lambda *_: map(os._exit, [9])\n"
     line = [sys.executable, "-c", dying + SMALL_STRETCHES, "replay", *scene, "--checkpoint", "state"]
     assert subprocess.run(line).returncode == 9 and any(tmp_path.glob(".streamcov-*.npy"))
     check("--checkpoint", "state")
@@ -106,9 +114,7 @@ def test_only_what_remains_is_done_again(scene, check, tmp_path, monkeypatch, da
     assert main(["replay", *scene, "--checkpoint", "state"]) == 130
     if damage is not None:
         (tmp_path / "state.beam").write_bytes(damage)
-    monkeypatch.setattr(
-        "streamcov._replay.replay_file.survey_stretch", lambda *_: pytest.fail("searched again")
-    )
+    monkeypatch.setattr("streamcov._replay.job.survey_stretch", lambda *_: pytest.fail("searched again"))
     check("--checkpoint", "state")
     assert rendered[5] == rendered[4 if damage is None else 0]
 
@@ -120,7 +126,7 @@ def test_a_spool_drops_what_came_after_its_mark(tmp_path):
     first.append(np.array([9.0, 9.0]))
     resumed = spool.Spool(tmp_path / "spool", False, mark)
     resumed.append(np.array([3.0]))
-    assert np.concatenate(list(resumed.blocks())).tolist() == [1, 2, 3]
+    assert np.concatenate(list(resumed.blocks(1))).tolist() == [[1], [2], [3]]
 
 
 @pytest.mark.slow
@@ -142,7 +148,7 @@ def test_worker_processes_equal_one_pass(check):
 
 @pytest.mark.slow
 def test_a_scheduler_that_loses_a_worker_equals_one_pass(check, monkeypatch):
-    absorb, calls = track.Track.absorb, []
+    absorb, calls = survey.Survey.absorb, []
     with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
         victim = next(iter(client.run(os.getpid).values()))
 
@@ -152,7 +158,7 @@ def test_a_scheduler_that_loses_a_worker_equals_one_pass(check, monkeypatch):
                 os.kill(victim, signal.SIGKILL)
             absorb(self, arrays)
 
-        monkeypatch.setattr(track.Track, "absorb", killing_midway)
+        monkeypatch.setattr(survey.Survey, "absorb", killing_midway)
         check("--scheduler", cluster.scheduler_address)
     assert len(calls) > 10
 
@@ -161,7 +167,7 @@ def test_a_scheduler_that_loses_a_worker_equals_one_pass(check, monkeypatch):
 def test_memory_does_not_grow_with_the_recording(record, rng, tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "_VALUES_PER_STRETCH", 1 << 17)
     monkeypatch.setattr(beam, "_LONGEST_STRETCH", 1 << 15)
-    monkeypatch.setattr(track, "MOST_ROWS", 16)
+    monkeypatch.setattr(paths, "MOST_POINTS", 16)
     samples, peaks = sound(rng, {40: 1}, seconds=4), []
     sc.replay(record(samples), output=tmp_path / "beam.wav")  # Compiling under tracemalloc is slow.
     for repeats in (1, 10):

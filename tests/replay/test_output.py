@@ -11,6 +11,7 @@ from streamcov._replay import beam as beam_module
 from ..locating.scenes import LIGHT, RATE, RING, complex_noise, error_db, heard, plane_leads, radio, sound
 
 LINE = sc.Array.linear(8, 0.5).positions
+KINDS = {"shrinkage": "oas"}, {"beam": "robust"}
 
 
 def beam_of(recording, folder, **options):
@@ -70,7 +71,7 @@ def test_a_robust_narrowband_beam_keeps_a_signal_that_it_misses_by_3_degrees(rec
     samples = radio(rng, {(-20, 0): 30}, LINE, 3000)
     samples += wanted[:, None] * np.exp(2j * np.pi * plane_leads(LINE, 25, speed=1))
     aim = {"frequency": LIGHT, "azimuth": 22}
-    plain, robust = (beam_of(record(samples, LINE), tmp_path, beam=flag, **aim) for flag in (None, "robust"))
+    plain, robust = (beam_of(record(samples, LINE), tmp_path, **kind, **aim) for kind in KINDS)
     assert error_db(plain[500:], wanted[500:]) > -3
     assert error_db(robust[500:], wanted[500:]) < -20
 
@@ -79,7 +80,7 @@ def test_a_robust_narrowband_beam_keeps_a_signal_that_it_misses_by_3_degrees(rec
 def test_a_robust_wideband_beam_keeps_a_talker_that_it_misses_by_4_degrees(record, rng, tmp_path):
     wanted = rng.normal(size=2 * RATE)
     recording = record(heard(wanted, plane_leads(RING, 30)) + sound(rng, {160: 1}, noise=0.03))
-    plain, robust = (beam_of(recording, tmp_path, azimuth=34, beam=flag) for flag in (None, "robust"))
+    plain, robust = (beam_of(recording, tmp_path, azimuth=34, **kind) for kind in KINDS)
     assert error_db(robust[RATE:], wanted[RATE:]) < error_db(plain[RATE:], wanted[RATE:]) - 3
 
 
@@ -125,7 +126,10 @@ def test_stretches_in_any_order_give_the_unbroken_beam(
 ):
     samples = radio(rng, {(10, 0): 10}, RING, 3001) if narrowband else sound(rng, {30: 1, 99: 2}, seconds=3.1)
     samples[len(samples) // 4 : len(samples) // 2 + 250] = np.nan
-    recording, options = record(samples), memory | ({"frequency": LIGHT} if narrowband else {})
+    recording, options = (
+        record(samples),
+        memory | {"shrinkage": "oas"} | ({"frequency": LIGHT} if narrowband else {}),
+    )
     unbroken = beam_of(recording, tmp_path, **options)
 
     monkeypatch.setattr(beam_module, "_LONGEST_STRETCH", len(samples) // 5 - 9)

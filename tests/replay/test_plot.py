@@ -21,6 +21,7 @@ def test_pictures(record, rng, tmp_path, search, title, level):
     result = sc.replay(record(level * sound(rng, {40: 1}, seconds=0.5)), band=(500, 3000), **search)
     figure = result.plot(tmp_path / "picture.png")
     assert figure.axes[0].get_title() == title
+    assert result.map.values.shape == tuple(map(len, result.map.axes))
     assert figure.get_suptitle().endswith("no source") == (level == 0)
     assert imread(tmp_path / "picture.png").std() > 0.05
 
