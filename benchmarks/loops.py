@@ -1,11 +1,7 @@
 """The races in the loops that users write, each against the fastest peer that we know."""
 
-import tempfile
-from pathlib import Path
-
 import numba
 import numpy as np
-import pandas as pd
 from river import datasets, linear_model, preprocessing
 
 import streamcov as sc
@@ -104,25 +100,9 @@ def auto_memory():
     return Race(work, "one half-life", lambda: loop("auto"), lambda: loop(100), (len(X), len(X)), check)
 
 
-def csv():
-    """Each side takes the threads that it takes by default."""
-    folder = tempfile.TemporaryDirectory()
-    pd.DataFrame(samples(1_000_000, 4), columns=list("abcd")).to_csv(
-        Path(folder.name, "a.csv"), index=False, float_format="%.6f"
-    )
-    return Race(
-        "open and read a CSV, 1,000,000 × 4, 2 threads",
-        "pandas.read_csv",
-        lambda: np.concatenate(list(sc.open_recording(Path(folder.name, "a.csv")).blocks(1 << 16))),
-        lambda: pd.read_csv(Path(folder.name, "a.csv")).to_numpy(),
-        (1_000_000, 1_000_000),
-    )
-
-
 RACES = [
     *((read_after_update, p, read) for read in ("mahalanobis", "precision") for p in (8, 32)),
     (auto_memory,),
     (discriminant,),
     *((scan_against_numbagg, p) for p in (4, 10, 32)),
-    (csv,),
 ]

@@ -199,6 +199,7 @@ class CaponBeamformer(Beamformer):
 
     def _export(self) -> Saved:
         with self._engine.lock:
+            self._check_tracker()
             meta, arrays = self._engine.export()
             arrays = {"steering": self._steering, "nulls": self._nulls} | nest("tracker", arrays)
             return {"tracker": meta, **dataclasses.asdict(self._safeguards)}, arrays | self._driver.export()
@@ -212,6 +213,7 @@ class CaponBeamformer(Beamformer):
     def _pickled(self) -> dict[str, Any]:
         # The tracker goes as an object, so that beams which share one still do after a copy.
         with self._engine.lock:
+            self._check_tracker()
             aim = {"tracker": self._tracker, "steering": self._steering, "nulls": self._nulls}
             return {"arguments": aim | dataclasses.asdict(self._safeguards), "held": self._driver.export()}
 

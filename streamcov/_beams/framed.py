@@ -121,9 +121,8 @@ class FramedBeamformer(Saveable):
     def flush(self) -> np.ndarray:
         """Return the last `latency` samples. The next block starts a new signal, with the weights kept."""
         with self._lock:
-            tail = self.process(
-                np.tile(self._level(self._framer.pending[-1]), (self.latency, 1)), learn=False
-            )
+            after = np.tile(self._level(self._framer.pending[-1]), (self.latency, 1))
+            tail = self.process(after, learn=False)
             self._restart()
             return tail
 
@@ -135,10 +134,8 @@ class FramedBeamformer(Saveable):
         threads = max(1, min(self._threads, frames.size // _LEAST_FOR_THREAD))
         lost = np.isnan(frames) if self._skips and np.isnan(frames.sum()) else None
         if lost is not None:
-            levels = np.nansum(frames, axis=1, keepdims=True) / np.maximum(
-                (~lost).sum(axis=1, keepdims=True), 1
-            )
-            frames = np.where(lost, levels * self._keeps_offsets, frames)
+            levels = np.nansum(frames, axis=1) / np.maximum((~lost).sum(axis=1), 1)
+            frames = np.where(lost, self._level(levels)[:, None], frames)
         self._transform.analyse(frames, spectra, threads)
         output = self._transform.synthesise(self._filter(frames, lost, spectra, learn, threads), threads)
         if lost is not None:

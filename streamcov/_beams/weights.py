@@ -246,9 +246,8 @@ def _member_weights(
     weights = (solutions[:, 0] / np.where(gains > 0, gains, 1)).astype(
         np.result_type(solutions, nulls), copy=False
     )
-    special = ~live_channels(variances, diagonal, safeguards.dead_below or 0.0).all(axis=1) | bool(
-        nulls.shape[1]
-    )
+    alive = live_channels(variances, diagonal, safeguards.dead_below or 0.0)
+    special = ~alive.all(axis=1) | bool(nulls.shape[1])
     if floor := safeguards.min_white_noise_gain:
         special |= _energy(weights) * floor * _energy(rows) > 1
     if special.any():

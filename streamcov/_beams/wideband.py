@@ -79,9 +79,8 @@ class WidebandBeamformer(FramedBeamformer):
         self._band, self._null_directions = check_band(band, self._carrier), check_directions(nulls)
         given = {"circular": True} | with_defaults(tracker_options)
         # The bins get stand-ins for holes, so they never see one.
-        self._on_invalid = as_choice(
-            given.get("on_invalid", "raise"), "on_invalid", ("raise", "skip", "pairwise")
-        )
+        on_invalid = given.get("on_invalid", "raise")
+        self._on_invalid = as_choice(on_invalid, "on_invalid", ("raise", "skip", "pairwise"))
         self._options = check_options(**given | {"on_invalid": "raise"})
         if self._options.timed:
             raise ValueError("the memory is counted in frames here, which overlap by half, and not in time")
@@ -97,28 +96,21 @@ class WidebandBeamformer(FramedBeamformer):
         self.steer(azimuth, elevation)
 
     def _make_bins(self) -> CaponBins | RobustBins:
-        wavenumbers, guards = (
-            wavenumber(self._frequencies[self._adaptive], self._speed)[:, 0],
-            self._safeguards,
-        )
-        engine = Engine(self._options, len(wavenumbers))
+        band, guards = self._adaptive, self._safeguards
+        engine = Engine(self._options, band.stop - band.start)
         check_channels(len(self._array), engine.channels, "array")
         engine.prepare(len(self._array), True)
         if not self._robust:
             if self._tolerance is not None:
                 raise ValueError("tolerance can only be given with robust=True")
             wrapped = abs(self._transform.offsets) > (0.5 - 1.5 / self.latency) * self._sample_rate
-            bins = self._phases()[self._adaptive], wrapped[self._adaptive] & bool(self._carrier)
-            return CaponBins(*bins, engine, guards, self._weighs_frames)
+            wrapped &= bool(self._carrier)
+            return CaponBins(self._phases()[band], wrapped[band], engine, guards, self._weighs_frames)
         if len(self._null_directions) or guards.min_white_noise_gain:
             raise ValueError("nulls and min_white_noise_gain cannot be given with robust=True")
-        return RobustBins(
-            self._array,
-            wavenumbers,
-            check_search(self._tolerance, guards.refresh, guards.load),
-            engine,
-            guards,
-        )
+        wavenumbers = wavenumber(self._frequencies[band], self._speed)[:, 0]
+        search = check_search(self._tolerance, guards.refresh, guards.load)
+        return RobustBins(self._array, wavenumbers, search, engine, guards)
 
     @property
     def weights(self) -> np.ndarray:

@@ -199,8 +199,11 @@ def test_a_shared_tracker(rng):
     tracker.reset()
     assert_close(first.weights, towards(0) / 6)
     tracker.update([1, 2])
-    with pytest.raises(ValueError, match="tracker has 2 channels"):
-        first.update(X[0])
+    own = sc.CaponBeamformer(towards(0))
+    own.tracker.update([1, 2])
+    for call in (lambda: first.update(X[0]), lambda: own.diagonal_load, lambda: pickle.dumps(own)):
+        with pytest.raises(ValueError, match="tracker has 2 channels"):
+            call()
 
 
 def test_skipped_rows_give_nan(rng):
