@@ -109,6 +109,7 @@ def test_a_signal_named_like_an_axis_is_kept():
         "1+2j,-3j\n4,0.5-1j\n",
         "1 + 2i,-3i\n4,0.5 - i\n",
         " (1.0e+00+2.0e+00j)  (0-3j)\n (4+0j)  (0.5+-1j)\n",
+        "1. + 2. I  0 - 3*i\n4  0.5 - 1.0im\n",
         "1+2I;-3J\n4;0,5-1i\n",
     ],
 )
@@ -120,6 +121,11 @@ def test_complex_numbers(content):
 def test_missing_values_are_gaps(missing):
     with pytest.warns(UserWarning, match="line 3, column 'a'"):
         assert_array_equal(read_all(text_file(f"a,b\n1,2\n{missing},4\n")), [[1, 2], [np.nan, 4]])
+
+
+def test_minus_infinity_between_spaces_is_no_imaginary_part():
+    with pytest.warns(UserWarning, match="line 2, column 'b'"):
+        assert_array_equal(read_all(text_file("a b\n1 -inf\n3 4\n")), [[1, -np.inf], [3, 4]])
 
 
 def test_infinite_row_numbers():

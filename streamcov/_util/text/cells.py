@@ -17,10 +17,13 @@ REMARK = re.compile(r'[\s\ufeff]*(#(?!N/A|NA\b|[A-Z/0]+[!?])|%|//|```|"?(?i:sep)
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ")  # A serial monitor's.
-_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) ?(?=[\d.]++(?:e[+-]?\d+)?\*?[ij]|[ij])", re.IGNORECASE)
+# Between columns of spaces, "1 + 2 i" is one number. "1 + j2" is joined too, so as to be refused.
+_SPACED_COMPLEX = re.compile(
+    r"(?i)(?<=[\d.]) ?([+-]) ?(?:([\d.]++(?:e[+-]?\d+)?) ?\*? ?(?=im?\b|j\b)|(?=[ij](?!nf)))"
+)
 _LONGEST_NUMBER = 1000
 _PADDING = " \t\n\x1a\ufeff\u200b\xa0"
-_PLAIN = str.maketrans("−–－．’\xa0\u202f\u2009", "---.'   ")
+_PLAIN = str.maketrans("−–‐－．’\xa0\u202f\u2009", "----.'   ")
 _ORDINARY = re.compile(r"-?\d{1,400}([.,]\d{1,400})?")
 _FOREIGN = re.compile(r"[^-+\d.,() *deijmnafty]")  # What no number holds, not even "nan" or "infinity".
 _IMAGINARY_UNIT = re.compile(r"\*?(im?|j)\)?$")
@@ -40,7 +43,7 @@ def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Ite
     """The rows that hold anything, without remarks."""
     lines = ("" if REMARK.match(line) else _MONITOR_STAMP.sub("", line.lstrip("\ufeff")) for line in lines)
     if delimiter == SPACES:
-        lines = (_SPACED_COMPLEX.sub(r"\1", re.sub(r"[ \t]+", " ", line).strip()) for line in lines)
+        lines = (_SPACED_COMPLEX.sub(r"\1\2", re.sub(r"[ \t]+", " ", line).strip()) for line in lines)
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first_line
     try:
         for cells in reader:

@@ -158,9 +158,8 @@ class Table:
             raise ValueError
         for column in {0, *self.dated} - numeric:
             cells = np.asarray(frame[column])
-            odd = {
-                cell.decode(errors="replace").strip() for cell in set(cells[(cells < b"0") | (cells > b":")])
-            }
+            no_digit = cells.astype("S1").view(np.uint8) - np.uint8(ord("0")) > 9
+            odd = {cell.decode(errors="replace").strip() for cell in set(cells[no_digit])}
             if any(REMARK.match(cell) or self._fault(column, cell) for cell in odd):
                 raise ValueError
         values = (frame if list(columns) == list(types) else frame[list(columns)]).to_numpy(float)
