@@ -16,11 +16,7 @@ def _river_pickle(state: Fields) -> tuple[Fields, Fields]:
     contents: Fields = {"learned": _river_learner(state["_learner"].__dict__), "added": added}
     if "grace_period" in state:
         attributes = {"lag": 0, "p_values": "gaussian"} | attributes
-        contents |= {
-            "scores": list(state.get("_scores", ())),
-            "watch": {"calibration": {}},
-            "latest": (None, None, None, 0),
-        }
+        contents |= {"scores": list(state.get("_scores", ())), "watch": {"calibration": {}}}
         contents["learned"]["past"] = state.get("_past", ())
     return attributes, contents
 

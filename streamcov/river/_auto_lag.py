@@ -9,6 +9,7 @@ import numpy as np
 
 from .._kernels.alarms import prediction
 from .._kernels.alarms.prediction import LAST, RELATION, STACK, VECTORS
+from .._kernels.report import N_EFFECTIVE
 from .._tracking import variants
 from .._tracking.matrices import DenseMatrix
 from .._tracking.p_values import Law
@@ -85,9 +86,7 @@ class AutoLag(Levels):
         if self.n > count:
             self.past, self.learned = after, after if w else self.learned
 
-    def _judge(
-        self, sample: Checked, past: np.ndarray
-    ) -> tuple[tuple[float, float, float, int], np.ndarray, Any]:
+    def _judge(self, sample: Checked, past: np.ndarray) -> tuple[Any, np.ndarray, Any]:
         """What the kernel returns, the next past, and the kernel's workings if anything was judged."""
         engine, p = self.engine, past.shape[1]
         row: np.ndarray
@@ -96,22 +95,20 @@ class AutoLag(Levels):
         else:
             row, present = self._arranged(sample)
             row, shares = np.where(present, row, past[LAST]), 1.0 * present
-        if self.n < self.grace or not p or not (count := (read := engine.matrices())[1].n_effective):
+        read = engine.required_store().read() if p and self.n >= self.grace else None
+        if not (read and (count := read.outputs[2].item(0, N_EFFECTIVE))):
             return (0.0, 0.0, 0.0, 0), np.vstack([row, past[LAST + 1 :]]), None
-        S, mean, learned = read[0][1], read[1].mean, self.learned
+        S, mean, learned = read.matrices[1], read.outputs[1][0].view(read.matrices.dtype), self.learned
         if engine.options.pairwise and (counts := variants.counts(engine)) is not None:
-            shares = shares * np.where(
-                self._is_known(counts[:p], count), (counts[:p] + self.options.ddof) / count, 0
-            )
+            known = self._is_known(counts[:p], count)
+            shares = shares * known * (counts[:p] + self.options.ddof) / count
             S = engine.cached("semi-definite", lambda: semi_definite(S))
         if not S.itemsize == row.itemsize == past.itemsize == learned.itemsize:
             S, mean, row, past, learned = (own.astype(COMPLEX) for own in (S, mean, row, past, learned))
         after, work = np.empty(past.shape, S.dtype), np.empty((VECTORS + 3 * p, 2 * p), S.dtype)
-        return (
-            _kernel(S.dtype)(S, mean, count, shares, row, past, learned, after, work),
-            after,
-            (work, shares),
-        )
+        assert 2 * len(row) == 2 * p == 2 * learned.shape[1] == len(S)  # The kernel checks no bounds.
+        found = _kernel(S.dtype)(S, mean, count, shares, row, past, learned, after, work)
+        return found, after, (work, shares)
 
     def _learn_row(self, row: np.ndarray, label: Any, w: float, step: Step) -> None:
         if len(row) > len(self._last):

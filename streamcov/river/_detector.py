@@ -11,12 +11,11 @@ from .._util.inputs import as_choice, as_count
 from ._auto_lag import AutoLag
 from ._estimator import RiverOptions, TrackingEstimator, estimator
 from ._lags import Lags
-from ._levels import Checked, Levels
+from ._levels import Levels
 from ._verdict import Reading, Verdict
 from ._watch import Watch
 
 _RANKED = 499
-_MOST_ASKS = 4  # Of one sample. With more it is taken to have come again, as from sensors that are stuck.
 _HELP = {
     "shrinkage": "a rule or a fixed ρ, as for a tracker. By default it is as light as the samples allow, or "
     '"oas" with a lag that is a number.',
@@ -47,16 +46,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
     (True, 'heat')
     """
 
-    _private = TrackingEstimator._private | {
-        "_adapts",
-        "_only_learns",
-        "_watch",
-        "_scores",
-        "_asked",
-        "_settled",
-        "_skipped",
-        "_repeats",
-    }
+    _private = TrackingEstimator._private | {"_adapts", "_only_learns", "_watch", "_scores"}
     _learner: Levels
     shrinkage: str | float | None
     target: Any
@@ -90,27 +80,14 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         self._adapts, self._watch = self.lag == "auto" or self.p_values == "calibrated", Watch()
         self._only_learns = not self._adapts and self.p_values == "gaussian"
         self._scores: collections.deque[float] = collections.deque(maxlen=_RANKED)
-        # River's filters give no notice of a sample that they refuse. It is one that was asked about, and
-        # was not learned before the next came. `_skipped` is the last of those, with the past it left.
-        self._asked: tuple[Any, Reading] | None = None
-        self._settled: Any = None
-        self._skipped: Any = None
-        self._repeats = 0
 
     def _pickled(self) -> dict[str, Any]:
-        asked = self._asked and (self._asked[0], tuple(self._asked[1]))
-        latest = asked, self._settled, self._skipped, self._repeats
-        return super()._pickled() | {
-            "scores": list(self._scores),
-            "watch": self._watch.contents(),
-            "latest": latest,
-        }
+        return super()._pickled() | {"scores": list(self._scores), "watch": self._watch.contents()}
 
     def _unpickle(self, contents: dict[str, Any]) -> None:
         super()._unpickle(contents)
         self._scores.extend(contents["scores"])
-        asked, self._settled, self._skipped, self._repeats = contents["latest"]
-        self._watch, self._asked = Watch.restored(contents["watch"]), asked and (asked[0], Reading(*asked[1]))
+        self._watch = Watch.restored(contents["watch"])
 
     @property
     def _mutable_attributes(self) -> set[str]:
@@ -120,7 +97,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         """Change parameters and keep what has been learned. After an error nothing has changed."""
         super().mutate(new_attrs)
         if new_attrs:
-            self._asked = None
+            self._watch.reading = None
 
     def learn_one(self, x: dict[Any, Any], w: float = 1.0, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn one sample with weight `w`. With `w=0` it is refused: only time and the lag move on."""
@@ -128,9 +105,9 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         if self._only_learns and not self.lag:
             return model.learn(x, w, dt, t)
         sample, before = model.check(x), model.n
-        reading = Reading(0.0, 0, model.past) if self._only_learns else self._read(sample)
+        reading = Reading(0.0, 0, model.past) if self._only_learns else self._watch.read(sample, model)
         model.step(x, sample, reading, w, dt, t)
-        self._asked, self._settled, self._skipped = None, sample, None
+        self._watch.settle(sample)
         if model.n == before or not reading.distance:
             return
         if not w:
@@ -147,16 +124,12 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         weights, steps, _ = model.check_steps(w, dt, t, batch.length, batch.times)
         for index, (values, finite) in enumerate(batch.samples()):
             dt, t = model.step_at(steps, index)
-            self.learn_one(
-                values if finite else dict.fromkeys(batch.names, np.nan) | values,
-                weights.item(index),
-                dt=dt,
-                t=t,
-            )
+            x = values if finite else dict.fromkeys(batch.names, np.nan) | values
+            self.learn_one(x, weights.item(index), dt=dt, t=t)
 
     def score_one(self, x: dict[Any, Any], **kwargs: Any) -> float:
         """The squared distance over the features that `x` has and that have been learned."""
-        distance, rank = self._ask(x)[:2]
+        distance, rank, _, _, _ = self._ask(x)
         return distance / self._unit(rank)
 
     def score_many(self, X: Any) -> Any:
@@ -172,7 +145,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         """How often an ordinary sample would score as high. It is 1 in the grace period."""
         if self.p_values == "gaussian":
             return 1.0 if self._adapts and not self._ask(x).distance else self._verdict(x).p_value()
-        distance, rank = self._ask(x)[:2]
+        distance, rank, _, _, _ = self._ask(x)
         if self.p_values == "rank":
             return (1 + sum(earlier >= distance for earlier in self._scores)) / (1 + len(self._scores))
         return self._watch.calibration.tail(distance, rank)
@@ -185,7 +158,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
 
     def explain_one(self, x: dict[Any, Any]) -> dict[Any, float]:
         """Each feature's part of the score, largest first. A negative part makes the others less odd."""
-        verdict, rank = self._verdict(x), self._read(self._learner.check(x)).rank
+        verdict, rank = self._verdict(x), self._watch.read(self._learner.check(x), self._learner).rank
         return verdict.by_name(verdict.parts() / self._unit(rank))
 
     def debug_one(self, x: dict[Any, Any]) -> str:
@@ -206,31 +179,11 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         return self._watch.calibration.over_chi_squared(rank) if scaled else 1.0
 
     def _ask(self, x: dict[Any, Any]) -> Reading:
-        """The reading that the caller is told. The sample before counts as refused, if it was not learned."""
-        model, watch = self._learner, self._watch
-        sample = model.check(x)
-        if not self._adapts:
-            return model.read(sample, model.past)
-        self._repeats = self._repeats + 1 if self._asked and self._asked[0] == sample else 0
-        if self._asked and self._asked[0] != self._settled and not self._repeats % _MOST_ASKS:
-            then, refused = self._asked
-            watch.refused(refused, with_notice=False)
-            self._skipped = (then, refused.after) if self._skipped or watch.is_strange(refused) else None
-        self._asked = sample, (reading := self._read(sample))
-        return Reading(0.0, 0) if watch.lets_pass(reading) else reading
-
-    def _read(self, sample: Checked) -> Reading:
-        """After the last sample learned; or after those skipped, if they explain half of what is strange."""
         model = self._learner
-        if self._asked and self._asked[0] == sample:
-            return self._asked[1]
-        reading = model.read(sample, model.past)
-        if self._skipped and self._skipped[0] != sample and self._watch.is_strange(reading):
-            other = model.read(sample, self._skipped[1])
-            return other if other.distance < (reading.distance + reading.rank) / 2 else reading
-        return reading
+        sample = model.check(x)
+        return self._watch.ask(sample, model) if self._adapts else model.read(sample, model.past)
 
     def _verdict(self, x: dict[Any, Any]) -> Verdict:
         model = self._learner
         sample = model.check(x)
-        return model.verdict(sample, self._read(sample).before if self._adapts else model.past)
+        return model.verdict(sample, self._watch.read(sample, model).before if self._adapts else model.past)
