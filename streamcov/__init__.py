@@ -17,13 +17,13 @@ _HOMES = {
     "CaponBeamformer": "._beams.capon",
     "CovarianceTracker": "._tracking.tracker",
     "DirectionFinder": "._replay.direction_finder",
-    "Event": "._replay.result",
+    "Event": "._locating.results",
     "Gap": "._io",
     "PlaneWave": "._beams.scene_models",
     "Recording": "._io",
     "Replay": "._replay.result",
     "RobustBeamformer": "._beams.robust",
-    "Source": "._replay.result",
+    "Source": "._locating.results",
     "SpeechBeamformer": "._beams.speech",
     "TrackerBank": "._tracking.bank",
     "WidebandBeamformer": "._beams.wideband",
@@ -56,11 +56,11 @@ if TYPE_CHECKING:
     from ._io import calibrate as calibrate
     from ._io import open_recording as open_recording
     from ._load import load as load
+    from ._locating.results import Event as Event
+    from ._locating.results import Source as Source
     from ._replay.direction_finder import DirectionFinder as DirectionFinder
     from ._replay.replay import replay as replay
-    from ._replay.result import Event as Event
     from ._replay.result import Replay as Replay
-    from ._replay.result import Source as Source
     from ._tracking.bank import TrackerBank as TrackerBank
     from ._tracking.tracker import CovarianceTracker as CovarianceTracker
     from ._warm_up import warm_up as warm_up

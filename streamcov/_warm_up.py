@@ -12,6 +12,7 @@ from ._beams.capon import CaponBeamformer
 from ._beams.framed import FramedBeamformer
 from ._beams.stacks import mvdr_weights
 from ._beams.weights import capon_weights
+from ._kernels.spectra.pairs import add_pairs
 from ._tracking.bank import TrackerBank
 from ._tracking.facade import engine_of
 from ._tracking.tracker import CovarianceTracker
@@ -49,7 +50,7 @@ def _way_for(subject: Any) -> Any:
         FramedBeamformer: _warm_wideband,
     }
     if "streamcov.river" in sys.modules:  # Otherwise there is no such estimator, and river may be absent.
-        from ..river._estimator import TrackingEstimator
+        from .river._estimator import TrackingEstimator
 
         ways[TrackingEstimator] = _warm_estimator
     if finder := sys.modules.get("streamcov._locating.finder"):
@@ -90,6 +91,7 @@ def _exercise(tracker: Any, channels: int, blocks: bool) -> None:
             tracker.update_many(rows[:2], **step)
             tracker.update_many(rows, **step)
             tracker.scan(rows, every=_LONG_BLOCK, **step)
+            tracker.scan_distances(rows, **step)
         _read(tracker, rows[0])
         if options.pairwise:
             holed = np.where(np.arange(channels) == 0, np.nan, rows[0])
@@ -151,10 +153,7 @@ def _warm_wideband(wide: Any, blocks: bool) -> None:
 
 
 def _warm_finder(finder: Any, blocks: bool) -> None:
-    for count in (1, 2):  # A narrow band has one member, and a wide one has them in lanes.
-        bank = TrackerBank(count)
-        bank.update_many(_samples(count, 2)[1])
-        TrackerBank(count).merge(bank).estimate()
+    add_pairs(np.zeros((1, 1, 1), complex), np.zeros((1, 1, 3, 1)))
 
 
 def _is_time(memory: Any) -> bool:
