@@ -10,17 +10,17 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 PARTS = ("races", "channels", "latency", "scaling", "startup", "seismic", "workers", "river_models")
-PARTS += ("targets", "streams", "jammers", "rooms", "bearings", "alarms", "p_values")
+PARTS += ("targets", "streams", "jammers", "rooms", "bearings", "alarms", "p_values", "csv_race")
 RESULTS = Path(__file__).parent / "results"
 
 
 def races(rounds, only):
-    from . import loops, options, race, speed
+    from . import beams, loops, options, race, speed
 
     lines = ["| work | against | µs | peer's µs | ratio | quartiles |", "|---" * 6 + "|"]
     print(*lines, sep="\n")
     results = []
-    for build, *arguments in speed.RACES + loops.RACES + options.RACES:
+    for build, *arguments in speed.RACES + loops.RACES + options.RACES + beams.RACES:
         if only not in f"{build.__module__}.{build.__name__}":
             continue
         r = race.run(build(*arguments), rounds)

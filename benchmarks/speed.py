@@ -10,7 +10,7 @@ from sklearn.covariance import LedoitWolf
 import streamcov as sc
 from streamcov.river import Covariance
 
-from . import masks, numpy_loop
+from . import masks
 from .race import Race, agree
 
 FORGETTING, WINDOW = 0.99, 256
@@ -122,70 +122,6 @@ def scan():
     )
 
 
-def steering(p):
-    return sc.Array.linear(p, 0.5).steering(20, frequency=1, speed=1)
-
-
-def beam_update():
-    X, a = samples(10_000, 10, True), steering(10)
-    rows = list(X)
-
-    def ours():
-        update = sc.CaponBeamformer(a, forgetting=FORGETTING).update
-        return [update(x) for x in rows]
-
-    def peer():
-        return numpy_loop.capon(X[:1000], a, FORGETTING)
-
-    return Race("beam.update, p = 10", "numpy loop", ours, peer, (len(X), 1000))
-
-
-def beam_block(p, windowed=False):
-    X, a = samples(1_000_000 // p, p, True), steering(p)
-    memory = {"window": WINDOW} if windowed else {"forgetting": FORGETTING}
-    return Race(
-        f"beam.update_many, {'window 256, ' if windowed else ''}p = {p}",
-        "numpy loop",
-        lambda: sc.CaponBeamformer(a, **memory).update_many(X),
-        lambda: numpy_loop.capon(X[:1000], a, FORGETTING),
-        (len(X), 1000),
-        lambda ours, _: agree(ours, numpy_loop.capon(X[:1000], a, **memory)),
-    )
-
-
-def wide_beam(array, X, threads=1):
-    options = {"sample_rate": 16_000, "speed": 343, "frame": 512, "forgetting": FORGETTING}
-    return sc.WidebandBeamformer(array, 20, threads=threads, **options).process(X)
-
-
-def wideband():
-    X, array = samples(256 * 600, 8), sc.Array.circular(8, 0.05)
-    vectors = array.steering(20, frequency=np.fft.rfftfreq(512, 1 / 16_000), speed=343)
-    return Race(
-        "WidebandBeamformer, 8 channels, a frame",
-        "numpy loop over all bins at once",
-        lambda: wide_beam(array, X),
-        lambda: numpy_loop.wideband(X[: 256 * 100], vectors, 512, FORGETTING),
-        (600, 100),
-    )
-
-
-def threaded_block():
-    X, a = samples(400_000, 10, True), steering(10)
-
-    def with_threads(threads):
-        return lambda: sc.CaponBeamformer(a, forgetting=FORGETTING).update_many(X, threads=threads)
-
-    units = (len(X), len(X))
-    return Race("beam.update_many, p = 10, 2 threads", "1 thread", with_threads(2), with_threads(1), units)
-
-
-def threaded_wideband():
-    X, array = samples(256 * 2000, 8), sc.Array.circular(8, 0.05)
-    ours, peer = (lambda: wide_beam(array, X, 2)), (lambda: wide_beam(array, X))
-    return Race("WidebandBeamformer, 2 threads", "1 thread", ours, peer, (2000, 2000))
-
-
 def threaded_control():
     """Work with no serial part, which shows what a second core is worth at this moment."""
     A = samples(400, 400)
@@ -211,16 +147,8 @@ RACES = [
     (update_and_read,),
     (block,),
     (scan,),
-    (beam_update,),
-    (beam_block, 5),
-    (beam_block, 10),
-    (beam_block, 32),
-    (beam_block, 10, True),
-    (wideband,),
     (masks.race,),
     (update, 8, True),
     (update, 32, True),
-    (threaded_block,),
-    (threaded_wideband,),
     (threaded_control,),
 ]
