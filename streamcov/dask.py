@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._io import Recording, clock_of, open_recording, spans
+from ._io import Recording, clock_of, open_recording, require_oldest_first, spans
 from ._replay.parts import blank_like, rows_per_part, track_part
 from ._tracking.facade import engine_of
 from ._tracking.tracker import CovarianceTracker
@@ -39,6 +39,8 @@ def track(array_or_paths: Any, tracker: CovarianceTracker) -> CovarianceTracker:
         recording = (
             array_or_paths if isinstance(array_or_paths, Recording) else open_recording(array_or_paths)
         )
+        if options.forgets:
+            require_oldest_first(recording)
         # One node of the graph, so that the description of many files is not repeated in every task.
         work = delayed(partial)(
             track_part, recording, blank, clock=clock_of(recording) if options.timed else None

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 import streamcov as sc
 from benchmarks.recordings import ROOT
 from streamcov._cli import main
-from streamcov._kernels import pieces
+from streamcov._kernels.compiler import pieces
 
 from .locating.scenes import RATE, RING
 

@@ -130,3 +130,12 @@ def test_the_command_starts_its_own_workers(x, paths, capfd):
     out, error = capfd.readouterr()
     assert not error
     assert_one_pass(json.loads(out), x, window=700)
+
+
+def test_a_memory_refuses_a_file_with_its_newest_row_first(tmp_path):
+    rows = [f"2020-01-{day:02},{day},{day % 3}" for day in range(28, 0, -1)]
+    (path := tmp_path / "falling.csv").write_text("\n".join(["date,a,b", *rows]))
+    with pytest.raises(ValueError, match="newest row first"):
+        track(path, sc.CovarianceTracker(window=5))
+    with dask.config.set(scheduler="sync"):
+        assert track(path, sc.CovarianceTracker()).n == 28

@@ -126,7 +126,7 @@ def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
 def test_kernels_compile_plainly_if_numbas_internals_change(tmp_path):
     code = """
 import numpy as np, streamcov as sc
-from streamcov._kernels import pieces
+from streamcov._kernels.compiler import pieces
 pieces._as_text.__code__ = (lambda *_: 1 / 0).__code__
 X, tracker = np.random.default_rng(0).normal(size=(9, 3)), sc.CovarianceTracker()
 for x in X:

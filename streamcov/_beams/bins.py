@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays.arrays import Array
-from .._kernels.load import full_price
+from .._kernels.diagonal_load import full_price
 from .._tracking.block import spectra_block
 from .._tracking.contents import Contents
 from .._tracking.engine import Engine

@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.load import DIAGONAL_LOAD, full_price
+from .._kernels.diagonal_load import DIAGONAL_LOAD, full_price
 from .._tracking.block import Block
 from .._tracking.tracker import CovarianceTracker
 from .._util.checkpoint import Saved, nest
@@ -15,9 +15,9 @@ from .._util.options import TrackerOptions
 from .._util.public import public
 from .._util.tables import in_order_of, labels_of
 from .base import DEFAULTS, Beamformer, restored_tracker, tracker_for
-from .compiled import OnKernels
 from .constraints import SAFEGUARDS_HELP, Aim, check_nulls, check_safeguards, check_steering, load_for
 from .driver import Driver
+from .on_kernels import OnKernels
 
 
 @public(SAFEGUARDS_HELP, **DEFAULTS)

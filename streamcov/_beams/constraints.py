@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.load import longest_hold
+from .._kernels.diagonal_load import longest_hold
 from .._util.inputs import (
     as_choice,
     as_count,

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._kernels.load import CHOICE
+from .._kernels.diagonal_load import CHOICE
 from .._tracking.block import Block
 from .._tracking.engine import Engine
-from .._tracking.store import Store
+from .._tracking.stores.base import Store
 from .._util.inputs import as_count, as_finite
-from .compiled import OnKernels, suits_kernels
 from .constraints import Aim, Safeguards
-from .twin import OnLapack
+from .on_kernels import OnKernels, suits_kernels
+from .on_lapack import OnLapack
 
 _WORK_IN_A_PIECE = 1 << 32  # Rows times p³: about a quarter of a second.
 

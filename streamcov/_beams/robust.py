@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from .._arrays.arrays import Array, placed, unit_vector, wavenumber
 from .._tracking.block import Block
 from .._tracking.estimate import Estimate
-from .._tracking.readings import as_estimates
-from .._tracking.store import Store
+from .._tracking.stores.base import Store
 from .._tracking.tracker import CovarianceTracker
+from .._tracking.unpacking import as_estimates
 from .._util.checkpoint import Saved, nest, unnest
 from .._util.inputs import COMPLEX, as_positive, as_real
 from .._util.options import TrackerOptions

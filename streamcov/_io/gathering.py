@@ -15,7 +15,7 @@ from .aligning import align
 from .channels import MOST_CHANNELS, Choice
 from .complaints import blaming, warn
 from .formats import detect_format, sigmf
-from .formats.loaded import is_loaded, open_loaded
+from .formats.in_memory import is_loaded, open_loaded
 from .formats.pipe import open_pipe
 from .formats.traces import stream_pieces
 from .joining import concatenate, paired, side_by_side

@@ -5,9 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 
-from .jit import inlined
+from .cells import larger, smaller
+from .compiler.jit import inlined
 from .lanes import Value, intrinsic
-from .values import larger, smaller
 
 _LN2 = math.log(2)
 _ROUNDER = 1.5 * 2**52  # A sum with this has the nearest whole number in its lowest bits.

@@ -9,7 +9,8 @@ import functools
 
 import numpy as np
 
-from .jit import inlined, piece
+from .cells import clear, reciprocal
+from .compiler.jit import inlined, piece
 from .lanes import (
     WIDTH,
     Cells,
@@ -26,7 +27,6 @@ from .lanes import (
 )
 from .layout import Plan, consecutive, record
 from .ldl import RESCUES, SINGULAR
-from .values import clear, reciprocal
 
 MOST_CHANNELS = 511  # Past this, LAPACK is quicker.
 _PANEL = 4

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._util.huber import note_moves, slack, thinness, weigh
+from .cells import reciprocal
+from .compiler.jit import atomic_kernel, block_kernel, piece
 from .elimination import factorise
 from .intake import take_row, take_sample
-from .jit import atomic_kernel, block_kernel, piece
 from .lanes import Cells, at, cells_of
 from .layout import FIXED, SQUARES, SUMS, WEIGHT, Plan
 from .memory import learn
 from .solves import distance_of, take_state
-from .values import reciprocal
 
 for _shared in (note_moves, slack, thinness, weigh):
     piece(_shared)

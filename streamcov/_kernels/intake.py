@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .jit import block_kernel, inlined
+from .cells import larger
+from .compiler.jit import block_kernel, inlined
 from .lanes import Cells, any_lane, at, cells_of, constant, gather, select
 from .layout import COUNT, Plan
 from .memory import learn
-from .values import larger
 
 
 @inlined

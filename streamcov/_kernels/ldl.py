@@ -6,10 +6,10 @@ factorisation turns it into D⁻¹·L⁻¹·v on the way, by the same loop.
 This is Capon's solver. Its sums stay in registers, which makes it quicker in lanes than `elimination`.
 """
 
-from .jit import inlined, piece
+from .cells import TINY, larger
+from .compiler.jit import inlined, piece
 from .lanes import Cells, Mask, Value, accumulate, at, constant, diminish, negate
 from .layout import Plan
-from .values import TINY, larger
 
 # A pivot under this share of its diagonal entry shows a singular matrix. The first load that mends it,
 # as a share of the target, is used; only rounding in the input, as from float32, needs the later ones.

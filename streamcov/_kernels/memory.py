@@ -1,10 +1,10 @@
 """One step of a stream under each kind of memory, and joining or undoing steps."""
 
-from .jit import inlined, piece, rare
+from .cells import clear, larger
+from .compiler.jit import inlined, piece, rare
 from .lanes import Cells, Value, any_lane, at, constant, select
 from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, REVERTED, SQUARES, SUMS, WEIGHT, Plan
 from .moments import add, divisor, energy, merge, silence, total_energy
-from .values import clear, larger
 from .window import slide
 
 # Decay alone would end in denormal numbers, which are slow and inexact. These floors end it sooner.

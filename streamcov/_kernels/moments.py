@@ -3,10 +3,10 @@
 These know nothing of windows or rules. `sums` is one set; `cells` is a state, used for its scratch.
 """
 
-from .jit import inlined, piece, rare
+from .cells import clear, dot, larger, reciprocal, smaller
+from .compiler.jit import inlined, piece, rare
 from .lanes import Cells, Mask, Value, accumulate, at, constant, select
 from .layout import ANCHOR, PAIRS, SQUARES, WEIGHT, Plan
-from .values import clear, dot, larger, reciprocal, smaller
 
 
 @inlined

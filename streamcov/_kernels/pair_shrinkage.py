@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._util.rules import LEAST_EIGENVALUE
-from .jit import atomic_kernel, inlined, piece
+from .compiler.jit import atomic_kernel, inlined, piece
 from .lanes import Cells, at, cells_of
 from .layout import SUMS, Plan
 from .moments import energy, row_of

@@ -6,7 +6,7 @@ the last, is in every row, and so holds the weights of all the rows.
 
 import numpy as np
 
-from .jit import atomic_kernel, block_kernel, piece
+from .compiler.jit import atomic_kernel, block_kernel, piece
 from .lanes import at, cells_of
 from .layout import ANCHOR, LIVE, PENDING, SUMS
 from .moments import row_of

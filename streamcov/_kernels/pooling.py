@@ -3,12 +3,12 @@
 import math
 
 from .._util.rules import CROWD, MOST_OVER_QUARTILE, chance, gaussian_m4, log_variance
+from .cells import TINY, larger, reciprocal, smaller
+from .compiler.jit import inlined, piece
 from .elementary import exponential, logarithm
-from .jit import inlined, piece
 from .lanes import Cells, Value, accumulate, any_lane, at, constant, root, select
 from .layout import SUMS, Plan
 from .moments import divisor, energy, row_of
-from .values import TINY, larger, reciprocal, smaller
 
 for _formula in (chance, gaussian_m4, log_variance):
     inlined(_formula)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .jit import inlined, piece
+from .cells import reciprocal
+from .compiler.jit import inlined, piece
 from .lanes import Cells, Value, at, cells_of, select, view_as, width
 from .layout import ANCHOR, COUNT, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, scatter_entry
 from .rules import shrink
-from .uncached import prefetch, write_lanes
-from .values import reciprocal
+from .streaming import prefetch, write_lanes
 
 # The columns of `summaries`.
 RHO, N, N_EFFECTIVE, LEVEL = range(4)

@@ -7,12 +7,12 @@ import math
 from collections.abc import Callable
 
 from .._util.rules import RULES, gaussian_m4, lw, ratio, rblw
-from .jit import inlined, piece, rare
+from .cells import TINY, larger, reciprocal, smaller
+from .compiler.jit import inlined, piece, rare
 from .lanes import Cells, Value, accumulate, any_lane, at, constant, select, width
 from .layout import FIXED, PAIRS, SQUARES, SUMS, WEIGHT, Plan
 from .moments import divisor, energy, row_of, scatter_entry, total_energy
 from .pooling import kurtosis, pool
-from .values import TINY, larger, reciprocal, smaller
 
 _WHITE = 1e-12
 _LEAST_FOR_ONE_LOOP = 24

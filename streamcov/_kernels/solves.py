@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .cells import clear, copy, reciprocal
+from .compiler.jit import atomic_kernel, block_kernel, inlined, piece
 from .elimination import (
     entry,
     factorise,
@@ -13,12 +15,10 @@ from .elimination import (
     subtract,
 )
 from .intake import learn_or_skip, take_row
-from .jit import atomic_kernel, block_kernel, inlined, piece
 from .lanes import Cells, Value, at, cells_of, constant, gather, lane_of, select, width
 from .layout import ANCHOR, SUMS, Plan
 from .moments import divisor, energy, row_of, scatter_entry
 from .rules import shrink
-from .values import clear, copy, reciprocal
 
 
 @piece

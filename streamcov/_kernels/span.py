@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from .cells import clear, copy
+from .compiler.jit import atomic_kernel, block_kernel, piece
 from .intake import take_sample
-from .jit import atomic_kernel, block_kernel, piece
 from .lanes import Cells, at, cells_of
 from .layout import COUNT, SUMS, Plan
 from .moments import add
 from .pairs import END, FIRST, REMOVED
 from .report import report
-from .values import clear, copy
 from .window import FEWEST_BETWEEN_SUMS, watch
 
 

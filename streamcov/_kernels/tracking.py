@@ -6,14 +6,14 @@ one entry on their first axis for each lane of each group, and time on their sec
 
 import numpy as np
 
+from .compiler.jit import atomic_kernel, block_kernel
 from .intake import learn_or_skip, take_row, take_sample
-from .jit import atomic_kernel, block_kernel
 from .lanes import at, cells_of, width
 from .layout import SUMS
 from .memory import append, learn, unlearn
 from .report import report
 from .rules import heavy_tails, intensity
-from .uncached import fence, prefetch
+from .streaming import fence, prefetch
 from .window import rebuild
 
 

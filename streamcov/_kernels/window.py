@@ -4,11 +4,11 @@ Subtracting a sample leaves its rounding error behind. So a second, add-only set
 takes over each time the ring wraps, and a sum that falls far below its peak is rebuilt at once.
 """
 
-from .jit import inlined, piece
+from .cells import clear, copy, larger
+from .compiler.jit import inlined, piece
 from .lanes import Cells, Mask, Value, any_lane, at, constant, lane_of, negate
 from .layout import ANCHOR, CURSOR, SUMS, Plan
 from .moments import add, energy, row_of
-from .values import clear, copy, larger
 
 DEEPEST_FALL = 1e-4
 FEWEST_BETWEEN_SUMS = (

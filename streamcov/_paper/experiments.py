@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..simulate import paper_scene
-from .models import Model
+from .models import CovarianceModel
 from .peers import installed_peers
 from .trials import Batch, array_trials, covariance_trials, peer_trials
 
@@ -17,12 +17,15 @@ FEWER_SIZES = (6, 12, 20, 30)
 SNAPSHOTS = tuple(range(10, 61, 5))
 CORRELATIONS = (0.1, 0.5, 0.9)
 
-PAPER_MODELS = (*(Model("ar1", r) for r in CORRELATIONS), *(Model("fbm", h) for h in (0.6, 0.7, 0.8)))
-ITERATED_MODEL = Model("ar1", 0.5)
-TABLE_MODEL = Model("fbm", 0.9)
+PAPER_MODELS = (
+    *(CovarianceModel("ar1", r) for r in CORRELATIONS),
+    *(CovarianceModel("fbm", h) for h in (0.6, 0.7, 0.8)),
+)
+ITERATED_MODEL = CovarianceModel("ar1", 0.5)
+TABLE_MODEL = CovarianceModel("fbm", 0.9)
 ADDED_MODELS = (
-    *(Model("ar1", r, tails=tails) for tails in (8, 5) for r in CORRELATIONS),
-    *(Model("ar1", r, unknown_mean=True) for r in CORRELATIONS),
+    *(CovarianceModel("ar1", r, tails=tails) for tails in (8, 5) for r in CORRELATIONS),
+    *(CovarianceModel("ar1", r, unknown_mean=True) for r in CORRELATIONS),
 )
 # Table 1 as printed: squared error and ρ.
 PRINTED = {
@@ -57,7 +60,7 @@ def run_all(trials: int, seed: int, advance: Advance) -> Result:
 
 
 def run_model(
-    model: Model, sizes: Sequence[int], trials: int, rng: np.random.Generator, advance: Advance
+    model: CovarianceModel, sizes: Sequence[int], trials: int, rng: np.random.Generator, advance: Advance
 ) -> Result:
     peers = installed_peers() if model in ADDED_MODELS else {}
 

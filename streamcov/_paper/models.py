@@ -9,7 +9,7 @@ CHANNELS = 100
 
 
 @dataclass(frozen=True)
-class Model:
+class CovarianceModel:
     """`family` is "ar1" or "fbm". `tails` is Student's degrees of freedom, or None for Gaussian samples."""
 
     family: str

@@ -11,7 +11,7 @@ from .._beams.robust import RobustBeamformer
 from .._tracking.tracker import CovarianceTracker
 from ..shrinkage import iteration, oracle
 from ..simulate import paper_scene
-from .models import CHANNELS, Model
+from .models import CHANNELS, CovarianceModel
 from .peers import Peer
 
 RULES = ("lw", "rblw", "oas", "auto")
@@ -20,7 +20,9 @@ ITERATES = 3
 Batch = dict[str, dict[str, np.ndarray]]
 
 
-def covariance_trials(model: Model, X: np.ndarray, sizes: Sequence[int], iterates: bool = False) -> Batch:
+def covariance_trials(
+    model: CovarianceModel, X: np.ndarray, sizes: Sequence[int], iterates: bool = False
+) -> Batch:
     """ρ and squared error of each rule, streaming each trial of X through a tracker."""
     lost = int(model.unknown_mean)
     rhos = {}
@@ -46,7 +48,7 @@ def covariance_trials(model: Model, X: np.ndarray, sizes: Sequence[int], iterate
     return {name: {"error": errors(rho), "rho": rho} for name, rho in rhos.items()} | {"auto": default}
 
 
-def peer_trials(model: Model, X: np.ndarray, sizes: Sequence[int], peers: dict[str, Peer]) -> Batch:
+def peer_trials(model: CovarianceModel, X: np.ndarray, sizes: Sequence[int], peers: dict[str, Peer]) -> Batch:
     def error(peer: Peer, samples: np.ndarray) -> float:
         return np.sum((peer(samples, model.unknown_mean) - model.covariance) ** 2)
 
@@ -81,7 +83,9 @@ def _stream(learner: Any, X: np.ndarray, sizes: Sequence[int], read: Callable[[A
     return readings
 
 
-def _error_of_rho(model: Model, X: np.ndarray, sizes: Sequence[int]) -> Callable[[np.ndarray], np.ndarray]:
+def _error_of_rho(
+    model: CovarianceModel, X: np.ndarray, sizes: Sequence[int]
+) -> Callable[[np.ndarray], np.ndarray]:
     """‖(1 − ρ)·S + ρ·μ·I − Σ‖² as a function of ρ, from n × n products in place of p × p matrices."""
     truth = model.covariance
     coloured, traces = X @ truth, []

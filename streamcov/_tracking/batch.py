@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .._util.errors import NotEnoughData, require_memory
 from .._util.huber import weigh
 from .._util.inputs import as_rows, as_weights, check_channels, finite_rows
+from .._util.matrix_target import TargetMatrix
 from .._util.options import Options, check_options
 from .._util.public import public
 from .._util.rules import RULES, gaussian_m4
 from .._util.tables import Labelled, aligned, labels_of, unwrap
-from .._util.target import TargetMatrix
 from .estimate import Estimate, labelled
 from .outliers import FIRST_ROWS, first_weights, huber, new_watch, note_row, slacks
 from .pair_estimate import PairMoments, correlation_of, pair_estimate

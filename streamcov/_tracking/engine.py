@@ -14,23 +14,23 @@ from .._util.options import Options, check_mergeable, check_options
 from .._util.signals import deferring_signals
 from .._util.tables import Labelled, Names, aligned, by_name
 from .._util.times import SECOND
+from .answers import Answers
 from .block import Block, check_block
-from .channels import as_complex, rearranged
 from .clock import ONE_STEP, Clock
 from .compiled_solver import learn_with_distances
 from .contents import Contents
 from .estimate import Estimate
 from .intake import DATES_WATCHED, Arrival, check_sample
-from .reader import Reader
-from .readings import Outputs, as_estimates, empty_outputs
-from .store import Store
+from .rearranging import as_complex, rearranged
 from .stores import make_store
+from .stores.base import Store
+from .unpacking import Outputs, as_estimates, empty_outputs
 
 # Has the store learn a piece of a block, which starts at the given row.
 Work = Callable[[Store, Block, int], None]
 
 
-class Engine(Reader):
+class Engine(Answers):
     """Of one stream or, with a `count`, of so many members. Nothing else changes a stream's state.
 
     Ctrl-C leaves a whole state: a single sample is one call of a kernel, with the notes made just before it,

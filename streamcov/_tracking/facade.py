@@ -17,7 +17,7 @@ from .engine import Engine
 from .estimate import Estimate, labelled
 from .intake import check_rows, check_vectors
 from .matrices import as_correlation, sphericity_of
-from .readings import Summary
+from .unpacking import Summary
 
 
 class Facade(Saveable):

@@ -7,8 +7,8 @@ import numpy as np
 from .._util.inputs import as_finite, as_numbers, as_real, as_rows, as_sample, as_vectors, check_channels
 from .._util.tables import Labelled, Names, aligned, by_name, unwrap
 from .._util.times import as_nanoseconds
+from .answers import Answers
 from .block import Block, check_block, check_member_block
-from .reader import Reader
 
 DATES_WATCHED = 8  # The order of rows that come one by one is judged by so many.
 
@@ -21,10 +21,10 @@ class Arrival(NamedTuple):
     names: Names | None = None
     stamps: np.ndarray | None = None
     fractions: np.ndarray | None = None
-    dates: tuple[int, ...] | None = None  # What `Reader.dates` is to become.
+    dates: tuple[int, ...] | None = None  # What `Answers.dates` is to become.
 
 
-def check_sample(stream: Reader, x: Any, weight: Any, dt: Any, t: Any) -> Arrival:
+def check_sample(stream: Answers, x: Any, weight: Any, dt: Any, t: Any) -> Arrival:
     """One sample or, for a bank, one for each member."""
     table = unwrap(x, "x")
     values = aligned(table, stream.names, "x", stream.options.pairwise)
@@ -43,7 +43,7 @@ def check_sample(stream: Reader, x: Any, weight: Any, dt: Any, t: Any) -> Arriva
     return _arrival(stream, table._replace(values=rows), as_real(weight, "weight"), dt, t, "x")
 
 
-def check_rows(stream: Reader, X: Any, weights: Any, dt: Any, t: Any) -> Arrival:
+def check_rows(stream: Answers, X: Any, weights: Any, dt: Any, t: Any) -> Arrival:
     table = unwrap(X, "X")
     values = aligned(table, stream.names, "X", stream.options.pairwise)
     rows = (
@@ -54,7 +54,7 @@ def check_rows(stream: Reader, X: Any, weights: Any, dt: Any, t: Any) -> Arrival
     return _arrival(stream, table._replace(values=rows), weights, dt, t, "X")
 
 
-def check_vectors(stream: Reader, given: Any, name: str) -> np.ndarray:
+def check_vectors(stream: Answers, given: Any, name: str) -> np.ndarray:
     """What is to be solved for or measured. A bank's members share a lone vector."""
     values = by_name(given, stream.names, name, stream.options.pairwise)
     if not stream.members:
@@ -64,7 +64,7 @@ def check_vectors(stream: Reader, given: Any, name: str) -> np.ndarray:
     return _of_members(stream, values, min(values.ndim, 3), name)
 
 
-def _of_members(stream: Reader, values: np.ndarray, axes: int, name: str) -> np.ndarray:
+def _of_members(stream: Answers, values: np.ndarray, axes: int, name: str) -> np.ndarray:
     if values.ndim != axes or values.shape[-2:-1] != stream.members:
         shape = f"({'steps, ' * (axes == 3)}{stream.members[0]}, channels)"
         raise ValueError(f"{name} must have shape {shape}, not shape {values.shape}")
@@ -72,7 +72,7 @@ def _of_members(stream: Reader, values: np.ndarray, axes: int, name: str) -> np.
     return values
 
 
-def _arrival(stream: Reader, table: Labelled, weights: Any, dt: Any, t: Any, name: str) -> Arrival:
+def _arrival(stream: Answers, table: Labelled, weights: Any, dt: Any, t: Any, name: str) -> Arrival:
     options, clock, rows = stream.options, stream.clock, table.values
     stamps = clock.stamps(options, len(rows), t, dt, table.times)
     fractions = None if stamps is None else clock.fractions(len(rows), dt)
@@ -93,7 +93,7 @@ def _arrival(stream: Reader, table: Labelled, weights: Any, dt: Any, t: Any, nam
     return Arrival(block, kept, table.names, stamps, fractions)
 
 
-def _check_order(stream: Reader, times: Any, name: str) -> tuple[int, ...] | None:
+def _check_order(stream: Answers, times: Any, name: str) -> tuple[int, ...] | None:
     """A memory in steps would keep the oldest rows of a table whose newest come first."""
     if times is None or not stream.options.forgets:
         return None

@@ -13,8 +13,8 @@ from .._util.errors import require_memory
 from .._util.inputs import REAL
 from .._util.options import Options
 from .pair_estimate import PairMoments, correlation_of
-from .readings import Reading, empty_outputs
 from .states import States
+from .unpacking import Readout, empty_outputs
 
 
 @dataclass
@@ -58,7 +58,7 @@ class PairReader:
             States(replace(options, window=None), p, whole.is_complex),
             PairSums.empty(whole.offsets.size),
         )
-        self._reading, self._lifted = Reading(empty_outputs(1, p, dtype), dtype, ()), np.empty((p, p), dtype)
+        self._reading, self._lifted = Readout(empty_outputs(1, p, dtype), dtype, ()), np.empty((p, p), dtype)
         state, planes = (whole.plan, whole.memory[0]), (sums.planes, sums.origin)
         self._start = pairs.of_whole_rows.prepared(*state, *planes)
         self._merge = pairs.merge.prepared(*planes, then=(*planes, 1.0))
@@ -74,7 +74,7 @@ class PairReader:
             scales, self._lifted, self._reading.matrices[0], then=(scales, self._lifted, 0.0)
         )
 
-    def read(self, holey: PairSums, decay: float) -> Reading:
+    def read(self, holey: PairSums, decay: float) -> Readout:
         self._start()
         self._merge(holey.planes, holey.origin, decay)
         excess = self._tails()

@@ -13,7 +13,7 @@ from .._util.errors import require_memory
 from .._util.options import Options
 from .._util.rules import RULES
 from .._util.threads import share
-from .readings import Outputs, Reading, empty_outputs
+from .unpacking import Outputs, Readout, empty_outputs
 
 
 @functools.lru_cache(maxsize=256)
@@ -87,7 +87,7 @@ class States(Pool):
         wide = count > 1 and not (apart and options.window)
         super().__init__(count, self.offsets.cells + 2 * channels * self.offsets.size * wide, purpose, wide)
         self._slots = np.arange(count)
-        self._readers: dict[bool, tuple[Callable[[], None], Reading]] = {}
+        self._readers: dict[bool, tuple[Callable[[], None], Readout]] = {}
         self.memory[:, layout.PENDING : layout.FADE + 1] = 1
 
     @functools.cached_property
@@ -108,11 +108,11 @@ class States(Pool):
     def n(self) -> int:
         return int(self.memory.item(0, layout.COUNT, 0) if self.wide else self.memory[0, layout.COUNT])
 
-    def read(self, matrices: bool, members: tuple[int, ...]) -> Reading:
+    def read(self, matrices: bool, members: tuple[int, ...]) -> Readout:
         """The present estimates, in buffers that the next call reuses."""
         if matrices not in self._readers:
             read, outputs = self.reader(matrices)
-            self._readers[matrices] = read, Reading(outputs, self.dtype, members)
+            self._readers[matrices] = read, Readout(outputs, self.dtype, members)
         read, reading = self._readers[matrices]
         read()
         return reading

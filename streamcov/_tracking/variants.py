@@ -6,10 +6,10 @@ import numpy as np
 
 from .._util.options import Options
 from . import contents
-from .channels import rearranged
 from .engine import Engine
 from .pair_sums import PairSums
-from .store import Wrapper
+from .rearranging import rearranged
+from .stores.base import Wrapper
 from .stores.mixture import MixtureStore
 from .stores.pairwise import pairwise_store
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from .errors import require_memory
 from .inputs import as_choice, as_count, as_flag, as_fraction, as_positive, as_real
+from .matrix_target import TargetMatrix
 from .rules import RULES
-from .target import TargetMatrix
 from .times import SECOND, as_duration, is_duration
 
 SHRINKAGES = (*RULES, "nonlinear", "none")

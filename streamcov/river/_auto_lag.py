@@ -16,7 +16,7 @@ from .._tracking.p_values import Law
 from .._tracking.spectral import shrunk_by_options
 from .._util.inputs import COMPLEX, REAL
 from .._util.options import Options
-from ._engines import Step
+from ._first_hole import Step
 from ._levels import Checked, Levels, for_stacks, semi_definite
 from ._values import Sample
 from ._verdict import Reading, Verdict

@@ -10,8 +10,8 @@ from .._beams.constraints import SAFEGUARDS_HELP, check_nulls, check_safeguards,
 from .._beams.weights import constrained_weights
 from .._tracking.clock import ONE_STEP
 from .._tracking.matrices import DenseMatrix, ShrunkMatrix
-from ._channels import Features
 from ._estimator import RiverOptions, UnsupervisedEstimator, estimator
+from ._feature_map import Features
 from ._values import Sample, Values, as_mapping, check_values, in_order
 
 

@@ -9,7 +9,7 @@ from .._tracking.engine import Engine
 from .._tracking.facade import engine_of
 from .._tracking.variants import with_channels
 from .._util.options import Options
-from ._engines import Step, for_holes, going_on, learn_block, new_engine, tracker_of
+from ._first_hole import Step, for_holes, going_on, learn_block, new_engine, tracker_of
 from ._learner import Learner
 
 # Class shares have no likelihood by which halflife="auto" could choose their memory.

@@ -14,8 +14,8 @@ from .._util.inputs import as_per_row, as_real, as_weights
 from .._util.options import Options
 from .._util.times import is_duration
 from ._batches import Batch
-from ._channels import Features, Observation
-from ._engines import Step, for_holes, going_on, learn_block, new_engine, tracker_of
+from ._feature_map import Features, Observation
+from ._first_hole import Step, for_holes, going_on, learn_block, new_engine, tracker_of
 from ._values import Sample, Values, check_values, in_order
 
 

@@ -12,8 +12,8 @@ from .._tracking.engine import Engine
 from .._tracking.facade import engine_of
 from .._util.inputs import as_real
 from .._util.options import Options
-from ._channels import Features
-from ._engines import Step, going_on, learn_block, new_engine, tracker_of
+from ._feature_map import Features
+from ._first_hole import Step, going_on, learn_block, new_engine, tracker_of
 from ._learner import Learner
 from ._values import Sample, Values, check_values
 

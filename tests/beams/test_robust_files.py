@@ -64,7 +64,7 @@ def test_a_file_whose_parts_disagree_is_refused(tmp_path, name, spoil):
 
 AFTER_WARMING_UP = """
 import streamcov as sc
-from streamcov._kernels.jit import Kernel
+from streamcov._kernels.compiler.jit import Kernel
 from tests.beams.test_robust_files import KINDS, RECORD, advance
 
 beams = [make(window=20) for make in KINDS.values()]

@@ -5,8 +5,9 @@ import pytest
 
 from streamcov._kernels import ldl, moments, rules
 from streamcov._kernels.beams.layout import beam_plan
+from streamcov._kernels.cells import larger, positive_median, reciprocal
+from streamcov._kernels.compiler.jit import atomic_kernel
 from streamcov._kernels.intake import all_within
-from streamcov._kernels.jit import atomic_kernel
 from streamcov._kernels.lanes import (
     WIDTH,
     allocate,
@@ -19,8 +20,7 @@ from streamcov._kernels.lanes import (
     select,
 )
 from streamcov._kernels.layout import SUMS
-from streamcov._kernels.uncached import write_lanes
-from streamcov._kernels.values import larger, positive_median, reciprocal
+from streamcov._kernels.streaming import write_lanes
 from streamcov._tracking.block import spectra_block
 from streamcov._tracking.engine import Engine
 from streamcov._tracking.factors import Factors

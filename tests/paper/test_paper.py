@@ -7,7 +7,7 @@ from matplotlib.image import imread
 import streamcov as sc
 from streamcov._cli import main
 from streamcov._paper import experiments
-from streamcov._paper.models import Model
+from streamcov._paper.models import CovarianceModel
 from streamcov._paper.trials import RULES, covariance_trials
 
 
@@ -15,7 +15,9 @@ def unwatched(amount):
     pass
 
 
-@pytest.mark.parametrize("model", [Model("fbm", 0.7), Model("ar1", 0.5, unknown_mean=True)])
+@pytest.mark.parametrize(
+    "model", [CovarianceModel("fbm", 0.7), CovarianceModel("ar1", 0.5, unknown_mean=True)]
+)
 def test_streamed_errors_equal_those_of_the_batch_matrices(rng, model):
     X = model.draw(3, 12, rng)
     batch = covariance_trials(model, X, (6, 12))
@@ -26,7 +28,7 @@ def test_streamed_errors_equal_those_of_the_batch_matrices(rng, model):
 
 
 def test_heavy_tailed_samples_have_the_models_covariance(rng):
-    model = Model("ar1", 0.5, tails=8)
+    model = CovarianceModel("ar1", 0.5, tails=8)
     X = model.draw(1, 20_000, rng)[0]
     assert abs(X.T @ X / len(X) - model.covariance).max() < 0.06
 

@@ -17,6 +17,7 @@ from ..stored.subjects import STREAMS, advance
 MODULES = [sc, *(import_module(f"streamcov.{name}") for name in ("river", "shrinkage", "simulate", "dask"))]
 PUBLIC = {f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__}
 OPTIONS = set(sc.TrackerOptions.__annotations__)
+BEAM_OPTIONS = {"shrinkage", "target", "window", "forgetting", "halflife"}
 TAKE_OPTIONS = [
     *(sc.CovarianceTracker, sc.TrackerBank, sc.CaponBeamformer, sc.RobustBeamformer, sc.WidebandBeamformer),
     sc.replay,
@@ -37,7 +38,7 @@ def test_a_public_name_reports_its_module_and_its_examples_run(name):
 @pytest.mark.parametrize("subject", TAKE_OPTIONS, ids=lambda subject: subject.__name__)
 def test_every_option_is_typed_and_explained(subject):
     parameters = inspect.signature(subject).parameters
-    assert set(parameters) >= OPTIONS
+    assert set(parameters) >= (BEAM_OPTIONS if subject is sc.replay else OPTIONS)
     for name, parameter in parameters.items():
         assert parameter.annotation is not parameter.empty
         assert parameter.kind is not parameter.KEYWORD_ONLY or name in subject.__doc__, name

@@ -20,7 +20,7 @@ from ..complaints import warn
 from ..reader import Hints, Reader
 from ..stamps import Stamps
 from ..suspects import warn_of_clocks, warn_of_codes
-from .loaded import open_loaded
+from .in_memory import open_loaded
 
 _BATCH = 1 << 22  # Smaller ones cost pandas more for each row.
 _START = 1 << 20

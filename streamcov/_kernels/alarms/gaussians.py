@@ -8,11 +8,11 @@ import sys
 
 import numpy as np
 
-from ..jit import atomic_kernel, piece
+from ..cells import clear, larger, smaller
+from ..compiler.jit import atomic_kernel, piece
 from ..lanes import Cells, accumulate, cells_of
 from ..layout import FIXED, PAIRS, SQUARES, Plan
 from ..rules import intensity
-from ..values import clear, larger, smaller
 
 _LARGEST = sys.float_info.max
 _LEAST_PRIOR = 1e-30

@@ -8,13 +8,13 @@ scaled up by the root of the share of the memory's weight that it has been there
 
 import numpy as np
 
+from ..cells import TINY, larger, reciprocal, smaller
+from ..compiler.jit import piece, rare
 from ..elimination import entry, product, substitute_back
-from ..jit import piece, rare
 from ..lanes import Cells, Value, at, constant, lane_of, select
 from ..layout import ANCHOR, PAIRS, PENDING, SUMS, WEIGHT, Plan
 from ..moments import energy
-from ..values import TINY, larger, reciprocal, smaller
-from .records import GAIN, OWN_MEAN, OWN_PAIRS, OWN_SPREAD, OWN_WEIGHT, TENURE, VARIANCE, WHOLE, record_of
+from .blend import GAIN, OWN_MEAN, OWN_PAIRS, OWN_SPREAD, OWN_WEIGHT, TENURE, VARIANCE, WHOLE, record_of
 
 
 @piece

@@ -5,9 +5,10 @@ The shares follow Herbster and Warmuth's fixed-share rule (1998). `records` has 
 
 import numpy as np
 
+from ..cells import larger, reciprocal
+from ..compiler.jit import atomic_kernel, block_kernel, inlined, piece
 from ..elimination import entry, factorise, set_entry, substitute_forward
 from ..intake import take_sample
-from ..jit import atomic_kernel, block_kernel, inlined, piece
 from ..lanes import (
     WIDTH,
     Cells,
@@ -25,9 +26,8 @@ from ..lanes import (
 from ..layout import Plan
 from ..memory import learn
 from ..solves import take_state
-from ..values import larger, reciprocal
 from . import holes, volatility
-from .records import (
+from .blend import (
     CENTRE,
     DEALT_AFTER,
     DEALT_BEFORE,

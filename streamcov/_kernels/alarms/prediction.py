@@ -19,9 +19,9 @@ streams of `benchmarks/alarms.py`.
 
 import numpy as np
 
-from ..jit import atomic_kernel, piece
+from ..cells import dot
+from ..compiler.jit import atomic_kernel, piece
 from ..lanes import cells_of
-from ..values import dot
 
 SMOOTHING = 0.4  # g. With less, small faults show sooner and drift raises more false alarms.
 # Leverage counts so many times what independent samples would give, since a slow level wanders.

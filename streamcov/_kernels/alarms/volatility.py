@@ -12,11 +12,11 @@ The numbers were chosen on the daily returns of 20 stocks from 1990 to 2010, bef
 
 import numpy as np
 
-from ..jit import inlined, piece
+from ..cells import larger, reciprocal, smaller
+from ..compiler.jit import inlined, piece
 from ..lanes import Cells, Value, at, constant, root, select
 from ..layout import Plan
-from ..values import larger, reciprocal, smaller
-from .records import CENTRE, CENTRE_WEIGHT, FAST, FAST_WEIGHT, MARKET, SCALED, SLOW, SLOW_WEIGHT, record_of
+from .blend import CENTRE, CENTRE_WEIGHT, FAST, FAST_WEIGHT, MARKET, SCALED, SLOW, SLOW_WEIGHT, record_of
 
 FAST_HALFLIFE, SLOW_HALFLIFE, CENTRE_HALFLIFE, MARKET_HALFLIFE = 10.0, 160.0, 1000.0, 2.0
 CLIP = 4.0

@@ -6,13 +6,13 @@ gives every term of a load's cost in O(p), for eight loads at a time.
 
 import math
 
-from ..jit import inlined, piece
+from ..cells import reciprocal
+from ..compiler.jit import inlined, piece
+from ..diagonal_load import DUE, LARGEST_LOAD, LOAD, LOADS, MOST_SPENT, VARIANCE, cost, has_moved, next_choice
 from ..lanes import WIDTH, Cells, Mask, Value, as_doubles, as_lanes, at, constant, lane_of, select, width
 from ..layout import COUNT, PAIRS, SQUARES, SUMS, WEIGHT, Plan
-from ..load import DUE, LARGEST_LOAD, LOAD, LOADS, MOST_SPENT, VARIANCE, cost, has_moved, next_choice
-from ..values import reciprocal
-from .channels import as_variance, fill_square, take_constraint
 from .layout import PRICE, choice_of
+from .live import as_variance, fill_square, take_constraint
 from .square import inner, take_column, transform, vector
 
 # With less of the trace left than this, the rest of the matrix is rounding, as after fewer than p samples.

@@ -1,16 +1,16 @@
 """Capon weights by a new factorisation, in one lane or eight. R is scaled to a mean diagonal of 1."""
 
-from ..jit import inlined, piece
+from ..cells import copy, reciprocal, squared_length
+from ..compiler.jit import inlined, piece
+from ..diagonal_load import DIAGONAL_LOAD, LOAD, NORM, has_moved
 from ..lanes import Cells, Mask, Value, any_lane, as_doubles, at, constant, negate, root, select
 from ..layout import COUNT, SUMS, Plan
 from ..ldl import SINGULAR, factorise, inner, matrix_row, substitute_back, substitute_forward
-from ..load import DIAGONAL_LOAD, LOAD, NORM, has_moved
 from ..moments import energy, scatter_entry
 from ..rules import shrink
-from ..values import copy, reciprocal, squared_length
-from .channels import as_variance, find_alive, mean_energy
 from .choice import choose, is_due
 from .layout import DEPENDENT, choice_of, constraint, weights_of
+from .live import as_variance, find_alive, mean_energy
 
 _NEWTON_STEPS = 60
 _NEWTON_TOLERANCE = 1e-12

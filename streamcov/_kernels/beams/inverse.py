@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from ..jit import inlined, piece
+from ..cells import copy, reciprocal, squared_length
+from ..compiler.jit import inlined, piece
+from ..diagonal_load import DIAGONAL_LOAD, LOAD, NORM, has_moved
 from ..lanes import Cells, at, cells_of
 from ..layout import ANCHOR, COUNT, CURSOR, PENDING, SUMS, WEIGHT, Plan
-from ..load import DIAGONAL_LOAD, LOAD, NORM, has_moved
 from ..memory import learn
-from ..values import copy, reciprocal, squared_length
-from .channels import as_variance, fill_square, find_alive, mean_energy, project_nulls, take_constraint
 from .choice import choose, is_due
 from .layout import LEAST_ENERGY, STALE, choice_of, weights_of
+from .live import as_variance, fill_square, find_alive, mean_energy, project_nulls, take_constraint
 from .square import downdate, inner, invert_shifted, multiply, subtract, vector
 
 # An update that divides by more than this, or by less than its reciprocal, would cost digits.

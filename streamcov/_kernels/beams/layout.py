@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from ..jit import inlined
+from ..compiler.jit import inlined
+from ..diagonal_load import CHOICE
 from ..lanes import WIDTH, Cells, at
 from ..layout import Plan, consecutive, fixing, record
-from ..load import CHOICE
 
 # A constraint with less than this share of its energy outside the others' span depends on them.
 DEPENDENT = 1e-24

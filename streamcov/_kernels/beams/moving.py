@@ -8,17 +8,17 @@ An output needs only the forms xᴴ·B·Eʲ·y, of which K terms give 2K, since 
 
 import math
 
-from ..jit import inlined, piece
+from ..cells import clear, reciprocal
+from ..compiler.jit import inlined, piece
+from ..diagonal_load import DIAGONAL_LOAD
 from ..lanes import Cells, at
 from ..layout import PENDING, Plan
 from ..ldl import SINGULAR
-from ..load import DIAGONAL_LOAD
 from ..memory import learn
 from ..rules import shrink
-from ..values import clear, reciprocal
-from .channels import as_variance, find_alive
 from .inverse import MOST_LEVERAGE, aim, contribution, invert, leaving, set_weights, take_vector
 from .layout import MOST_TERMS, STALE, choice_of
+from .live import as_variance, find_alive
 from .square import downdate, inner, multiply, subtract, vector
 
 _PRECISION = 2e-10

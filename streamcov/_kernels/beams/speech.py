@@ -7,14 +7,14 @@ import math
 
 import numpy as np
 
+from ..cells import larger, reciprocal, smaller
+from ..compiler.jit import atomic_kernel, inlined, piece
 from ..intake import take_row
-from ..jit import atomic_kernel, inlined, piece
 from ..lanes import Cells, Value, at, cells_of, constant, gather, lane_of, select, width
 from ..layout import SQUARES, SUMS, WEIGHT, Plan, consecutive, record
 from ..ldl import factorise, inner, matrix_row, substitute_back
 from ..memory import learn
 from ..moments import energy, scatter_entry, total_energy
-from ..values import larger, reciprocal, smaller
 
 _LOAD = 1e-3
 # So much of the beam's power may pass for noise unpunished: a talker who is a little off leaks that much.

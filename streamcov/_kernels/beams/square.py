@@ -5,7 +5,7 @@ Hermitian. A row is `beam.plane` doubles. A vector is a plane of real parts and 
 zeros past its size. All are aligned for lanes, and the square has an even count of rows.
 """
 
-from ..jit import inlined, piece
+from ..compiler.jit import inlined, piece
 from ..lanes import WIDTH, Cells, as_lanes, at, constant, lane_sum
 from ..layout import Plan
 

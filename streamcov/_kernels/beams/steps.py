@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..blocks import centre, multiply
+from ..cells import clear, copy, reciprocal, squared_length
+from ..compiler.jit import atomic_kernel, block_kernel, inlined, piece
+from ..diagonal_load import LOAD
 from ..intake import take_row, take_sample, within
-from ..jit import atomic_kernel, block_kernel, inlined, piece
 from ..lanes import WIDTH, Cells, Value, accumulate, as_doubles, at, cells_of, constant, lane_of, root, width
 from ..layout import FADE, PENDING, Plan
-from ..load import LOAD
 from ..memory import append, learn
-from ..values import clear, copy, reciprocal, squared_length
+from ..products import centre, multiply
 from . import factorised, inverse, moving
 from .layout import QUIET, SINCE, STALE, choice_of, weights_of
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..load import LARGEST_LOAD, LOADS, MOST_SPENT, cost, full_price
+from ..diagonal_load import LARGEST_LOAD, LOADS, MOST_SPENT, cost, full_price
 from .algebra import allocating, inner
 from .subspace import count_sources, spectrum
 

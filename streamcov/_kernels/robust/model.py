@@ -23,7 +23,7 @@ _MOST_NOISE_GAIN = 100.0
 _HIDDEN_SPREAD = 0.01
 
 
-class Aim(NamedTuple):
+class Pointing(NamedTuple):
     extents: np.ndarray
     direction: np.ndarray  # The look direction, a unit vector along the three principal axes.
     tolerance: float  # In radians.
@@ -36,7 +36,7 @@ class Model(NamedTuple):
 
 
 @allocating
-def fit(S: np.ndarray, n: float, axes: np.ndarray, aim: Aim, model: Model) -> tuple[int, int]:
+def fit(S: np.ndarray, n: float, axes: np.ndarray, aim: Pointing, model: Model) -> tuple[int, int]:
     """Fill in `model` from an S of trace 1. Returns how many interfere (or UNEXPLAINED), and were found."""
     look = np.empty(len(axes))
     for axis in range(len(axes)):
@@ -88,7 +88,7 @@ def _count_relevant(values: np.ndarray, signal_power: float, n: float) -> int:
 def _aim(
     subspace: Subspace,
     axes: np.ndarray,
-    aim: Aim,
+    aim: Pointing,
     look: np.ndarray,
     waves: Waves,
     errors: Errors,
@@ -134,7 +134,7 @@ def _aim(
 
 
 @allocating
-def _reach(aim: Aim, away: np.ndarray) -> float:
+def _reach(aim: Pointing, away: np.ndarray) -> float:
     """The largest inner product with `away` of a change of place that stays within the tolerance."""
     length = along = 0.0
     for axis in range(len(away)):

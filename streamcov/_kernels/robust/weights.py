@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..jit import block_kernel
+from ..cells import positive_median
+from ..compiler.jit import block_kernel
 from ..ldl import SINGULAR
-from ..values import positive_median
 from .algebra import allocating, copy, form, inner, sandwich, solve
 from .fallback import fall_back
-from .model import LOOK, POWER, QUIESCENT, STEERING, UNEXPLAINED, Aim, Model, fit
+from .model import LOOK, POWER, QUIESCENT, STEERING, UNEXPLAINED, Model, Pointing, fit
 
 # The entries of `settings`, after the three of the look direction.
 TOLERANCE, REFRESH, DEAD_BELOW, DDOF, TURNS, OWN_LOAD = range(3, 9)
@@ -162,7 +162,7 @@ def _refit(
     while d < 3 and extents[d] > 0:
         d += 1
     scaled, spanned = np.empty((q, q), np.complex128), np.empty((d, q))
-    aim = Aim(np.empty(3), np.empty(3), settings[TOLERANCE])
+    aim = Pointing(np.empty(3), np.empty(3), settings[TOLERANCE])
     own = Model(np.zeros((len(model.vectors), q), np.complex128), np.zeros(p), np.zeros(model.sources.shape))
     for axis in range(3):
         aim.extents[axis], aim.direction[axis] = extents[axis], settings[axis]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import block_kernel
+from ..compiler.jit import block_kernel
 
 
 @block_kernel

@@ -5,8 +5,8 @@ from dataclasses import replace
 from ..._util.errors import require_memory
 from ..._util.inputs import COMPLEX
 from ..._util.options import Options
-from ..store import Store
 from . import samples
+from .base import Store
 from .each import EachStore
 from .huber import HuberStore
 from .mixture import MixtureStore

@@ -9,8 +9,8 @@ from ..._util.inputs import COMPLEX
 from ..._util.options import Options
 from .. import contents
 from ..block import Block, gathered_decays
-from ..readings import Reading
-from ..store import Store
+from ..unpacking import Readout
+from .base import Store
 
 
 class EachStore(Store):
@@ -44,11 +44,11 @@ class EachStore(Store):
         for store in self.stores:
             store.age(decay)
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         both, means, summaries = zip(*(store.read(matrices).outputs for store in self.stores), strict=True)
         both = both if matrices else tuple(np.empty((0, 1, own.shape[-1])) for own in both)
         outputs = np.concatenate(both, axis=1), np.concatenate(means), np.concatenate(summaries)
-        return Reading(outputs, self.dtype, self.members)
+        return Readout(outputs, self.dtype, self.members)
 
     def export(self) -> contents.Contents:
         parts = (nest(str(index), store.export()) for index, store in enumerate(self.stores))

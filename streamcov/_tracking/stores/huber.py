@@ -16,8 +16,8 @@ from .. import contents
 from ..block import Block
 from ..factors import Factors
 from ..outliers import FIRST_ROWS, first_weights, huber, new_watch, note_row, slacks
-from ..readings import Reading
-from ..store import Step, Store, Wrapper
+from ..unpacking import Readout
+from .base import Step, Store, Wrapper
 
 
 class HuberStore(Wrapper):
@@ -90,11 +90,11 @@ class HuberStore(Wrapper):
     def revert(self, sample: np.ndarray, weight: float) -> bool:
         raise ValueError("cannot revert with outliers='huber': the weight that a sample got is not kept")
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         both, means, summaries = self.inner.read(matrices).outputs
         summaries = summaries.copy()
         summaries[:, LEVEL] /= self._huber.bias
-        return Reading((both / self._huber.bias, means, summaries), self.dtype, self.members)
+        return Readout((both / self._huber.bias, means, summaries), self.dtype, self.members)
 
     def _watched(self) -> dict[str, np.ndarray]:
         """Views of `_watch`, by the names that it has in contents."""

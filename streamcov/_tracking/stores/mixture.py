@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from ..._kernels.alarms import mixture, records, volatility
-from ..._kernels.alarms.records import DEALT_AFTER, DEALT_BEFORE, DECAYS, GAIN, MARKET, RATES, SCALED, SHARES
+from ..._kernels.alarms import blend, mixture, volatility
+from ..._kernels.alarms.blend import DEALT_AFTER, DEALT_BEFORE, DECAYS, GAIN, MARKET, RATES, SCALED, SHARES
 from ..._kernels.lanes import WIDTH, allocate
 from ..._kernels.report import LEVEL, N_EFFECTIVE, N
 from ..._util.inputs import COMPLEX, REAL
@@ -13,9 +13,9 @@ from ..._util.options import Options
 from .. import contents
 from ..block import Block, with_holes
 from ..factors import Factors
-from ..readings import Reading
 from ..states import States
-from ..store import Fill, Step, Store
+from ..unpacking import Readout
+from .base import Fill, Step, Store
 
 # The last two lanes follow volatility, and these are the half-lives of their correlations.
 _HALFLIVES = np.array([4, 16, 64, 256, 1024, np.inf, 128, 1024])
@@ -43,9 +43,9 @@ class MixtureStore(Store):
         self.pace = max((1 << 29) // (self.size**3 + (1 << 13)), 1)
         self._lanes = States(self._lane_options, channels, is_complex, WIDTH)
         self._work = Factors(WIDTH, channels, self.dtype, True)
-        self._blend = allocate(1, records.RECORDS + channels * records.FIELDS, wide=True)[0]
-        self._records = self._blend[records.RECORDS :].reshape(channels, records.FIELDS, WIDTH).T
-        self._blend[SHARES], self._blend[MARKET], self._records[:, records.WHOLE] = 1 / WIDTH, 1, 1
+        self._blend = allocate(1, blend.RECORDS + channels * blend.FIELDS, wide=True)[0]
+        self._records = self._blend[blend.RECORDS :].reshape(channels, blend.FIELDS, WIDTH).T
+        self._blend[SHARES], self._blend[MARKET], self._records[:, blend.WHOLE] = 1 / WIDTH, 1, 1
         self._blend[RATES], self._blend[DECAYS] = 1 / _HALFLIVES, 0.5 ** (1 / _HALFLIVES)
         self._blend[SCALED], self._blend[DEALT_BEFORE] = _SCALED, _DEALT
         self._fixed = (
@@ -73,7 +73,7 @@ class MixtureStore(Store):
     def counts(self) -> np.ndarray | None:
         """Each channel's degrees of freedom, −1 if it has never had a value; or None if there was no hole."""
         whole, pairs, tenures = (
-            self._records[:, field] for field in (records.WHOLE, records.OWN_PAIRS, records.TENURE)
+            self._records[:, field] for field in (blend.WHOLE, blend.OWN_PAIRS, blend.TENURE)
         )
         if whole.all():
             return None
@@ -90,7 +90,7 @@ class MixtureStore(Store):
         rows = with_holes(block.rows) if self.options.pairwise else np.ascontiguousarray(block.rows)
         mixture.update_rows(*self._fixed, rows.view(REAL), block.weights, block.times)
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         lanes, shares, o = self._lanes.read(True, (WIDTH,)), self._blend[SHARES], self._work.offsets
         cells, p, summaries = self._work.memory[0], self.channels, lanes.outputs[2]
         summary, counts = shares @ summaries, summaries[:, N_EFFECTIVE]
@@ -109,7 +109,7 @@ class MixtureStore(Store):
         else:
             summary[N_EFFECTIVE], mean = 0, mean + np.nan
         summary[N] = self.n
-        return Reading((both.view(REAL).reshape(2, 1, -1), mean[None], summary[None]), self.dtype, ())
+        return Readout((both.view(REAL).reshape(2, 1, -1), mean[None], summary[None]), self.dtype, ())
 
     def factors(self) -> tuple[Factors, Fill]:
         factors = Factors(1, self.channels, self.dtype, False)
@@ -117,15 +117,15 @@ class MixtureStore(Store):
 
     def export(self) -> contents.Contents:
         own = {name: self._blend[cell].copy() for name, cell in _NAMES.items()}
-        return contents.export(self._lanes) | own | {"records": self._records[:, : records.KEPT].copy()}
+        return contents.export(self._lanes) | own | {"records": self._records[:, : blend.KEPT].copy()}
 
     def restore(self, held: contents.Contents) -> None:
         own = np.array([contents.checked_entry(held, name, (WIDTH,)) for name in _NAMES])
-        kept = contents.checked_entry(held, "records", (WIDTH, records.KEPT, self.channels))
+        kept = contents.checked_entry(held, "records", (WIDTH, blend.KEPT, self.channels))
         if own.min() < 0 or abs(held["shares"].sum() - 1) > 1e-9 or not held["market"].all():
             raise ValueError("the memories' shares do not add up, or their settings are out of range")
         lanes = States(self._lane_options, self.channels, self.dtype == COMPLEX, WIDTH)
         contents.restore(lanes, held)
-        self._lanes.memory[:], self._records[:, : records.KEPT] = lanes.memory, kept
+        self._lanes.memory[:], self._records[:, : blend.KEPT] = lanes.memory, kept
         self._blend[list(_NAMES.values())], self._blend[DECAYS] = own, 0.5 ** held["rates"]
         mixture.estimate(*self._fixed)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..._kernels.nonlinear import shrink_eigenvalues, to_units
 from ..._kernels.report import N_EFFECTIVE, RHO
-from ..._kernels.spectrum import shrink_eigenvalues, to_units
 from ..._util.inputs import COMPLEX
 from ..._util.options import Options
-from ..readings import Reading
 from ..spectral import nonlinear
-from ..store import Step, Store, Wrapper
+from ..unpacking import Readout
+from .base import Step, Store, Wrapper
 
 
 class NonlinearStore(Wrapper):
@@ -24,7 +24,7 @@ class NonlinearStore(Wrapper):
     def stepper(self) -> Step:
         return self.inner.stepper()
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         reading = self.inner.read()
         both, summaries = reading.matrices if self.members else reading.matrices[:, None], reading.outputs[2]
         for index in range(self.count):

@@ -18,9 +18,9 @@ from ..._util.times import LONGEST
 from .. import contents
 from ..block import Block, gathered_decays, with_holes
 from ..pair_sums import PairReader, PairSums
-from ..readings import Reading
 from ..states import States
-from ..store import Step, Store, Wrapper
+from ..unpacking import Readout
+from .base import Step, Store, Wrapper
 from .queue import Queue
 from .span import SpanStore
 
@@ -140,7 +140,7 @@ class PairwiseStore(Wrapper):
     def _reader(self) -> PairReader:
         return PairReader(self._whole)
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         if self._holed and self._holds_holes():
             return self._reader.read(self._sums, self._pending)
         return self.inner.read(matrices)

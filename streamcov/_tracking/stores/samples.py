@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ..._kernels import blocks, tracking
+from ..._kernels import products, tracking
 from ..._kernels.layout import ANCHOR, SUMS
 from ..._util.errors import require_memory
 from ..._util.inputs import COMPLEX, REAL
@@ -13,10 +13,10 @@ from ..._util.rules import gaussian_m4
 from .. import contents
 from ..block import Block, is_plain, repeated
 from ..matrices import LowRankMatrix
-from ..readings import Reading, Summary
 from ..states import make_plan
-from ..store import Step, Store
 from ..targets import kurtosis, targets_of, with_constants
+from ..unpacking import Readout, Summary
+from .base import Step, Store
 
 _LEAST_CHANNELS = 512
 
@@ -59,11 +59,11 @@ class SampleStore(Store):
         self._rows[slots], self._weights[slots] = recent.rows, recent.weights
         self._n, self._analysis = n, None
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         summary, matrix = self._analyse()
         both = matrix.expand().view(REAL).reshape(2, 1, -1) if matrices else np.empty((0, 1, 2))
         outputs = both, summary.mean.view(REAL)[None].copy(), np.array([summary[1:]], REAL)
-        return Reading(outputs, self.dtype, ())
+        return Readout(outputs, self.dtype, ())
 
     def matrix(self) -> LowRankMatrix:
         return self._analyse()[1]
@@ -74,7 +74,7 @@ class SampleStore(Store):
             plan, o = make_plan(bare, self.channels, self.dtype == COMPLEX)
             head, shares = np.empty(SUMS + o.gram), np.empty(self._window)
             basis, ones = np.empty_like(self._rows), repeated(1.0, self._window)
-            blocks.prepare(plan, head, self._rows.view(REAL), self._weights, ones, shares, basis.view(REAL))
+            products.prepare(plan, head, self._rows.view(REAL), self._weights, ones, shares, basis.view(REAL))
             total, squares, pairs = head[SUMS : SUMS + ANCHOR].tolist()
             blank = 0.0 if total else np.nan
             divisor = pairs / total if self.options.ddof and total else total

@@ -12,9 +12,9 @@ from ..._util.options import Options
 from ..._util.times import LONGEST
 from .. import contents
 from ..block import Block
-from ..readings import Outputs, Reading, empty_outputs
 from ..states import States
-from ..store import Step, Store
+from ..unpacking import Outputs, Readout, empty_outputs
+from .base import Step, Store
 from .queue import Queue
 
 
@@ -61,7 +61,7 @@ class SpanStore(Store):
         self.extend(block)
         self._states.memory[0, COUNT] = n
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         return self._states.read(matrices, self.members)
 
     def export(self) -> contents.Contents:

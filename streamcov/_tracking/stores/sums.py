@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from ..._kernels import blocks, tracking
+from ..._kernels import products, tracking
 from ..._kernels.layout import COUNT, CURSOR, LIVE, PENDING, SUMS, WEIGHT
 from ..._util.inputs import COMPLEX, REAL
 from ..._util.options import Options
 from .. import contents
 from ..block import Block, is_plain
-from ..readings import Outputs, Reading
 from ..states import States
-from ..store import Step, Store
 from ..stretches import run_in_stretches
+from ..unpacking import Outputs, Readout
+from .base import Step, Store
 
 # A chunk is centred, then multiplied, while it is still in the cache.
 _CHUNK_DOUBLES = 1 << 16
@@ -104,10 +104,10 @@ class SumStore(Store):
         shares, joined, square = np.empty(chunk), np.empty((chunk, order)), np.empty((order, order))
         for start in range(0, block.length, chunk):
             rows, weights, decays, _ = block.part(start, start + chunk)
-            blocks.prepare(plan, later[0], rows.view(REAL), weights, decays, shares, joined)
+            products.prepare(plan, later[0], rows.view(REAL), weights, decays, shares, joined)
             filled = joined[: len(rows)]
             with np.errstate(under="ignore"):
-                blocks.pack(plan, later[0], np.matmul(filled.T, filled, out=square))
+                products.pack(plan, later[0], np.matmul(filled.T, filled, out=square))
             tracking.join(plan, total, later)
         return total
 
@@ -152,7 +152,7 @@ class SumStore(Store):
         else:
             tracking.join(self._states.plan, self._settled().memory, later.states.memory)
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         return self._settled().read(matrices, self.members)
 
     def export(self) -> contents.Contents:

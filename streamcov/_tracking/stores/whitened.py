@@ -5,8 +5,8 @@ import numpy as np
 from ..._util.options import Options
 from ..block import Block
 from ..factors import Factors
-from ..readings import Outputs, Reading, empty_outputs
-from ..store import Fill, Store, Wrapper
+from ..unpacking import Outputs, Readout, empty_outputs
+from .base import Fill, Store, Wrapper
 
 
 class WhitenedStore(Wrapper):
@@ -44,10 +44,10 @@ class WhitenedStore(Wrapper):
     def revert(self, sample: np.ndarray, weight: float) -> bool:
         return self.inner.revert(self._whiten(sample), weight)
 
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         both, means, summaries = (output.copy() for output in self.inner.read(matrices).outputs)
         self._colour((both, means, summaries))
-        return Reading((both, means, summaries), self.dtype, self.members)
+        return Readout((both, means, summaries), self.dtype, self.members)
 
     def variances(self, factors: Factors) -> np.ndarray:
         # R = (1 − ρ)·S + ρ·level·T would give these too, but loses a dead channel's zero to cancellation.

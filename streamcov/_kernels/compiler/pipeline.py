@@ -9,7 +9,7 @@ from typing import Any
 from numba import types
 from numba.core import analysis, compiler, compiler_machinery, ir, ir_utils, untyped_passes
 
-from .layout import fixed_fields
+from ..layout import fixed_fields
 
 _NEEDLESS = {
     "annotate_types",

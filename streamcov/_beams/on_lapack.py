@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels.load import (
+from .._kernels.diagonal_load import (
     CHOICE,
     DIAGONAL_LOAD,
     DUE,
@@ -27,7 +27,7 @@ _SHARES = LARGEST_LOAD * 0.5 ** np.arange(LOADS)
 
 
 def _cheapest(values: np.ndarray, energies: np.ndarray, n: np.ndarray, price: np.ndarray) -> np.ndarray:
-    """The load by the rule of `_kernels.load`, as a share of the trace, for each row of eigenvalues.
+    """The load by the rule of `_kernels.diagonal_load`, as a share of the trace, for each row of eigenvalues.
 
     Those are shares of the trace too, and `energies` are the steering vector's shares along them.
     """

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._kernels.beams import steps
 from .._kernels.beams.layout import PRICE, SINCE, STALE, beam_plan
-from .._kernels.blocks import TILE
+from .._kernels.diagonal_load import CHOICE, DUE
 from .._kernels.lanes import WIDTH, allocate
 from .._kernels.layout import bare
-from .._kernels.load import CHOICE, DUE
+from .._kernels.products import TILE
 from .._tracking.block import Block, all_plain
 from .._tracking.states import Pool, States
-from .._tracking.store import Store
+from .._tracking.stores.base import Store
 from .._tracking.stretches import LEAST_FOR_THREAD, run_in_stretches
 from .._util.inputs import COMPLEX, REAL
 from .._util.threads import share

@@ -16,7 +16,7 @@ These are plain functions of numbers, which the kernels compile and the LAPACK t
 
 import math
 
-from .jit import inlined
+from .compiler.jit import inlined
 from .lanes import Mask, Value
 
 LARGEST_LOAD = 8.0  # Times the trace.

@@ -9,8 +9,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._util.errors import CannotCompile
-from .compiling import compile_kernel
+from ..._util.errors import CannotCompile
+from .cache import compile_kernel
 from .pieces import inlined, piece, rare
 
 __all__ = ["Kernel", "atomic_kernel", "block_kernel", "inlined", "piece", "rare"]
@@ -68,7 +68,8 @@ def _type_of(example: Any) -> Any:
 @functools.cache
 def _digest(package: str) -> str:
     """Of all that a kernel in this package may call, since numba's cache sees only the kernel's own file."""
-    folders = [files(name) for name in sorted({__package__, package or __package__})]
+    names = {"streamcov._kernels", "streamcov._kernels.compiler", package or "streamcov._kernels"}
+    folders = [files(name) for name in sorted(names)]
     sources = [
         source for folder in folders for source in sorted(folder.iterdir(), key=lambda entry: entry.name)
     ]

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .jit import inlined
+from .compiler.jit import inlined
 from .lanes import WIDTH, Cells, at, cells_of, intrinsic, view_as
 
 _LINE = 8  # Doubles in a cache line.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import atomic_kernel, piece
+from .compiler.jit import atomic_kernel, piece
 
 
 @atomic_kernel

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import lower_builtin, register_jitable, type_callable
 
-from .lanes import holds_lanes
+from ..lanes import holds_lanes
 
 # Kernels never allocate, so they need no reference counts. Of fast-math only fused multiply-add is
 # allowed: reordering would undo the compensated mean, and the other flags let NaN through checks.

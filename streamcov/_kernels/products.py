@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .jit import block_kernel, inlined, piece
+from .cells import clear, copy
+from .compiler.jit import block_kernel, inlined, piece
 from .lanes import WIDTH, Cells, as_doubles, as_lanes, at, cells_of, constant
 from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, SQUARES, SUMS, WEIGHT, Plan
 from .memory import FORGOTTEN
 from .moments import add_powers, group_lengths, row_of
-from .uncached import prefetch
-from .values import clear, copy
+from .streaming import prefetch
 
 TILE = 6  # Rows of the gram whose sums, a lane-full for each, fit in the registers.
 

@@ -3,7 +3,7 @@
 import math
 
 from .._util.branchless import larger, smaller
-from .jit import inlined, rare
+from .compiler.jit import inlined, rare
 from .lanes import Cells, Value, accumulate, constant, select
 
 # The smallest sum whose reciprocal is safely finite.

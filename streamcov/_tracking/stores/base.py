@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._util.inputs import COMPLEX, REAL
-from .._util.options import Options
-from . import contents
-from .block import Block
-from .factors import Factors
-from .matrices import DenseMatrix, ShrunkMatrix
-from .readings import Outputs, Reading
-from .states import States
+from ..._util.inputs import COMPLEX, REAL
+from ..._util.options import Options
+from .. import contents
+from ..block import Block
+from ..factors import Factors
+from ..matrices import DenseMatrix, ShrunkMatrix
+from ..states import States
+from ..unpacking import Outputs, Readout
 
 # Learns one unchecked vector of the store's dtype with its weight, or returns False with nothing changed.
 # The last argument is the time since the sample before, or for a window in time the sample's stamp.
@@ -68,7 +68,7 @@ class Store(ABC):
         raise NotImplementedError
 
     @abstractmethod
-    def read(self, matrices: bool = True) -> Reading:
+    def read(self, matrices: bool = True) -> Readout:
         """In buffers that the next call may reuse. Without `matrices`, those may be missing."""
 
     @abstractmethod

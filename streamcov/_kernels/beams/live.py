@@ -2,11 +2,11 @@
 
 import math
 
-from ..jit import inlined, piece
+from ..cells import clear, larger, positive_median, reciprocal, smaller
+from ..compiler.jit import inlined, piece
 from ..lanes import Cells, Value, accumulate, any_lane, as_doubles, at, constant, lane_of, select
 from ..layout import PAIRS, SUMS, Plan
 from ..moments import divisor, energy, scatter_entry, total_energy
-from ..values import clear, larger, positive_median, reciprocal, smaller
 from .layout import DEPENDENT, LEAST_ENERGY, constraint
 from .square import inner, scale, subtract, transform, vector
 

@@ -1,6 +1,6 @@
 """What the mixture of memories keeps beside its lanes' sums. Every cell has a value for each lane."""
 
-from ..jit import inlined
+from ..compiler.jit import inlined
 from ..lanes import Cells, at
 
 # The first cells. SCALED is 1 in the lanes that follow volatility, and MARKET is their h. DEALT_BEFORE and

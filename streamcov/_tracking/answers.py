@@ -18,13 +18,13 @@ from .estimate import Estimate
 from .factors import Factors
 from .matrices import ShrunkMatrix, Solver
 from .p_values import Law, law_of
-from .readings import Summary
-from .store import Fill, Store
+from .stores.base import Fill, Store
+from .unpacking import Summary
 
 T = TypeVar("T")
 
 
-class Reader:
+class Answers:
     """The half of the engine that changes nothing. Whoever shares one among threads holds `lock`.
 
     `members` is () for one stream. `version` grows whenever the state changes, and only then.

@@ -32,7 +32,7 @@ def empty_outputs(count: int, channels: int, dtype: np.dtype, matrices: bool = T
     return both, np.empty((count, size)), np.empty((count, 4))
 
 
-class Reading:
+class Readout:
     """The present estimates of a store's members. `matrices` views the shrunk and the sample covariances."""
 
     def __init__(self, outputs: Outputs, dtype: np.dtype, members: tuple[int, ...]) -> None:
