@@ -66,6 +66,12 @@ def close_jammer(rng):
     return array, look, Scene(array.steering(azimuths, **WAVE), power_db), int(rng.choice([50, 200, 800]))
 
 
+def close_rival(rng):
+    array, look = sc.Array.linear(8, 0.5), rng.uniform(-20, 20)
+    true = array.steering([look, look + rng.choice([-1, 1]) * rng.uniform(5, 10)], **WAVE)
+    return array, look, Scene(true, [10, rng.uniform(20, 40)]), int(rng.choice([50, 200, 800]))
+
+
 def papers(rng, n, off=0, signal_db=10, rough=False):
     true = paper_scene().steering
     scene = Scene(miscalibrate(true, rng=rng) if rough else true, [signal_db, 15, 15])
@@ -91,6 +97,7 @@ FAMILIES = {
         rng, sc.Array.linear(8, 0.5), 0.4, [10, 30, 20], 200
     ),
     "a jammer 5° to 10° from the aim": close_jammer,
+    "the same, with a 10 dB signal and a jammer 10 to 30 dB over it": close_rival,
     "the paper's scene, 20 snapshots": partial(papers, n=20),
     "the same, 200 snapshots": partial(papers, n=200),
     "the same, 3° off": partial(papers, n=200, off=3),

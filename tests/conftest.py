@@ -1,5 +1,7 @@
+import gc
 import itertools
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -16,6 +18,11 @@ settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+# The compiler leaves millions of objects, which every full collection would visit.
+gc.set_threshold(50_000, 20, 100)
+# A process that was started in the background ignores Ctrl-C, and so would its children.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

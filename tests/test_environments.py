@@ -69,21 +69,14 @@ def test_nothing_compiles_after_warm_up():
 
 @pytest.mark.slow
 def test_lanes_are_right_on_a_cpu_without_wide_vectors():
-    chosen = (
-        "(auto and (scan or capon_weights)) or each_bin or block_loop or test_ldl or lane_arithmetic"
-        " or streamed_lane"
-    )
-    assert " passed" in python(
-        "-m",
-        "pytest",
-        "-q",
-        "tests/kernels",
-        "tests/tracking",
-        "tests/beams",
-        "-k",
-        chosen,
-        NUMBA_CPU_NAME="generic",
-    )
+    """Every operation on lanes, and then kernels of a tracker and of a beam that are made of them."""
+    chosen = {
+        "kernels/test_kernels.py": "test_lane_arithmetic or test_ldl or test_streamed_lanes",
+        "tracking/test_exactness.py": "test_scan_in_lanes and auto and real",
+        "beams/test_wideband.py": "test_each_bin and options0",
+    }
+    files, names = [f"tests/{file}" for file in chosen], " or ".join(chosen.values())
+    assert " passed" in python("-m", "pytest", "-q", "-n0", *files, "-k", names, NUMBA_CPU_NAME="generic")
 
 
 @pytest.mark.slow
@@ -136,11 +129,19 @@ print(np.allclose(tracker.covariance, sc.estimate(X).covariance, rtol=1e-9), pie
     assert python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["True", "True"]
 
 
+# The smallest kernels, for tests of the cache and not of what is in it.
+CHECKS = """
+import numpy as np
+from streamcov._kernels.intake import all_weights, all_within
+print(all_within(np.ones(3), {0}), all_weights(np.ones(3), 2.0, {0}))
+"""
+
+
 @pytest.mark.slow
 def test_a_terminal_hears_once_of_the_compiler(tmp_path):
     def said(on_terminal, cache):
         ours, theirs = pty.openpty() if on_terminal else os.pipe()
-        code = "import streamcov as sc; b = sc.CaponBeamformer([1, 1]); b.update([1, 2]); b.tracker.rho"
+        code = CHECKS.format(2.0)
         variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache)}
         subprocess.run([sys.executable, "-c", code], stderr=theirs, env=variables, check=True)
         os.write(theirs, b"end")
@@ -156,22 +157,33 @@ def test_a_terminal_hears_once_of_the_compiler(tmp_path):
     assert said(True, "a") == said(False, "b") == "end"
 
 
-FIRST_ANSWER = "import streamcov as sc; t = sc.CovarianceTracker('oas'); t.update([1, 2{}]); print(t.n)"
-
-
 @pytest.mark.slow
 def test_it_runs_from_a_zip(tmp_path):
     archive = shutil.make_archive(tmp_path / "code", "zip", ROOT, "streamcov")
-    code = FIRST_ANSWER.format("") + "; print('code.zip' in sc.__file__)"
+    code = CHECKS.format(2.0) + "import streamcov; print('code.zip' in streamcov.__file__)"
     environment = {"PYTHONPATH": archive, "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    assert python("-c", code, cwd=tmp_path, **environment).split() == ["1", "True"]
+    assert python("-c", code, cwd=tmp_path, **environment).split() == ["True", "False", "True"]
 
 
 @pytest.mark.slow
 def test_a_failed_write_leaves_no_other_signatures_code_in_the_cache(tmp_path):
-    small_files = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000)); "
-    python("-c", FIRST_ANSWER.format(""), NUMBA_CACHE_DIR=str(tmp_path))
-    for index in tmp_path.rglob("*.nbi"):
+    def answers(limit, file_bytes=-1):
+        start = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({file_bytes}, {file_bytes}))"
+        return python("-c", start + CHECKS.format(limit), NUMBA_CACHE_DIR=str(tmp_path)).split()
+
+    assert answers(2.0) == ["True", "False"]
+    indexes = list(tmp_path.rglob("*.nbi"))
+    room = 2 * max(index.stat().st_size for index in indexes)
+    assert room < min(code.stat().st_size for code in tmp_path.rglob("*.nbc"))  # An index fits, and no code.
+    for index in indexes:
         index.write_bytes(b"")
-    for start in (small_files, ""):
-        assert python("-c", start + FIRST_ANSWER.format("j"), NUMBA_CACHE_DIR=str(tmp_path)).strip() == "1"
+    assert answers(2, room) == answers(2) == ["True", "False"]
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_is_filled_again(tmp_path):
+    for pattern in ("none yet", "*.nbi", "*.nbc", "*.nbi"):
+        for path in tmp_path.rglob(pattern):
+            path.write_bytes(b"")
+        assert python("-c", CHECKS.format(2.0), NUMBA_CACHE_DIR=str(tmp_path)).split() == ["True", "False"]
+    assert min(path.stat().st_size for path in tmp_path.rglob("*.nb?")) > 0

@@ -13,8 +13,10 @@ from .._kernels.diagonal_load import (
     NORM,
     VARIANCE,
     cost,
+    discount,
     has_moved,
     next_choice,
+    output_level,
 )
 from .._tracking.block import Block
 from .._tracking.engine import Engine
@@ -32,10 +34,13 @@ def _cheapest(values: np.ndarray, energies: np.ndarray, n: np.ndarray, price: np
     Those are shares of the trace too, and `energies` are the steering vector's shares along them.
     """
     inverses = 1 / (values[..., None] + _SHARES)
-    gain, length, power, spent = (
+    gain, length, power, freedom = (
         (factor[:, None] @ inverses**order)[:, 0]
-        for factor, order in ((energies, 1), (energies, 2), (energies * values, 2), (values / n[:, None], 1))
+        for factor, order in ((energies, 1), (energies, 2), (energies * values, 2), (values, 1))
     )
+    levels = np.c_[list(map(output_level, power[:, -1], length[:, -1]))]
+    price = price * list(map(discount, np.sum(values / (values + levels), axis=1), freedom[:, -1]))
+    spent = freedom / n[:, None]
     costs = cost(_SHARES, power / gain**2, length / gain**2, spent, price[:, None])
     return _SHARES[np.where(spent <= MOST_SPENT, np.nan_to_num(costs), np.inf).argmin(axis=1)]
 

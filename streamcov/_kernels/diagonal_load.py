@@ -8,19 +8,26 @@ it takes the one of least
 
 where g = ‖a‖²·‖w‖² and df = Σ λ/(λ + γ). The first term is the output power, corrected for the degrees of
 freedom spent on it as in generalised cross-validation. A loud signal swells that correction, and the second
-term keeps it from holding the load up; it also leaves the beam ready for a new jammer. The numbers were
-fitted to scenes like those of `benchmarks/jammers.py`, and the loss is flat around them.
+term keeps it from holding the load up; it also leaves the beam ready for a new jammer.
+
+A beam that can cancel its signal leaves only noise when it has no load. If what it leaves stands above most
+eigenvalues, a source does lie on the aim, and long weights are needed for a jammer beside it. So the price is
+multiplied by (u / 0.7)⁴, held between 0.04 and 1, where u = df(wᴴSw / 2‖w‖²) / df(γ) for the least load.
+
+The numbers were fitted to scenes like those of `benchmarks/jammers.py`, and the loss is flat around them.
 
 These are plain functions of numbers, which the kernels compile and the LAPACK twin applies to arrays.
 """
 
 import math
 
+from .cells import larger, smaller
 from .compiler.jit import inlined
 from .lanes import Mask, Value
 
 LARGEST_LOAD = 8.0  # Times the trace.
 LOADS = 40  # Down to 1.5e-11 of the trace, which rounding does not reach.
+LEAST_LOAD = LARGEST_LOAD / 2 ** (LOADS - 1)
 MOST_SPENT = 0.9  # Of the samples, as degrees of freedom.
 # About 1.5, but no ratio that whole numbers could meet exactly, where rounding would decide.
 _MOVED = math.exp(0.4)
@@ -42,6 +49,18 @@ def cost(load: Value, power: Value, length: Value, spent: Value, price: Value) -
 def full_price(channels: int) -> float:
     """A few sensors need long weights for two jammers, and longer ones still to cancel a signal."""
     return min(0.15 * max(channels - 3, 1), 0.5)
+
+
+@inlined
+def output_level(power: float, length: float) -> float:
+    """The load against which `discount` holds the eigenvalues. The arguments are those of the least load."""
+    return larger(0.5 * power / length, LEAST_LOAD)
+
+
+@inlined
+def discount(above: float, rank: float) -> float:
+    """What is left of the price. `above` is df at the `output_level`, and `rank` is df at the least load."""
+    return smaller(larger((above / larger(0.7 * rank, 1e-9)) ** 4, 0.04), 1.0)
 
 
 @inlined

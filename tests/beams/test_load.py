@@ -35,7 +35,12 @@ def cheapest_load(S, n, a, nulls=()):
     barred = np.column_stack([*nulls, *np.eye(len(a))[~alive], 0 * a])
     free = np.eye(len(a)) - barred @ np.linalg.pinv(barred)
     gain, values, costs = np.linalg.norm(free @ a) ** 2, np.linalg.eigvalsh(free @ S @ free).clip(0), {}
-    for load in 8 * S.trace().real * 0.5 ** np.arange(40):
+    loads = 8 * S.trace().real * 0.5 ** np.arange(40)
+    w = live_weights(S, a, nulls, loads[-1])
+    level = max(np.vdot(w, S @ w).real / np.vdot(w, w).real / 2, loads[-1])
+    above = np.sum(values / (values + level)) / np.sum(values / (values + loads[-1]))
+    price *= np.clip((above / 0.7) ** 4, 0.04, 1)
+    for load in loads:
         w, spent = live_weights(S, a, nulls, load), np.sum(values / (values + load)) / n
         g, power = gain * np.vdot(w, w).real, gain * np.vdot(w, S @ w).real
         if spent <= 0.9:
@@ -179,6 +184,7 @@ def test_losses_against_the_optimum(family):
         "three echoes of 0.1 to 0.4": 7,
         "three echoes of 0.4, two jammers": 9.5,
         "a jammer 5° to 10° from the aim": 2,
+        "the same, with a 10 dB signal and a jammer 10 to 30 dB over it": 2,
         "the paper's scene, 20 snapshots": 8.5,
         "the same, 200 snapshots": 3.2,
         "the same, 3° off": 8.5,

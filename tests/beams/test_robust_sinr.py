@@ -1,9 +1,12 @@
 """RobustBeamformer's SINR, on the scenes of its benchmark."""
 
+import numpy as np
 import pytest
 
+import streamcov as sc
 from benchmarks import jammers
 from benchmarks.robust import SETTINGS, SNAPSHOTS, losses
+from streamcov.simulate import Scene
 
 
 @pytest.mark.slow
@@ -35,3 +38,15 @@ def test_the_fallback_does_not_lower_its_load_into_the_signal(name, n):
 def test_among_echoes_it_does_as_well_as_the_default_capon_beam(family):
     robust, default = (jammers.losses(family, 60, 0, robust)[:, 0].mean() for robust in (True, False))
     assert robust < default + 1
+
+
+def test_two_close_jammers_do_not_stand_in_for_the_signal():
+    line = sc.Array.linear(8, 0.5)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        true = line.steering([11, 52, rng.uniform(56, 62)], **jammers.WAVE)
+        true[0] += 0.4 * np.exp(2j * np.pi * rng.random(2)) @ line.steering([-15, -50], **jammers.WAVE)
+        scene, beam = Scene(true, [10, 30, 20]), sc.RobustBeamformer(line, 11, **jammers.WAVE)
+        beam.tracker.update_many(scene.snapshots(200, rng))
+        assert scene.sinr(beam.weights) > scene.optimum - 15
+        assert all(abs(source.azimuth) < 80 for source in beam.sources)

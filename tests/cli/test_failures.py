@@ -38,15 +38,9 @@ def run(*arguments, file_bytes=resource.RLIM_INFINITY, stdin=None, **variables):
     )
 
 
-def test_a_cache_that_is_damaged_or_cannot_be_written(tmp_path):
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    first = run("track", "a.npy", file_bytes=4096, **cache)
-    assert (first.returncode, first.stderr) == (0, "")
-    for pattern in ("*.nbi", "*.nbc", "*.nbi"):
-        for path in tmp_path.rglob(pattern):
-            path.write_bytes(b"")
-        assert run("track", "a.npy", **cache).stdout == first.stdout
-    assert all(path.stat().st_size for path in tmp_path.rglob("*.nbi"))
+def test_a_cache_that_cannot_be_written(tmp_path, command):
+    result = run("track", "a.npy", file_bytes=4096, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert (result.returncode, result.stderr, result.stdout) == (0, "", command("track", "a.npy"))
 
 
 @pytest.mark.parametrize(

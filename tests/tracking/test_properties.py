@@ -50,7 +50,7 @@ def test_estimate_is_hermitian_semidefinite_and_keeps_the_trace(stream):
     R, trace = tracker.covariance, tracker.sample_covariance.trace()
     assert (R.conj().T == R).all()
     assert np.linalg.eigvalsh(R).min() >= -1e-12 * trace.real
-    if stream[1]["shrinkage"] != "auto":  # The automatic target keeps the trace in its own units.
+    if stream[1]["target"] != "auto":  # The automatic target keeps the trace in its own units.
         assert R.trace() == pytest.approx(trace, rel=1e-12)
     assert 0 <= tracker.rho <= 1
 

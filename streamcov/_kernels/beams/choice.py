@@ -1,4 +1,4 @@
-"""Chooses a beam's load by the rule of `load`.
+"""Chooses a beam's load by the rule of `diagonal_load`.
 
 Householder's reflections make S tridiagonal, starting from the steering vector. Then a continued fraction
 gives every term of a load's cost in O(p), for eight loads at a time.
@@ -8,8 +8,21 @@ import math
 
 from ..cells import reciprocal
 from ..compiler.jit import inlined, piece
-from ..diagonal_load import DUE, LARGEST_LOAD, LOAD, LOADS, MOST_SPENT, VARIANCE, cost, has_moved, next_choice
-from ..lanes import WIDTH, Cells, Mask, Value, as_doubles, as_lanes, at, constant, lane_of, select, width
+from ..diagonal_load import (
+    DUE,
+    LARGEST_LOAD,
+    LEAST_LOAD,
+    LOAD,
+    LOADS,
+    MOST_SPENT,
+    VARIANCE,
+    cost,
+    discount,
+    has_moved,
+    next_choice,
+    output_level,
+)
+from ..lanes import WIDTH, Cells, Mask, Value, as_doubles, as_lanes, at, lane_of, select, width
 from ..layout import COUNT, PAIRS, SQUARES, SUMS, WEIGHT, Plan
 from .layout import PRICE, choice_of
 from .live import as_variance, fill_square, take_constraint
@@ -70,29 +83,37 @@ def _tridiagonalise(beam: Plan, doubles: Cells, square: Cells, x: Cells) -> int:
 
 @inlined
 def _cheapest(beam: Plan, doubles: Cells, steps: int, n: float, price: float) -> float:
-    """The load, as a share of the trace.
-
-    The fraction f is Capon's power for S + γI and a unit steering vector. Its slope df/dγ is ‖w‖², and the
-    logarithmic slopes of its partial fractions add up to tr (S + γI)⁻¹.
-    """
-    diagonal, joins = at(doubles, beam.tridiagonal), at(doubles, beam.tridiagonal + beam.plane)
+    """The load, as a share of the trace."""
+    power, length, rank = _terms(beam, doubles, steps, LEAST_LOAD)
+    price *= discount(_terms(beam, doubles, steps, output_level(power, length))[2], rank)
     first = at(doubles, beam.scratch)
     for lane in range(WIDTH):
         first[lane] = LARGEST_LOAD / (1 << lane)
     loads, least, best = as_lanes(first)[0], math.inf, LARGEST_LOAD
     for _ in range(LOADS // WIDTH):
-        join, fraction = 0.0, loads
-        inverse = slope = unspent = constant(as_lanes(first), 0.0)
-        for step in range(steps - 1, -1, -1):
-            fraction = (loads + diagonal[step]) - join * inverse
-            slope = 1.0 + join * inverse * inverse * slope
-            inverse, join = 1.0 / fraction, joins[step]
-            unspent += slope * inverse
-        spent = (steps - loads * unspent) * reciprocal(n)
-        costs = cost(loads, fraction - loads * slope, slope, spent, price)
-        costs = select(spent <= MOST_SPENT, costs, math.inf)
+        powers, lengths, freedom = _terms(beam, doubles, steps, loads)
+        spent = freedom * reciprocal(n)
+        costs = select(spent <= MOST_SPENT, cost(loads, powers, lengths, spent, price), math.inf)
         for lane in range(WIDTH):
             if lane_of(costs, lane) < least:
                 least, best = lane_of(costs, lane), lane_of(loads, lane)
         loads *= 1.0 / (1 << WIDTH)
     return best
+
+
+@inlined
+def _terms(beam: Plan, doubles: Cells, steps: int, load: Value) -> tuple[Value, Value, Value]:
+    """wᴴSw, ‖w‖² and df, for a unit steering vector.
+
+    The fraction f is Capon's power for S + γI. Its slope df/dγ is ‖w‖², and the logarithmic slopes of its
+    partial fractions add up to tr (S + γI)⁻¹.
+    """
+    diagonal, joins = at(doubles, beam.tridiagonal), at(doubles, beam.tridiagonal + beam.plane)
+    join, fraction = 0.0, load
+    inverse = slope = unspent = 0.0 * load
+    for step in range(steps - 1, -1, -1):
+        fraction = (load + diagonal[step]) - join * inverse
+        slope = 1.0 + join * inverse * inverse * slope
+        inverse, join = 1.0 / fraction, joins[step]
+        unspent += slope * inverse
+    return fraction - load * slope, slope, steps - load * unspent

@@ -8,7 +8,16 @@ import math
 
 import numpy as np
 
-from ..diagonal_load import LARGEST_LOAD, LOADS, MOST_SPENT, cost, full_price
+from ..diagonal_load import (
+    LARGEST_LOAD,
+    LEAST_LOAD,
+    LOADS,
+    MOST_SPENT,
+    cost,
+    discount,
+    full_price,
+    output_level,
+)
 from .algebra import allocating, inner
 from .subspace import count_sources, spectrum
 
@@ -16,7 +25,7 @@ _SPREAD = 0.035  # The variance allowed for a sensor's error: about 10% and 9°.
 _LEAST_KEPT = 0.9  # Of the look vector's energy, in the subspace.
 _MOST_ROUGH_SENSORS = 8  # Larger arrays have the evidence, and fail for other reasons.
 # A drawn vector is still a little off. This share of the signal's power, as a load, protects the signal.
-_LEAST_LOAD = 0.15
+_PROTECTING_LOAD = 0.15
 _WIDE = 1.5  # An array of less extent needs long weights to null at all, and gets less of that load.
 _DRAWN_PRICE = 0.04  # With a drawn vector there is less to protect.
 
@@ -37,9 +46,12 @@ def fall_back(S: np.ndarray, n: float, extent: float, steering: np.ndarray) -> t
     rough = 0 < count <= 4 * extent and p <= _MOST_ROUGH_SENSORS
     if rough and _sum(energies[:count]) >= _LEAST_KEPT * _sum(energies):
         signal = _draw_to_subspace(values, vectors, parts, energies, count, n, steering)
-        least, price = _LEAST_LOAD * min(extent / _WIDE, 1.0) ** 2 * p * p * signal, _DRAWN_PRICE
+        least, price = _PROTECTING_LOAD * min(extent / _WIDE, 1.0) ** 2 * p * p * signal, _DRAWN_PRICE
         for k in range(p):
             energies[k] = abs(parts[k]) ** 2
+    else:
+        power, length, rank = _terms(values, energies, LEAST_LOAD)
+        price *= discount(_terms(values, energies, output_level(power, length))[2], rank)
     return p * _cheapest_load(values, energies, n, price), least, count
 
 
@@ -53,20 +65,28 @@ def _sum(values: np.ndarray) -> float:
 
 @allocating
 def _cheapest_load(values: np.ndarray, energies: np.ndarray, n: float, price: float) -> float:
-    """By the rule of `load`."""
-    best, least, total = LARGEST_LOAD, math.inf, _sum(energies)
+    """By the rule of `diagonal_load`."""
+    best, least = LARGEST_LOAD, math.inf
     for halvings in range(LOADS):
-        load, gain, power, length, spent = LARGEST_LOAD * 0.5**halvings, 0.0, 0.0, 0.0, 0.0
-        for k in range(len(values)):
-            inverse = 1 / (values[k] + load)
-            gain, spent = gain + energies[k] * inverse, spent + values[k] * inverse
-            power, length = power + values[k] * energies[k] * inverse**2, length + energies[k] * inverse**2
+        load = LARGEST_LOAD * 0.5**halvings
+        power, length, spent = _terms(values, energies, load)
         if spent > MOST_SPENT * n:
             break
-        own = cost(load, power * total / gain**2, length * total / gain**2, spent / n, price)
+        own = cost(load, power, length, spent / n, price)
         if own < least:
             best, least = load, own
     return best
+
+
+@allocating
+def _terms(values: np.ndarray, energies: np.ndarray, load: float) -> tuple[float, float, float]:
+    """wᴴSw, ‖w‖² and df, for a unit steering vector."""
+    gain, power, length, spent = 0.0, 0.0, 0.0, 0.0
+    for k in range(len(values)):
+        inverse = 1 / (values[k] + load)
+        gain, spent = gain + energies[k] * inverse, spent + values[k] * inverse
+        power, length = power + values[k] * energies[k] * inverse**2, length + energies[k] * inverse**2
+    return power * _sum(energies) / gain**2, length * _sum(energies) / gain**2, spent
 
 
 @allocating

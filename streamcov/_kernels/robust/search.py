@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .algebra import allocating, copy, inner, invert, times
+from .algebra import allocating, combine, copy, inner, invert, times
 from .subspace import Subspace, scatter_and_power
 
 # A wave with fewer degrees of freedom may be chance, unless it is part of a model that explains everything.
 ENOUGH_EVIDENCE = 2.5
 
-_GRID_STEP = 0.45
+_BEAMWIDTH, _GRID_STEP = 1.8, 0.45
 _MOST_GRID_POINTS = 40_000
 _MOST_MISFIT = 0.5
 _SAME_SOURCE = 0.98
@@ -113,8 +113,10 @@ def find_waves(
     for start in range(-1, len(starts)):
         copy(look if start < 0 else starts[start], waves.places[count])
         descend(subspace.projector, axes, gains, waves, count)
-        waves.owners[count] = count
-        if _admit(subspace, axes, waves, count):
+        waves.owners[count], strayed = count, 0.0
+        for axis in range(d * (start < 0)):  # Far from there it may end on an alias that no direction has.
+            strayed += (waves.places[count, axis] - look[axis]) ** 2
+        if strayed < _BEAMWIDTH**2 and _admit(subspace, axes, waves, count):
             count += 1
     while count > wanted:
         count -= 1
@@ -180,10 +182,28 @@ def _add_derivatives(subspace: Subspace, axes: np.ndarray, waves: Waves, source:
             vector[i] *= scale
         residual = times(subspace.projector, vector)
         waves.misfits[count], waves.owners[count] = inner(residual, residual).real, source
-        if not _admit(subspace, axes, waves, count):
+        if not (
+            _admit(subspace, axes, waves, count) and _explains_more(subspace, waves.vectors[: count + 1])
+        ):
             break
         previous, count = count, count + 1
     return count
+
+
+@allocating
+def _explains_more(subspace: Subspace, vectors: np.ndarray) -> bool:
+    """Whether what the last vector adds to the others lies in the subspace.
+
+    Two close sources span each other's derivatives already, and those must not stand in for a third.
+    """
+    count, p = vectors.shape
+    gram, added = np.empty((count, count), np.complex128), np.empty(p, np.complex128)
+    for i in range(count):
+        for j in range(count):
+            gram[i, j] = inner(vectors[i], vectors[j]) + 1e-13 * p * (i == j)
+    combine(vectors, invert(gram)[count - 1], added)
+    outside = times(subspace.projector, added)
+    return inner(outside, outside).real < _MOST_MISFIT * inner(added, added).real
 
 
 @allocating
