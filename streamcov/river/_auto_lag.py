@@ -25,7 +25,7 @@ _ones = functools.cache(np.ones)
 
 
 @functools.cache
-def _kernel(dtype: np.dtype) -> Callable[..., tuple[float, float, float, int]]:
+def _kernel(dtype: np.dtype) -> Callable[..., tuple[Any, ...]]:
     matrix, vector = np.empty((1, 1), dtype), np.empty(1, dtype)
     return prediction.judge.bind(matrix, vector, 1.0, _ones(1), vector, *[matrix] * 4)
 
@@ -46,14 +46,16 @@ class AutoLag(Levels):
         self._rule, self._last = rule, self.past[LAST]
 
     def read(self, sample: Checked, past: np.ndarray) -> Reading:
-        (jump, shift, relation, rank), after, _ = self._judge(sample, past)
+        (jump, shift, relation, rank, grain, calm), after, _ = self._judge(sample, past)
         if self._rule or not jump + shift + relation < math.inf:
-            return Reading(self.verdict(sample, past).score(), rank, past, after, jump == math.inf)
-        return Reading(max(jump, shift, relation), rank, past, after)
+            return Reading(
+                self.verdict(sample, past).score(), rank, past, after, jump == math.inf, grain, calm
+            )
+        return Reading(max(jump, shift, relation), rank, past, after, False, grain, calm)
 
     def verdict(self, sample: Checked, past: np.ndarray) -> Verdict:
         """By the deviation that gave the largest distance, scaled to that distance."""
-        (*distances, rank), _, workings = self._judge(sample, past)
+        (*distances, rank, _, _), _, workings = self._judge(sample, past)
         names, p, count = self.features.names, past.shape[1], self.tracker.n_effective
         if not workings:
             return Verdict(names, self._arranged(sample)[1], np.zeros(p))
@@ -73,7 +75,7 @@ class AutoLag(Levels):
         return verdict._replace(deviation=verdict.deviation * math.sqrt(max(distances) / verdict.score()))
 
     def step(self, x: Sample, sample: Checked, reading: Reading, w: float, dt: Any, t: Any) -> None:
-        _, rank, before, after, _ = reading
+        _, rank, before, after, *_ = reading
         if rank and type(sample) is tuple and self.is_one_step(w, dt):
             self.engine.update(after[STACK:].ravel(), 1.0, dt, None)
             self.n, self.past, self.learned = self.n + 1, after, after
@@ -97,7 +99,7 @@ class AutoLag(Levels):
             row, shares = np.where(present, row, past[LAST]), 1.0 * present
         read = engine.required_store().read() if p and self.n >= self.grace else None
         if not (read and (count := read.outputs[2].item(0, N_EFFECTIVE))):
-            return (0.0, 0.0, 0.0, 0), np.vstack([row, past[LAST + 1 :]]), None
+            return (0.0, 0.0, 0.0, 0, 0.0, 0.0), np.vstack([row, past[LAST + 1 :]]), None
         S, mean, learned = read.matrices[1], read.outputs[1][0].view(read.matrices.dtype), self.learned
         if engine.options.pairwise and (counts := variants.counts(engine)) is not None:
             known = self._is_known(counts[:p], count)

@@ -15,7 +15,7 @@ from ._levels import Levels
 from ._verdict import Reading, Verdict
 from ._watch import Watch
 
-_RANKED = 499
+_RANKED, _LEAST_CALM = 499, 100
 _HELP = {
     "shrinkage": "a rule or a fixed ρ, as for a tracker. By default it is as light as the samples allow, or "
     '"oas" with a lag that is a number.',
@@ -115,6 +115,10 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         self._watch.learned(reading)
         if self.p_values == "rank":
             self._scores.append(reading.distance)
+        # A wild value or a loud start would leave it blind for ever. The calm must outlast all that came
+        # before, so that a machine that starts and stops is remembered whole.
+        if reading.calm > _LEAST_CALM and 2 * reading.calm > model.engine.n and not model.options.forgets:
+            self._start()
 
     def learn_many(self, X: Any, w: Any = None, *, dt: Any = ONE_STEP, t: Any = None) -> None:
         """Learn the rows of a data frame, with the result of a loop over `learn_one`."""
@@ -129,7 +133,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
 
     def score_one(self, x: dict[Any, Any], **kwargs: Any) -> float:
         """The squared distance over the features that `x` has and that have been learned."""
-        distance, rank, _, _, _ = self._ask(x)
+        distance, rank, *_ = self._ask(x)
         return distance / self._unit(rank)
 
     def score_many(self, X: Any) -> Any:
@@ -137,7 +141,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         model, scores = self._learner, []
         batch, past = model.batch(X), model.past
         for values, _ in batch.samples():
-            distance, rank, _, past, _ = model.read(model.check(values), past)
+            distance, rank, _, past, *_ = model.read(model.check(values), past)
             scores.append(distance / self._unit(rank))
         return batch.series_of(scores)
 
@@ -145,7 +149,7 @@ class MahalanobisDetector(TrackingEstimator, base.AnomalyDetector):
         """How often an ordinary sample would score as high. It is 1 in the grace period."""
         if self.p_values == "gaussian":
             return 1.0 if self._adapts and not self._ask(x).distance else self._verdict(x).p_value()
-        distance, rank, _, _, _ = self._ask(x)
+        distance, rank, *_ = self._ask(x)
         if self.p_values == "rank":
             return (1 + sum(earlier >= distance for earlier in self._scores)) / (1 + len(self._scores))
         return self._watch.calibration.tail(distance, rank)

@@ -18,6 +18,8 @@ class Reading(NamedTuple):
     before: Any = None
     after: Any = None
     novel: bool = False  # Whether it moves a feature that has been constant.
+    grain: float = 0.0  # A smaller distance says only that the values are rounded.
+    calm: float = 0.0  # For how many samples some feature has moved far less than the model expects.
 
 
 class Verdict(NamedTuple):

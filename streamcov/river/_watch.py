@@ -18,6 +18,8 @@ _NOVELTIES = 10  # Refused changes in a constant, however seldom they come, afte
 # Without the false alarms the calibration would not see its own tail, and with many true ones it would go
 # blind. So it learns refused alarms that come alone, but at most this many for each sample that is learned.
 _CREDIT = 1 / 40
+_MILD = 3e-4  # An alarm with a larger p-value may well be the tail of skewed data, and needs no credit.
+_ORDINARY = 0.25  # A p-value that no caller would refuse as an alarm.
 _MOST_ASKS = 4  # Of one sample. With more it is taken to have come again, as from sensors that are stuck.
 
 
@@ -80,7 +82,8 @@ class Watch:
         return self.debt > patience and self.is_strange(reading)
 
     def refused(self, reading: Reading, with_notice: bool) -> None:
-        if reading.distance <= reading.rank or self.lets_pass(reading):
+        ordinary = reading.distance <= reading.rank and self.calibration.tail(*reading[:2]) > _ORDINARY
+        if ordinary or self.lets_pass(reading):
             self.debt, self.alarm = -math.inf, None
         elif self.is_strange(reading):
             if not self.debt and not with_notice:
@@ -89,10 +92,12 @@ class Watch:
             self.alarm = (reading.distance, reading.rank) if with_notice else None
 
     def learned(self, reading: Reading) -> None:
-        if self.alarm and self.credit >= 1 and self.debt < 2:
-            self.calibration.learn(*self.alarm)
-            self.credit -= 1
-        self.calibration.learn(reading.distance, reading.rank)
+        if self.alarm:
+            mild = self.calibration.tail(*self.alarm) > _MILD
+            if mild or (self.credit >= 1 and self.debt < 2):
+                self.calibration.learn(*self.alarm)
+                self.credit -= not mild
+        self.calibration.learn(max(reading.distance, reading.grain), reading.rank)
         if self.debt or self.credit < 1:
             self.debt, self.credit = max(self.debt - _REPAID, 0.0), min(self.credit + _CREDIT, 1.0)
         self.alarm, self.least_patience = None, _LEAST_PATIENCE

@@ -99,6 +99,28 @@ def test_healthy_streams_raise_about_the_rate_asked_for(p, rng):
     assert max(rates.values()) < 0.025 and rates["white noise"] > 0.003, rates
 
 
+@pytest.mark.parametrize("p", [1, 4])
+def test_sensors_that_mostly_stand_still_between_whole_numbers(p, rng):
+    for _ in range(8):
+        assert watch(np.round(stream(rng, 0.99, 1200, p) / 10))[500:].mean() < 0.02
+
+
+@pytest.mark.parametrize("law", ["exponential", "lognormal"])
+def test_refusing_the_tail_of_skewed_data_does_not_narrow_it(law, rng):
+    assert np.mean([watch(getattr(rng, law)(size=(3000, 4)))[500:] for _ in range(3)]) < 0.04
+
+
+@pytest.mark.parametrize("fault", ["a code", "a loud start", "a huge step"])
+def test_what_it_has_learned_cannot_blind_it_for_ever(fault, rng):
+    X = rng.standard_normal((3000, 4))
+    X[5, 0] -= 9999 * (fault == "a code")
+    X[:600] *= 100 if fault == "a loud start" else 1
+    X[600:, 0] += 1000 * (fault == "a huge step")
+    X[2000::100, 0] += 10
+    flags = watch(X)
+    assert flags[2000::100].all() and flags[1000:].mean() < 0.03
+
+
 def test_healthy_recordings_raise_few_alarms(recordings):
     rates = {name: watch(X)[500:].mean() for name, X in alarms.recorded().items()}
     assert max(rates.values()) < 0.035, rates

@@ -28,8 +28,10 @@ SMOOTHING = 0.4  # g. With less, small faults show sooner and drift raises more 
 OWN_LEVERAGE, JOINT_LEVERAGE = 10.0, 3.0
 SAMPLES_FOR_RELATION = 4  # For each feature.
 # The rows of a past: the last values and e; each feature's least change, and 1 if it has ever stood still;
-# and in two rows the stack that led to them.
-LAST, SMOOTHED, STEP, STILL, STACK = range(5)
+# for how many samples it has been calm; and in two rows the stack that led to them.
+LAST, SMOOTHED, STEP, STILL, CALM, STACK = range(6)
+# A squared change under this share of the error's variance is calm. A larger one undoes so many calm samples.
+_CALM, _SETBACK = 1 / 16, 50.0
 # The first rows of `work`, and their number. The first three hold the deviations behind the three distances.
 JUMP, SHIFT, RELATION, DEVIATION, SLOPES, VARIANCES, SCRATCH, VECTORS = range(8)
 # Squared, as a share of a level's variance and of its square: what a feature's past predicts to the last
@@ -50,8 +52,11 @@ def judge(
     learned: np.ndarray,
     after: np.ndarray,
     work: np.ndarray,
-) -> tuple[float, float, float, int]:
-    """The three distances, and their number of features. A constant that moves makes the first infinite.
+) -> tuple[float, float, float, int, float, float]:
+    """The three distances, their number of features, the grain, and the longest calm.
+
+    A constant that moves makes the first distance infinite. The grain is the distance that rounding hides:
+    the floors' shares of the errors' variances.
 
     `shares` are the features' parts of the `n` samples, and 0 for one that is not judged. `before` and
     `after` are pasts, and the steps come from `learned`, the past of the last sample that was learned. Below
@@ -69,14 +74,18 @@ def judge(
         after[STEP, i] = change if change > 0 and (change < least or least == 0) else least
         after[STILL, i] = max(learned[STILL, i].real, 1.0 * (change == 0 and shares[i] > 0))
         vectors[VARIANCES, i] = learned[STILL, i] * least * least / 6
-    slow = _predict(S, mean, n, shares, vectors, errors)
+    slow, grain = _predict(S, mean, n, shares, vectors, errors)
     # Pairs that were summed over different rows fit together only to this much.
-    misfit, rank, moved = 0.0, 0, False
+    misfit, rank, moved, calm = 0.0, 0, False, 0.0
     for i in range(p):
         misfit += (1 / shares[i] - 1) / n if 0 < shares[i] < 1 else 0.0
         rank += errors[i, i].real > 0
         moved |= errors[i, i] == 0 and vectors[JUMP, i] != 0
-        vectors[SCRATCH, i] = errors[i, i]
+        vectors[SCRATCH, i], after[CALM, i] = errors[i, i], learned[CALM, i]
+        if shares[i] > 0 and after[STACK + 1, i] != 0:
+            small = abs(after[STACK + 1, i]) ** 2 < _CALM * errors[i, i].real
+            after[CALM, i] = max(learned[CALM, i].real + (1.0 if small else -_SETBACK), 0.0)
+        calm = max(calm, after[CALM, i].real)
     rho = min(max(np.sqrt(misfit), _LEAST_JOINT_RHO), 1.0)
     fitted = _factorise(errors, vectors[SCRATCH], max(_intensity(errors, rank, n), rho, _LEAST_RHO), own)
     scale = max(1 - fitted / n, 0.1)
@@ -98,18 +107,19 @@ def judge(
     shift = scale * _whiten(own, vectors[SHIFT], vectors[SCRATCH], 0) if slow else 0.0
     related = slow and n > SAMPLES_FOR_RELATION * rank
     relation = _relation(S, n, rho, vectors, joint) if related else 0.0
-    return np.inf if moved else jump, shift, relation, rank
+    return np.inf if moved else jump, shift, relation, rank, grain, calm
 
 
 @piece
 def _predict(
     S: np.ndarray, mean: np.ndarray, n: float, shares: np.ndarray, vectors: np.ndarray, errors: np.ndarray
-) -> bool:
-    """Write r and R, and the slopes φ − 1 of each change on its last value. True if a feature is slow.
+) -> tuple[bool, float]:
+    """Write r and R, and the slopes φ − 1 of each change on its last value.
 
-    The row of variances brings the errors' floors, and gets the diagonal of S with those.
+    Returns whether a feature is slow, and the grain. The row of variances brings the errors' floors, and gets
+    the diagonal of S with those.
     """
-    p, slow = len(shares), False
+    p, slow, grain = len(shares), False, 0.0
     slopes, deviation, variances = vectors[SLOPES], vectors[DEVIATION], vectors[VARIANCES]
     for i in range(p):
         level, judged, count = S[i, i].real, shares[i] > 0, n * shares[i]
@@ -127,8 +137,9 @@ def _predict(
         floor = RESOLUTION * level + ROUNDING * abs(mean[i]) ** 2 * (level > 0)
         floor = max(floor, variances[i].real)
         errors[i, i] = max(errors[i, i].real, floor) * judged
+        grain += floor / errors[i, i].real if errors[i, i].real > 0 else 0.0
         variances[i], variances[p + i] = level * judged, max(S[p + i, p + i].real, floor) * judged
-    return slow
+    return slow, grain
 
 
 @piece
