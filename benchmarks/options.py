@@ -159,7 +159,7 @@ def against_polars_online(p):
 
 def four_more_channels(p):
     """For a step in the cost where the solver changes."""
-    larger, smaller = (samples(max(3_000_000 // p**2, 20), size) for size in (p + 4, p))
+    larger, smaller = (samples(max(3_000_000 // p**2, 8), size) for size in (p + 4, p))
     ours, peer = (lambda: scored_in_a_loop(larger)), (lambda: scored_in_a_loop(smaller))
     return Race(
         f"mahalanobis + update, p = {p + 4}", f"p = {p}", ours, peer, (len(larger),) * 2, lambda *_: None
@@ -180,4 +180,5 @@ RACES = [
     *((against_polars_online, p) for p in (8, 32, 64) if find_spec("polars_online")),
     (four_more_channels, 96),
     (four_more_channels, 508),
+    (four_more_channels, 1098),
 ]

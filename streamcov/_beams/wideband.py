@@ -88,7 +88,7 @@ class WidebandBeamformer(FramedBeamformer):
         load = load_for(load, tracker_options)
         self._safeguards = check_safeguards(min_white_noise_gain, dead_below, a_priori, load, refresh)
         self._tolerance = None if tolerance is None else as_real(tolerance, "tolerance")
-        self._weighs_frames = load == "auto" and not self._carrier
+        self._keeps_offsets = self._weighs_frames = load == "auto" and not self._carrier
         frame = check_frame(frame, self._array, self._sample_rate, self._speed, self._band, self._carrier)
         self._start(frame, self._on_invalid != "raise", self._carrier)
         self._adaptive = self._transform.bins_in(self._band or (-np.inf, np.inf))
@@ -190,7 +190,7 @@ class WidebandBeamformer(FramedBeamformer):
         if len(arrays["pending_input"]) + len(arrays["pending_output"]) != 3 * meta["settings"]["frame"] // 2:
             raise ValueError("the pending samples do not fit the frame")
         WidebandBeamformer.__init__(self, Array(arrays["positions"]), *_first_look(meta), **meta["settings"])
-        self._weighs_frames = as_flag(meta["weighs_frames"], "weighs_frames")
+        self._keeps_offsets = self._weighs_frames = as_flag(meta["weighs_frames"], "weighs_frames")
         self._bins = self._make_bins()
         self._restore_pending(meta["look"], arrays)
         self._bins.restore(unnest("bins", arrays))

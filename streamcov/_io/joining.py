@@ -76,7 +76,8 @@ def paired(reader: Reader, hints: Hints) -> Reader:
     if reader.is_complex or reader.channels % 2:
         kind = "complex" if reader.is_complex else "real"
         raise ValueError(f"`iq` pairs real channels, but there are {reader.channels} {kind} ones")
-    read, names = partial(_read_pairs, reader.read, hints.missing), reader.names and reader.names[::2]
+    read = partial(_read_pairs, reader.read, reader.codes(hints.missing))
+    names = reader.names and reader.names[::2]
     return replace(reader, read=read, channels=reader.channels // 2, is_complex=True, names=names, sites=None)
 
 

@@ -58,8 +58,13 @@ class Reader:
     left_out: tuple[str, ...] = ()  # A table's columns that are no channels.
     histories: tuple[History, ...] = ()  # Of each station's channel.
     corrected: bool = False  # Whether the metadata makes the samples differ from those stored.
+    packing: tuple[float, float] = (1, 0)  # A sample is its stored number times the first, plus the second.
     equal_files: int = 0  # How many files of one length were joined in time, which may be a mistake.
     gaps: tuple[tuple[int, int, int | None], ...] = ()  # First and last sample, and the column or None.
+
+    def codes(self, missing: tuple[float, ...]) -> tuple[float, ...]:
+        """A code for a missing value may be given as it is stored, or as it is read."""
+        return tuple({*missing, *(code * self.packing[0] + self.packing[1] for code in missing)})
 
 
 @dataclass(frozen=True, kw_only=True)

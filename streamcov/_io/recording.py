@@ -115,8 +115,8 @@ class Tape:
                 pieces = reader.read(first, last, step)
                 if self.columns != list(range(reader.channels)):
                     pieces = (piece[:, self.columns] for piece in pieces)
-                if self.hints.missing:
-                    pieces = (without_codes(piece, self.hints.missing) for piece in pieces)
+                if codes := reader.codes(self.hints.missing):
+                    pieces = (without_codes(piece, codes) for piece in pieces)
                 if (gains := self.gains) is not None:
                     pieces = (piece * (1 / gains) for piece in pieces)
                 yield from reblock(pieces, size, COMPLEX if reader.is_complex else REAL)

@@ -58,11 +58,21 @@ class Stamps(NamedTuple):
         """The ways of reading the cells that leave the fewest unread: 01/02/2024 has two."""
         parts = iter(self.read(rows))
         if (first := next(parts)).dtype.kind not in "OU":
-            return [np.concatenate([first, *parts])]
+            return [_compact_dates(np.concatenate([first, *parts]), self.heading)]
         ways = _spellings(first)
         readings = np.hstack([[_dates(cells, *way) for way in ways] for cells in chain([first], parts)])
         unread = np.isnat(readings).sum(axis=1)
         return list(readings[unread == unread.min()])
+
+
+def _compact_dates(numbers: np.ndarray, heading: str) -> np.ndarray:
+    """As dates, if the heading names no unit and all of them read as in 20240131 or 20240131100000."""
+    if numbers.dtype.kind in "fiu" and not split_unit(heading)[1] and not np.any(numbers % 1):
+        for form, scale in (("%Y%m%d", 1e4), ("%Y%m%d%H%M", 1e8), ("%Y%m%d%H%M%S", 1e10)):
+            if 1900 * scale < numbers.min() and numbers.max() < 2100 * scale:
+                dates = _dates(numbers.astype(np.int64), form, False)
+                return numbers if np.isnat(dates).any() else dates
+    return numbers
 
 
 def _spellings(cells: np.ndarray) -> list[tuple[str, bool]]:

@@ -28,7 +28,6 @@ from .lanes import (
 from .layout import Plan, consecutive, record
 from .ldl import RESCUES, SINGULAR
 
-MOST_CHANNELS = 511  # Past this, LAPACK is quicker.
 _PANEL = 4
 
 

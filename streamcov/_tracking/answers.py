@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._kernels.elimination import MOST_CHANNELS
 from .._util.checkpoint import Saved
 from .._util.errors import NotEnoughData
 from .._util.options import Options
@@ -125,7 +124,7 @@ class Answers:
                 raise NotEnoughData("no member is ready: their samples have no spread yet")
             return MemberSolver(self.factors().factorise(), ready)
         if self._compiled is None:
-            if self.required_store().channels > MOST_CHANNELS:
+            if not self.required_store().suits_solver:
                 return self._lapack_solver()
             self._compiled = CompiledSolver(*self.required_store().factors(), self._lapack_solver)
         if self._solved != self.version:
@@ -148,9 +147,7 @@ class Answers:
         with self.lock:
             if self._distance is None:
                 states = (
-                    self.store.states
-                    if self.store and self.store.channels <= MOST_CHANNELS and not self.members
-                    else None
+                    self.store.states if self.store and self.store.suits_solver and not self.members else None
                 )
                 self._distance = (states.dtype, distancer(states)) if states else (None, None)
             if x.dtype is not self._distance[0]:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.elimination import MOST_CHANNELS
 from .._kernels.report import N_EFFECTIVE, N
 from .._util.inputs import COMPLEX, REAL, as_count, as_flag, as_real, as_sample, as_weights, check_channels
 from .._util.options import Options, check_mergeable, check_options
@@ -236,7 +235,7 @@ class Engine(Answers):
         found = np.full(block.rows.shape[:-1], math.nan)
 
         def work(store: Store, piece: Block, start: int) -> None:
-            if store.steppable and store.channels <= MOST_CHANNELS and store.states:
+            if store.steppable and store.suits_solver and store.states:
                 learn_with_distances(store.states, piece, found[start : start + piece.length])
                 return
             for index in range(piece.length):

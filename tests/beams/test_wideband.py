@@ -187,3 +187,9 @@ def test_two_real_talkers(recordings):
     reference = beam(near, shrinkage=1)
     assert si_sdr(beam(near), reference) > 30 > 3 * si_sdr(beam(near, shrinkage="oas"), reference)
     assert si_sdr(beam(mix, shrinkage="oas"), reference) - si_sdr(beam(mix, shrinkage=1), reference) >= 4.5
+
+
+def test_an_offset_makes_no_click_at_the_ends(rng):
+    beam = sc.WidebandBeamformer(sc.Array.circular(6, 0.05), 40, sample_rate=16_000, speed=343)
+    output = np.concatenate([beam.process(0.5 + 0.001 * rng.normal(size=(9000, 6))), beam.flush()])
+    assert abs(output[beam.latency :] - 0.5).max() < 0.02

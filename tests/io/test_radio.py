@@ -230,3 +230,10 @@ def test_a_capture_is_paired_and_ordered_as_the_recording_is(channels):
     np.save("noise.npy", WAVES[:, :1] * [1, 0.5j])
     found = read_all("noise.npy", channels=channels, calibration="noise.npy")
     assert_allclose(found, np.tile(WAVES[:, :1], found.shape[1]), atol=1e-9)
+
+
+def test_offsets_alone_put_parts_in_order():
+    rows = np.arange(60.0).reshape(30, 2)
+    parts = [sigmf_member("a", rows[20:], core_offset=20), sigmf_member("b", rows[:10], core_offset=0)]
+    rows[10:20] = np.nan
+    np.testing.assert_array_equal(read(parts)[0], rows)

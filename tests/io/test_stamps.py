@@ -18,6 +18,8 @@ COLUMNS = [{"when": TIMES.strftime(spelling)} for spelling in SPELLINGS] + [
     {"when": TIMES.astype(str), "expiry": "2030-01-01"},
     {"timestamp": (TIMES - pd.Timestamp(0)).total_seconds()},
     {"time (days)": DAYS},
+    {"time": TIMES.strftime("%Y%m%d%H%M%S")},
+    {"date": TIMES.strftime("%Y%m%d%H%M")},
 ]
 
 
@@ -72,3 +74,9 @@ def test_parquets_clock_is_its_index_or_else_a_column():
     assert_array_equal(times_of("a.parquet"), TIMES.normalize())
     TABLE.assign(time_ms=np.arange(40) * 5).to_parquet("a.parquet")
     assert_array_equal(times_of("a.parquet").astype(int), np.arange(40) * 5_000_000)
+
+
+@pytest.mark.parametrize("index", [TIMES.to_period("min"), pd.Index(TIMES.as_unit("s").asi8, name="time")])
+def test_a_parquet_index_of_any_kind_comes_before_a_column_of_dates(index):
+    TABLE.assign(expiry=pd.Timestamp("2030")).set_index(index).to_parquet("a.parquet")
+    assert_array_equal(times_of("a.parquet"), times_of(saved(COLUMNS[0])))

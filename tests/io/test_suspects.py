@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from streamcov._cli import main
@@ -98,3 +99,31 @@ def test_pandas_numeric_headings_are_no_sample():
     found, names, _ = read(text_file(pd.DataFrame(X, columns=[440, 550.5, 660]).to_csv()))
     assert_array_equal(found, X)
     assert names == ("440.0", "550.5", "660.0")
+
+
+@pytest.mark.parametrize("name", ["a.raw", "a.wav", "a.flac", "a.h5"])
+def test_a_code_may_be_given_as_it_is_stored(name):
+    stored = np.array([[1, 2], [-9999, 4], [5, 6]], np.int16)
+    if name == "a.h5":
+        with h5py.File(name, "w") as file:
+            file.create_dataset("x", data=stored).attrs.update(
+                scale_factor=np.float32(0.1), add_offset=273.15
+            )
+    elif name == "a.raw":
+        stored.tofile(name)
+    else:
+        soundfile.write(name, stored, 8000)
+    options = {"dtype": "int16", "channels": 2} if name == "a.raw" else {}
+    assert_array_equal(np.isnan(read(name, missing=-9999, **options)[0]), stored == -9999)
+
+
+def test_netcdfs_flag_of_unsigned_integers():
+    with h5py.File("a.h5", "w") as file:
+        stored = np.array([[53351, 2], [65535, 4], [5, 6]], np.uint16).view(np.int16)
+        file.create_dataset("x", data=stored).attrs.update(_Unsigned=b"true", _FillValue=np.int16(-1))
+    assert_array_equal(read("a.h5")[0], [[53351, 2], [np.nan, 4], [5, 6]])
+
+
+def test_numbered_columns_above_whole_numbers_are_pointed_out():
+    pd.DataFrame(X.astype(int)).to_csv("a.csv", index=False)
+    assert "if it only numbers the columns" in read("a.csv")[2]

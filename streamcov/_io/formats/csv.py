@@ -139,9 +139,11 @@ def open_text(path: Path, hints: Hints) -> Reader:
 
 
 def _find_channels(table: Table, start: bytes, hints: Hints) -> list[int]:
-    if not table.header:
-        return table.numeric
     rows = list(islice(table.rows(start), ROWS_TO_JUDGE_BY))
+    if not table.header:
+        if len(rows) > 1 and (cells := rows[0].cells)[2:] and cells == list(map(str, range(len(cells)))):
+            warn(f"line {rows[0].line} is read as a sample; if it only numbers the columns, remove it")
+        return table.numeric
     values = (_first_values(table, rows, column) for column in table.numeric)
     places = choose_channels([table.header[column] for column in table.numeric], values, hints.keep)
     return [table.numeric[place] for place in places]

@@ -18,7 +18,7 @@ from .variables import Index, Slicer, Variable, choose_variable, is_fact, variab
 
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 _FILLS = ("_FillValue", "missing_value")
-_CORRECTIONS = ("valid_range", "valid_min", "valid_max", "scale_factor", "add_offset")
+_CORRECTIONS = ("valid_range", "valid_min", "valid_max", "scale_factor", "add_offset", "_Unsigned")
 
 
 def open_hdf5(path: Path, hints: Hints) -> Reader:
@@ -47,8 +47,10 @@ def open_hdf5(path: Path, hints: Hints) -> Reader:
         is_complex = dataset.dtype.kind == "c" or dataset.dtype.names is not None
         variable = Variable(shapes[name] or (), is_complex, partial(_opened, path, name))
         kind = "MAT v7.3" if _from_matlab(dataset) else "HDF5"
-        corrected = any(key in dataset.attrs for key in _CORRECTIONS)
-    return replace(variable_reader(path, kind, name, index, variable, facts, hints), corrected=corrected)
+        corrected, rules = any(key in dataset.attrs for key in _CORRECTIONS), _rules(dataset)
+        packing = float(rules.get("scale_factor", [1])[0]), float(rules.get("add_offset", [0])[0])
+    reader = variable_reader(path, kind, name, index, variable, facts, hints)
+    return replace(reader, corrected=corrected, packing=packing)
 
 
 def _from_matlab(dataset: Any) -> bool:
@@ -91,17 +93,30 @@ def _check_written(dataset: Any, folder: Path) -> None:
 def _opened(path: Path, name: str) -> Iterator[Slicer]:
     with import_extra("h5py", "formats").File(path, "r", rdcc_nbytes=1 << 26) as file:
         dataset = file[name]
-        reverse = _from_matlab(dataset)
-        stated = {key: np.ravel(dataset.attrs[key]) for key in _FILLS + _CORRECTIONS if key in dataset.attrs}
-        rules = {key: own for key, own in stated.items() if own.dtype.kind in "fiu" and own.size}
+        reverse, rules, stored = _from_matlab(dataset), _rules(dataset), _stored_type(dataset)
 
         def take(index: Index) -> np.ndarray:
             part = dataset[index[::-1]].T if reverse else dataset[index]
             if fields := part.dtype.names:
                 return part[fields[0]].astype(np.float64) + 1j * part[fields[1]]
-            return _unpacked(part, rules) if rules else part
+            return _unpacked(part.view(stored), rules) if rules else part.view(stored)
 
         yield take
+
+
+def _stored_type(dataset: Any) -> np.dtype:
+    """netCDF 3 has no unsigned integers, so it flags signed ones."""
+    unsigned = dataset.dtype.kind == "i" and "true" in str(dataset.attrs.get("_Unsigned")).lower()
+    return np.dtype(dataset.dtype.str.replace("i", "u")) if unsigned else dataset.dtype
+
+
+def _rules(dataset: Any) -> dict[str, np.ndarray]:
+    stated = {key: np.ravel(dataset.attrs[key]) for key in _FILLS + _CORRECTIONS if key in dataset.attrs}
+    return {
+        key: own.view(_stored_type(dataset)) if own.dtype == dataset.dtype else own
+        for key, own in stated.items()
+        if own.dtype.kind in "fiu" and own.size
+    }
 
 
 def _unpacked(part: np.ndarray, rules: dict[str, np.ndarray]) -> np.ndarray:
@@ -109,7 +124,6 @@ def _unpacked(part: np.ndarray, rules: dict[str, np.ndarray]) -> np.ndarray:
     fills = np.concatenate([rules.get(key, []) for key in _FILLS])
     filled = np.isin(part, fills.astype(part.dtype) if part.dtype.kind == "f" else fills)
     low, high = rules.get("valid_range", [rules.get("valid_min", -np.inf), rules.get("valid_max", np.inf)])
-    values = part.astype(np.result_type(part, float)) * rules.get("scale_factor", 1) + rules.get(
-        "add_offset", 0
-    )
+    scale, offset = rules.get("scale_factor", 1), rules.get("add_offset", 0)
+    values = part.astype(np.result_type(part, float)) * scale + offset
     return np.where(filled | (part < low) | (part > high), np.nan, values)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._util.errors import import_extra
-from ..columns import ROWS_TO_JUDGE_BY, best_clock, choose_channels, warn_of_words
+from ..columns import ROWS_TO_JUDGE_BY, best_clock, choose_channels, unit_of_clock, warn_of_words
 from ..reader import Hints, Reader
 from ..stamps import Stamps
 
@@ -18,21 +18,35 @@ def open_parquet(path: Path, hints: Hints) -> Reader:
     types = import_extra("pyarrow.types", "formats")
     with _open(path) as file:
         schema, samples = file.schema_arrow, file.metadata.num_rows
-    indices = [own for own in (schema.pandas_metadata or {}).get("index_columns", []) if isinstance(own, str)]
+    written = schema.pandas_metadata or {}
+    indices = [own for own in written.get("index_columns", []) if isinstance(own, str)]
+    # An evenly spaced index is stored as its start and step, and has no column.
+    ranges = {
+        str(own["name"] or ""): own for own in written.get("index_columns", []) if isinstance(own, dict)
+    }
+    kinds = {own["field_name"]: str(own["numpy_type"]) for own in written.get("columns", [])}
+    periods = {name: kinds[name] for name in schema.names if kinds.get(name, "").startswith("period[")}
 
     def columns(*kinds: str) -> list[str]:
         return [f.name for f in schema if any(getattr(types, f"is_{kind}")(f.type) for kind in kinds)]
 
-    numeric, temporal = columns("integer", "floating", "decimal"), columns("temporal")
-    names = [name for name in numeric if name not in indices]
+    numeric, temporal = columns("integer", "floating", "decimal"), [*columns("temporal"), *periods]
+    names = [name for name in numeric if name not in {*indices, *periods}]
     if samples:
         warn_of_words([name for name in schema.names if name not in {*numeric, *temporal, *indices}])
         if not names:
             raise ValueError("it has no columns of numbers, so it is no recording")
         start = np.concatenate(list(_read(path, names, 0, ROWS_TO_JUDGE_BY, ROWS_TO_JUDGE_BY)))
         names = [names[place] for place in choose_channels(names, start.T, hints.keep)]
-    dates = sorted(columns("timestamp", "date", "duration"), key=lambda name: name not in indices)
-    clock = dates[0] if dates else best_clock(name for name in numeric if name not in names)
+    dates = [*columns("timestamp", "date", "duration"), *periods]
+    counter = best_clock([*ranges, *(name for name in numeric if name not in names)])
+    clocks = [*dates, counter] if unit_of_clock(counter) or not dates else dates
+    clock = min(clocks, key=lambda name: name not in {*indices, *ranges})
+    read = (
+        partial(_range, ranges[clock])
+        if clock in ranges
+        else partial(_stamps, path, clock, periods.get(clock))
+    )
     return Reader(
         partial(_read, path, names),
         "Parquet",
@@ -41,7 +55,7 @@ def open_parquet(path: Path, hints: Hints) -> Reader:
         samples,
         names=tuple(names),
         left_out=tuple(sorted(set(schema.names).difference(names))),
-        stamps=(Stamps(clock, partial(_stamps, path, clock)),) if clock else (),
+        stamps=(Stamps(clock, read),) if clock else (),
     )
 
 
@@ -74,5 +88,16 @@ def _read(path: Path, names: list[str], first: int, last: int, size: int) -> Ite
         yield np.column_stack([column.to_numpy(zero_copy_only=False) for column in columns])
 
 
-def _stamps(path: Path, name: str, count: int) -> Iterator[np.ndarray]:
-    return (part[name].to_numpy(zero_copy_only=False) for part in _batches(path, [name], 0, count, 1 << 16))
+def _range(index: dict[str, Any], count: int) -> list[np.ndarray]:
+    return [np.array(range(index["start"], index["stop"], index["step"])[:count])]
+
+
+def _stamps(path: Path, name: str, period: str | None, count: int) -> Iterator[np.ndarray]:
+    """pandas stores a period as its number, such as the months since 1970."""
+    import pandas as pd
+
+    for part in _batches(path, [name], 0, count, 1 << 16):
+        cells = part[name].to_numpy(zero_copy_only=False)
+        yield (
+            pd.PeriodIndex.from_ordinals(cells, freq=period[7:-1]).to_timestamp().values if period else cells
+        )

@@ -81,4 +81,4 @@ def _binary(pipe: BinaryIO, kind: str, encoding: Encoding, rate: float | None, l
         whole = len(content) - len(content) % encoding.row_bytes
         return encoding.decode(content[:whole]) if whole else None
 
-    return Reader(_Once(take), f"{kind}, {encoding}", (), encoding.channels, None, encoding.is_complex, rate)
+    return encoding.reader(_Once(take), kind, (), None, rate)

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..complaints import truncated
-from ..reader import Hints, Reader, spans
+from ..reader import Hints, Read, Reader, spans
 
 # SigMF's names, and what radio tools call the same things.
 _NAME = re.compile(r"(?P<form>[rc])(?P<kind>[fius])(?P<bits>8|16|24|32|64)(?:_?(?P<order>le|be))?")
@@ -31,6 +32,16 @@ class Encoding:
     @property
     def row_bytes(self) -> int:
         return self.channels * self.bits // 8 * (1 + self.is_complex)
+
+    @property
+    def packing(self) -> tuple[float, float]:
+        return (1, 0) if self.kind == "f" else (2.0 ** (1 - self.bits), -(self.kind == "u"))
+
+    def reader(
+        self, read: Read, kind: str, files: tuple[Path, ...], samples: int | None, rate: Any
+    ) -> Reader:
+        shape = self.channels, samples, self.is_complex
+        return Reader(read, f"{kind}, {self}", files, *shape, rate, packing=self.packing)
 
     def __str__(self) -> str:
         order = "" if self.bits == 8 else "_le" if self.order == "<" else "_be"
@@ -85,8 +96,7 @@ def _from_numpy(name: str) -> str:
 def open_raw(path: Path, hints: Hints) -> Reader:
     encoding = parse_encoding(hints.dtype or path.suffix[1:], hints.count)
     samples = count_rows(path.stat().st_size, encoding, "`dtype` or `channels`")
-    read = partial(read_rows, path, encoding, 0)
-    return Reader(read, f"raw, {encoding}", (path,), encoding.channels, samples, encoding.is_complex)
+    return encoding.reader(partial(read_rows, path, encoding, 0), "raw", (path,), samples, None)
 
 
 def count_rows(size: int, encoding: Encoding, suspect: str) -> int:

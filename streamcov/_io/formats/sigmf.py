@@ -81,10 +81,13 @@ def covered_by(path: Path) -> set[Path]:
 
 def belong_together(readers: Sequence[Reader]) -> bool:
     """Whether these are recordings that say that they are parts of one."""
-    facts = [own.facts for own in readers if isinstance(own, _Member) and own.files[0].suffix == META]
-    names = {str(own.get("core:collection", "")) for own in facts}
-    elements = {str(own.get("spatial:channel_index")) for own in facts}
-    return len(facts) == len(readers) > 1 and (len(elements) > 1 or (len(names) == 1 and names != {""}))
+    members = [own for own in readers if isinstance(own, _Member) and own.files[0].suffix == META]
+    names = {str(own.facts.get("core:collection", "")) for own in members}
+    elements = {str(own.facts.get("spatial:channel_index")) for own in members}
+    in_order = sorted(members, key=lambda own: own.offset)
+    follow = all(a.offset + a.samples <= b.offset for a, b in pairwise(in_order))
+    one_name = len(names) == 1 and names != {""}
+    return len(members) == len(readers) > 1 and (len(elements) > 1 or one_name or follow)
 
 
 def assemble(members: Sequence[Any], collection: Fields | None = None) -> Reader:
@@ -207,6 +210,7 @@ def _open_member(meta: Fields, files: tuple[Path, ...], offset: int, size: int) 
         frequency=_frequency(data),
         gaps=tuple((a.last, b.first, None) for a, b in pairwise(kept) if a.last < b.first),
         corrected=len(data) < len(captures) or any(np.any(own.phases) for own in kept),
+        packing=encoding.packing,
         facts=facts,
         captures=data,
     )

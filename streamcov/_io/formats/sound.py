@@ -57,7 +57,10 @@ def open_sound(path: Path, hints: Hints) -> Reader:
             raise ValueError(f"the file is truncated or damaged: it lacks some of its {samples:,} samples")
         if not whole:
             warn(f"{path.name} breaks off after {samples:,} samples, which are read")
-        return Reader(partial(_read, path), kind, (path,), file.channels, samples, False, rate)
+        packing = parse_encoding(_DTYPES.get(file.subtype, "rf32"), 1).packing
+        return Reader(
+            partial(_read, path), kind, (path,), file.channels, samples, False, rate, packing=packing
+        )
 
 
 def _count(file: _Forward) -> tuple[int, bool]:
@@ -140,4 +143,4 @@ def _open_unfinished_wav(path: Path) -> Reader | None:
     if encoding is None:
         raise ValueError("the WAV header gives no true length, which compressed samples need")
     read, samples = partial(read_rows, path, encoding, offset), size // encoding.row_bytes
-    return Reader(read, f"WAV, {encoding}", (path,), encoding.channels, samples, False, rate)
+    return encoding.reader(read, "WAV", (path,), samples, rate)

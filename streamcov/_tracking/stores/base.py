@@ -20,6 +20,8 @@ from ..unpacking import Outputs, Readout
 Step = Callable[[np.ndarray, float, Any], bool]
 Fill = Callable[[], None]
 
+_MOST_ELIMINATED = 1100  # Channels. Past this, LAPACK is quicker than our own solver.
+
 
 class Store(ABC):
     """A store learns (`extend`, `join`), is read (`read`), and says what it means (`export`, `restore`).
@@ -36,6 +38,7 @@ class Store(ABC):
         self.options, self.channels, self.members = options, channels, members
         self.dtype, self.count = COMPLEX if is_complex else REAL, members[0] if members else 1
         self.size = channels * (1 + is_complex)  # Doubles in a sample.
+        self.suits_solver = channels <= _MOST_ELIMINATED
 
     @property
     @abstractmethod
@@ -119,7 +122,7 @@ class Wrapper(Store):
 
     def __init__(self, options: Options, inner: Store) -> None:
         super().__init__(options, inner.channels, inner.dtype == COMPLEX, inner.members)
-        self.inner, self.pace = inner, inner.pace
+        self.inner, self.pace, self.suits_solver = inner, inner.pace, inner.suits_solver
 
     @property
     def n(self) -> int:

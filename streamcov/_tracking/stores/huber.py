@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..._kernels import huber as kernels
-from ..._kernels.elimination import MOST_CHANNELS
 from ..._kernels.report import LEVEL
 from ..._util.checkpoint import nest, unnest
 from ..._util.huber import CHANNELS, LAST, MOVES, RUN, SEEN, STEPS, weigh
@@ -29,7 +28,7 @@ class HuberStore(Wrapper):
         self._watch = new_watch(self.channels, self.size // self.channels)
         self._first: Block | None = None
         self._blank: contents.Contents = {}  # What the inner store held before those.
-        self._compiled = inner.steppable and self.channels <= MOST_CHANNELS
+        self._compiled = inner.steppable and self.suits_solver
         self.pace = max((1 << 29) // (self.size**3 + (1 << (12 if self._compiled else 19))), 1)
 
     @functools.cached_property

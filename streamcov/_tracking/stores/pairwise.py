@@ -35,6 +35,8 @@ class PairwiseStore(Wrapper):
     needed. A window keeps them there until they leave it.
     """
 
+    _catch_up: Any = None
+
     def __init__(self, options: Options, inner: Store) -> None:
         super().__init__(options, inner)
         assert inner.states
@@ -119,13 +121,14 @@ class PairwiseStore(Wrapper):
         expired = self._now() - self._length if self._length else -LONGEST
         if self._length or len(self._queue):
             fixed = self._sums.planes, self._sums.origin, self._peaks, self.options.center
-            pairs.catch_up(*fixed, rows.view(REAL), *rest, places, expired)
+            arguments = *fixed, rows.view(REAL), *rest, places, expired
+            self._catch_up = self._catch_up or pairs.catch_up.bind(*arguments)
+            self._catch_up(*arguments)
         if self._length:
             return len(self._queue) > 0
         places[FIRST] = places[SUMMED]
-        return self._sums.weight * self._pending > _NEGLIGIBLE * cells.item(SUMS + WEIGHT) * cells.item(
-            PENDING
-        )
+        whole = cells.item(SUMS + WEIGHT) * cells.item(PENDING)
+        return self._sums.weight * self._pending > _NEGLIGIBLE * whole
 
     def all_sums(self) -> PairSums | None:
         """Over the whole rows too, or None if the memory holds no hole."""

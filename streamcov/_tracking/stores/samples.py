@@ -35,7 +35,7 @@ class SampleStore(Store):
         require_memory(size, f"tracking {channels:,} channels over a window of {window:,}")
         self._rows, self._weights = np.zeros((window, channels), self.dtype), np.zeros(window)
         self._analysis: tuple[Summary, LowRankMatrix] | None = None
-        self._n, self.pace = 0, 1 << 30
+        self._n, self.pace, self.suits_solver = 0, 1 << 30, False
 
     @property
     def n(self) -> int:
