@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._tracking.block import Block, check_block
 from .._tracking.engine import Engine
 from .._tracking.facade import around, engine_of
+from .._tracking.intake import check_order
 from .._tracking.tracker import CovarianceTracker
 from .._util.checkpoint import Saveable, unnest
 from .._util.inputs import COMPLEX, REAL, as_count, as_numbers, as_sample
@@ -92,6 +93,7 @@ class Beamformer(Saveable):
             rows = aligned(table, engine.names, name)
             rows = rows if shape is None else as_sample(rows, self._shape[-1])[None]
             self._check_tracker()
+            check_order(engine, table.times, name)
             block, kept = check_block(rows, None, 1.0, engine.options, self._shape[-1], name, threads)
             if shape is None:
                 shape = (block.length if kept is None else len(kept), *self._shape[:-1])

@@ -83,7 +83,7 @@ def _arrival(stream: Answers, table: Labelled, weights: Any, dt: Any, t: Any, na
     else:
         block, kept = check_block(rows, weights, dt, options, None, name)
     if stamps is None or fractions is None:
-        return Arrival(block, kept, table.names, dates=_check_order(stream, table.times, name))
+        return Arrival(block, kept, table.names, dates=check_order(stream, table.times, name))
     if stream.members:
         block = block._replace(times=stamps)
     else:
@@ -93,7 +93,7 @@ def _arrival(stream: Answers, table: Labelled, weights: Any, dt: Any, t: Any, na
     return Arrival(block, kept, table.names, stamps, fractions)
 
 
-def _check_order(stream: Answers, times: Any, name: str) -> tuple[int, ...] | None:
+def check_order(stream: Answers, times: Any, name: str) -> tuple[int, ...] | None:
     """A memory in steps would keep the oldest rows of a table whose newest come first."""
     if times is None or not stream.options.forgets:
         return None

@@ -1,5 +1,6 @@
 """Takes labelled input apart: a pandas Series, or any table that narwhals knows."""
 
+import re
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -41,13 +42,24 @@ def unwrap(given: Any, name: str) -> Labelled:
         for column, kind in frame.schema.items()
         if kind.is_temporal() or (kind == nw.Object and _holds_times(frame.get_column(column)[:1].to_numpy()))
     ]
-    times = nw.maybe_get_index(frame)
-    if times is None or not _holds_times(np.asarray(times[:1])):
+    if (times := index_times(given)) is None:
         times = frame.get_column(clocks[0]).to_numpy() if clocks else None
     labels = zip(names or frame.columns, frame.columns, strict=True)
     numbers = frame.drop(clocks) if clocks else frame
     values = as_numbers(numbers.to_numpy(), name) if numbers.columns else np.empty((len(frame), 0))
     return Labelled(values, tuple(label for label, column in labels if column not in clocks), times)
+
+
+def index_times(table: Any) -> Any:
+    """A pandas table's index, if it holds times: as such, as periods, or as text like 2024-01-31."""
+    if not hasattr(table, "iloc") or not len(index := table.index):
+        return None
+    if isinstance(index[0], str) and re.match(r"\d{4}-\d\d-\d\d", index[0]):
+        import pandas as pd
+
+        return pd.to_datetime(index, errors="coerce", utc=True, format="ISO8601")
+    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    return index if _holds_times(np.asarray(index[:1])) else None
 
 
 def _row(row: Any) -> Labelled:
@@ -62,14 +74,13 @@ def _row(row: Any) -> Labelled:
 
 def row_labels(given: Any, t: Any, rows: np.ndarray) -> Any:
     """Of some rows of a table: `t` if that is given, or else its times or its index, if it has any."""
-    labels = t if np.ndim(t) else unwrap(given, "X").times
+    labels = t if np.ndim(t) else None if index_times(given) is not None else unwrap(given, "X").times
     if labels is None and hasattr(given, "iloc"):
         labels = given.index
     if labels is None:
         return None
-    return (
-        labels[rows] if hasattr(labels, "is_") else np.asarray(labels)[rows]
-    )  # A pandas index keeps its zone.
+    # A pandas index keeps its zone.
+    return labels[rows] if hasattr(labels, "is_") else np.asarray(labels)[rows]
 
 
 def _holds_times(column: np.ndarray) -> bool:

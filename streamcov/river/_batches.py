@@ -7,6 +7,7 @@ import numpy as np
 from river.utils import dataframe
 
 from .._util.inputs import COMPLEX, LARGEST_VALUE, as_numbers
+from .._util.tables import index_times
 from ._values import Values, check_values
 
 
@@ -24,9 +25,9 @@ class Batch:
             i for i, name in enumerate(schema) if name not in clocks and (only is None or name in only)
         ]
         self._chosen = self._frame if len(columns) == len(schema) else self._frame[:, columns]
-        index = getattr(X, "index", None)
-        dated = getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m")
-        self.times = index if dated else self._frame.get_column(clocks[0]).to_numpy() if clocks else None
+        self.times = index_times(X)
+        if self.times is None and clocks:
+            self.times = self._frame.get_column(clocks[0]).to_numpy()
         self.names: list[Any] = list(self._chosen.columns)
         self.length = len(self._frame)
         self.block = self._as_block(real) if self.length and self.names else None

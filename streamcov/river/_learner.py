@@ -8,6 +8,7 @@ import numpy as np
 from .._tracking.block import check_block
 from .._tracking.clock import ONE_STEP, Clock
 from .._tracking.facade import engine_of
+from .._tracking.intake import check_order
 from .._tracking.tracker import CovarianceTracker
 from .._tracking.variants import with_channels
 from .._util.inputs import as_per_row, as_real, as_weights
@@ -106,6 +107,7 @@ class Learner:
             assert stamps is not None
             fraction = self._clock.fractions(count, dt)[-1:].sum().item()
             return weights, stamps.astype("datetime64[ns]"), self._clock.after(stamps, stamps, fraction)
+        check_order(self.engine, times, "X")
         if ((steps := as_per_row(dt, count, "dt")) != 1).any():
             check_block(np.zeros((count, 1)), None, steps, self.options, None)
         return weights, np.full(count, steps), self._clock

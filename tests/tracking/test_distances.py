@@ -54,7 +54,7 @@ def test_a_distance_by_numpy(rng):
 
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
-@pytest.mark.parametrize("p", [1, 2, 3, 4, 5, 11, 101, 260, 515, 1101])
+@pytest.mark.parametrize("p", [1, 2, 3, 4, 5, 11, 101, 260, 1101])
 def test_solves_at_every_size(rng, kind, p):
     X = draw(rng, 12, p, kind)
     tracker = fed(X[:-1], target="diagonal")

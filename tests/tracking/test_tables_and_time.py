@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 import streamcov as sc
+from streamcov.river import Whitener
 
 from ..support import assert_close, assert_same, at, draw, every_kind
 
@@ -210,6 +211,20 @@ def test_the_newest_row_first_is_refused(frame, convert, memory):
     assert_same(
         sc.CovarianceTracker().scan(falling, every=400), sc.CovarianceTracker().scan(frame, every=400)
     )
+
+
+@pytest.mark.parametrize(
+    "spell", [lambda days: days, lambda days: days.to_period(), lambda days: days.astype(str)]
+)
+def test_no_memory_takes_falling_dates_however_they_are_spelt(rng, spell):
+    table = pd.DataFrame(rng.normal(size=(30, 2)), spell(pd.date_range("2026", periods=30)))
+    ways = sc.CovarianceTracker(window=9).update_many, sc.CaponBeamformer([1, 1], window=9).update_many
+    for learn in (*ways, Whitener(halflife=9).learn_many):
+        with pytest.raises(ValueError, match="dates of X fall"):
+            learn(table[::-1])
+    history = sc.CovarianceTracker(window="9D").scan(table)
+    assert history.index.equals(table.index)
+    assert_close(history.sample_covariance[-1], table[-9:].cov())
 
 
 def test_rows_a_little_out_of_order_are_no_fault(frame):
