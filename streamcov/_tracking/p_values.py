@@ -57,7 +57,7 @@ class Calibration:
     def tail(self, distance: float, p: int) -> float:
         # ψ′(ν/2) ≈ 2/(ν − 1), and the mean of log(χ²_ν / ν) is about −1/ν − 1/(3ν²).
         nu = 1 + 2 / (max(self.excess, 0.0) + _DOUBT / (self.count + _DOUBT))
-        scale = (p or 1) * math.exp(self.shift - (1 + 1 / (3 * nu)) / nu)
+        scale = (p or 1) * math.exp(max(self.shift, _LEAST_SHIFT) - (1 + 1 / (3 * nu)) / nu)
         return _special().cython_special.fdtrc(float(p or 1), nu, distance / scale)
 
     def over_chi_squared(self, p: int) -> float:
@@ -67,9 +67,10 @@ class Calibration:
         return math.exp(max(self.shift + 2.5 * wider, 0.0))
 
 
-# These three were chosen on the streams of `benchmarks/alarms.py`.
+# These were chosen on the streams of `benchmarks/alarms.py`.
 _FORGETTING = 0.5 ** (1 / 100)
 _FARTHEST = 5.0  # In standard deviations. A distance beyond that counts as that far.
+_LEAST_SHIFT = -1.0  # What the model has seen much of stays ordinary, however quiet it has been of late.
 _DOUBT = 14  # Few distances say little of the tail: this, over their count, is added to the variance.
 
 

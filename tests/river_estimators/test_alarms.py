@@ -110,6 +110,11 @@ def test_refusing_the_tail_of_skewed_data_does_not_narrow_it(law, rng):
     assert np.mean([watch(getattr(rng, law)(size=(3000, 4)))[500:] for _ in range(3)]) < 0.04
 
 
+def test_a_machine_that_is_loud_and_quiet_in_turns_raises_few_alarms(rng):
+    X = rng.standard_normal((3600, 3)) * np.where(np.arange(3600) // 400 % 2, 1, 100)[:, None]
+    assert watch(X)[500:].mean() < 0.02
+
+
 @pytest.mark.parametrize("fault", ["a code", "a loud start", "a huge step"])
 def test_what_it_has_learned_cannot_blind_it_for_ever(fault, rng):
     X = rng.standard_normal((3000, 4))
