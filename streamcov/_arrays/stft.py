@@ -30,9 +30,7 @@ class ShortTime:
     It tapers both ways by the root of a Hann window, whose squares sum to one.
     """
 
-    def __init__(
-        self, frame: int, rate: float, channels: int, *, is_complex: bool, invertible: bool = True
-    ) -> None:
+    def __init__(self, frame: int, rate: float, channels: int, *, is_complex: bool) -> None:
         if frame > _LONGEST_FRAME:
             raise TooLarge(
                 f"a frame of {frame:,} samples would need too much memory: "

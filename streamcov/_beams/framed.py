@@ -45,9 +45,7 @@ class FramedBeamformer(Saveable):
         self._sample_rate, self._speed = as_positive(sample_rate, "sample_rate"), as_positive(speed, "speed")
 
     def _start(self, frame: int, skips: bool, carrier: float | None = None) -> None:
-        self._transform = ShortTime(
-            frame, self._sample_rate, len(self._array), is_complex=bool(carrier), invertible=True
-        )
+        self._transform = ShortTime(frame, self._sample_rate, len(self._array), is_complex=bool(carrier))
         self._frequencies, self._skips = self._transform.offsets + (carrier or 0), skips
         self._restart()
 

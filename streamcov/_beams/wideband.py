@@ -201,7 +201,3 @@ def _first_look(meta: dict[str, Any]) -> list[float]:
     """The saved direction or, for a point, one that no null lies on."""
     nulls = [azimuth for azimuth, _ in meta["settings"]["nulls"]]
     return meta["look"].get("direction") or [sum(nulls[:1]) + 90.0, 45.0]
-
-
-def lowers_by_default(options: Any) -> bool:
-    return bool(options.plain and options.fixed_rho is None)
