@@ -38,24 +38,29 @@ class Bands:
         live = np.flatnonzero((signs != 0) & sums.whole_channels() & power.any(axis=0))
         usable = transform.above_leakage(sums.spectrum) & power[:, live].all(axis=1) & (len(live) > 1)
         bins = np.flatnonzero(usable)
-        part, scale, p = np.ix_(bins, live, live), 1 / power[bins][:, live], len(live)
-        overlaps = sums.joint[part] * scale[:, :, None] * scale[:, None, :]
-        overlap = (overlaps.sum(axis=(1, 2)) - overlaps.trace(axis1=1, axis2=2)) / max(p * (p - 1), 1)
+        scatter, joint, scale, p = sums.scatter[bins], sums.joint[bins], 1 / power[bins][:, live], len(live)
+        if p < plan.channels:
+            scatter, joint = scatter[:, live[:, None], live], joint[:, live[:, None], live]
+
+        def mean_of_pairs(matrices: np.ndarray) -> np.ndarray:
+            own = np.vecdot(matrices.diagonal(axis1=1, axis2=2) * scale, scale)
+            return (quadratic(matrices, scale) - own) / max(p * (p - 1), 1)
+
+        overlap = mean_of_pairs(joint)
         frames, (within, between) = max(sums.frames, 1), sums.coincidence
         snapshots = 1 / np.maximum(overlap, 1 / frames)
         # However alike the bins, four count; else the briefest pulses would never be found.
         alike = max(min(within / max(between, TINY), len(bins) / 4), transform.bins_alike)
-        squares = abs(sums.scatter[part]) ** 2 * scale[:, :, None] * scale[:, None, :]
         offsets = transform.offsets[bins]
         return cls(
             live,
             bins,
             offsets[:, None] + transform.width * np.array([-0.5, 0.5]),
             plan.frequencies[bins],
-            sums.scatter[part] * (np.outer(signs[live], signs[live]) / frames),
+            scatter * (np.outer(signs[live], signs[live]) / frames),
             snapshots,
             np.full(len(bins), 1 / alike),
-            frames * overlap / (1 + (np.sum(squares, axis=(1, 2)) - p) / max(p * (p - 1), 1)),
+            frames * overlap / (1 + mean_of_pairs(scatter.real**2 + scatter.imag**2)),
         )
 
     def __len__(self) -> int:

@@ -17,6 +17,7 @@ _CLIPPED_SHARE, _FEWEST_CLIPPED = 0.003, 20
 _SAME, _OWN_NOISE = 1e-9, 1e-6  # Shares of a channel's power.
 _SOUND = 0.5  # Of the coherence that the other channels have among themselves.
 _LEAST_COHERENCE, _DEVIATIONS = 0.05, 8.0
+_USUAL_ERROR = 0.2  # Of a sound antenna's complex gain: twice the deviation of `ROUGHNESS`.
 _GOOD_FIT = 0.7  # Of what the principal eigenvector collects.
 
 
@@ -123,6 +124,8 @@ def _out_of_phase(plan: Plan, bins: Bands) -> tuple[dict[int, str], bool]:
     a = band.steering(plan.search.leads(best.fit.points[0]))[0]
     pulls = (a.conj()[:, None] * band.coherence[0] * a * ~np.eye(len(a), dtype=bool))[:, others].sum(axis=1)
     pull = pulls[index] / pulls[others].real.mean()
+    if len(best.fit.points) == 1 and abs(pull - 1) < _USUAL_ERROR:
+        return {}, False
     if best.signs[index] < 0 or (len(best.fit.points) == 1 and abs(np.angle(-pull)) < 0.35):
         return {int(band.live[index]): REVERSED}, False
     reason = (
@@ -166,9 +169,11 @@ def _out_of_step(plan: Plan, bands: Bands) -> dict[int, str]:
     table, used, candidates = plan.table(bands), np.ones(p, bool), plan.search.candidates
     for _ in range(max(p // 3, 1)):
         matrices = (bands.coherence * np.outer(used, used) * (1 - np.eye(p))).astype(np.complex64)
-        pulls = np.zeros(table.shape[1:], np.float32)
-        for matrix, a in zip(matrices, table, strict=True):
-            pulls += (a.conj() * (matrix @ a)).real
+        planar = np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])
+        halves = np.zeros_like(table[0])
+        for matrix, a in zip(planar, table, strict=True):
+            halves += a * (matrix @ a)
+        pulls = halves[:p] + halves[p:]
         total = pulls.sum(axis=0)
         if used.all() and _Agreement(plan, bands, used, used * 1.0, candidates[total.argmax()]).is_sound:
             return {}

@@ -392,6 +392,15 @@ def find_waves(plan: Plan, bins: Bands, thorough: bool) -> list[Wave]:
     return _joined(plan, sorted(waves, key=lambda wave: -wave.power), bins.edges[_dips(bins)].mean(axis=1))
 
 
+def _may_be_spilt(wave: Wave, known: Wave, p: int) -> bool:
+    """Whether it lies under side lobes that fall as slowly as those of square pulses, as 1/f²."""
+    middle, width = (known.low + known.high) / 2, known.high - known.low
+    lobes = max(2 * max(wave.low - middle, middle - wave.high) / width, 1)
+    signal = wave.power * (p - 1 / wave.semblance) / (p - 1)  # Without the noise in its beam.
+    lobe = 2 * _SPLATTER * known.power * max((wave.high - wave.low) / width, 0.5) / lobes**2
+    return wave.power < _SPLATTER * known.power and signal < lobe
+
+
 def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
     """One transmitter may show in several runs of bins. Each wave's `step` is the number of its run."""
     joined: list[Wave] = []
@@ -400,7 +409,7 @@ def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
         for index, known in enumerate(joined):
             touches = max(wave.low - known.high, known.low - wave.high) < 2.5 * plan.transform.width
             parted = ((dips - (wave.low + wave.high) / 2) * (dips - (known.low + known.high) / 2) < 0).any()
-            spilt = wave.power < _SPLATTER * known.power
+            spilt = _may_be_spilt(wave, known, plan.channels)
             gate = min(4 * math.hypot(wave.error, known.error), 20) + (1 if touches and not parted else 0.2)
             same = wave.step != known.step and plan.search.apart(wave.point, known.point) < gate
             if same and (spilt or (touches and not parted)):
@@ -414,4 +423,4 @@ def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
         else:
             if drowned < 2:  # Between two channels, what both spill may seem to be a third.
                 joined.append(wave)
-    return joined
+    return joined if len(joined) == len(waves) else _joined(plan, joined, dips)  # A run may link two others.

@@ -54,10 +54,11 @@ def is_event(plan: Plan, waves: list[Wave]) -> bool:
 
 
 def share_a_band(plan: Plan, wave: Wave, other: Wave) -> bool:
-    """Neighbouring radio channels may overlap at their edges, so there it takes half of the narrower."""
-    overlap = min(wave.high, other.high) - max(wave.low, other.low)
+    """Neighbours may overlap at their edges, so it takes half of the narrower. A tone may slip by a bin."""
+    top = min(wave.high, other.high)
     narrower = min(wave.high - wave.low, other.high - other.low)
-    return overlap > narrower / 2 * plan.narrowband - 1.5 * plan.transform.width
+    slip = min(1.5 * plan.transform.width, math.inf if plan.carrier else top / 10)
+    return top - max(wave.low, other.low) > narrower / 2 - slip
 
 
 class Paths:
@@ -151,7 +152,9 @@ class Paths:
         allowed += _TURN * (silences <= 1) * (not plan.may_be_speech and len(plan.windows) == 1)
         elsewhere = np.array([not share_a_band(plan, wave, last) for last in lasts])
         # Radio channels are sources of their own. Elsewhere a source may later return in another band.
-        beside = len(plan.windows) > 1 and (silences <= _RECENT) & (misses > plan.gate + wave.error)
+        is_briefer = np.array([wave.window <= 2 < last.window for last in lasts])
+        differs = (misses > plan.gate + wave.error) | is_briefer
+        beside = len(plan.windows) > 1 and (silences <= _RECENT) & differs
         fits = (misses < allowed) & ~(elsewhere & (plan.narrowband | beside))
         unproven = np.array([not path.id for path in self._paths])
         costs = (

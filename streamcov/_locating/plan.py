@@ -184,15 +184,14 @@ class Plan:
         """As many of the best of these bands as two such runs hold."""
         return np.sort(bands[np.argsort(-merits[bands])[: 2 * self.parts(1)[0].stop]])
 
-    def table(self, bands: "Bands") -> np.ndarray:
-        """The candidates' unit steering vectors, by band, live channel and candidate, in single precision."""
+    def table(self, bands: "Bands") -> list[np.ndarray]:
+        """For each band, the candidates' unit steering vectors as columns: real parts, then imaginary."""
         groups = self.groups[bands.numbers]
         if len(self.parts(len(self._middles))) > 1:
-            return self._steered(self._middles[groups], bands.live)
+            return list(self._steered(self._middles[groups], bands.live))
         if self._kept is None or not np.array_equal(self._kept[0], bands.live):
             self._kept = bands.live, self._steered(self._middles, bands.live)
-        is_run = groups[-1] - groups[0] < len(groups)
-        return self._kept[1][groups[0] : groups[-1] + 1] if is_run else self._kept[1][groups]
+        return [self._kept[1][group] for group in groups]
 
     @cached_property
     def _middles(self) -> np.ndarray:
@@ -204,8 +203,7 @@ class Plan:
 
     def _steered(self, frequencies: np.ndarray, live: np.ndarray) -> np.ndarray:
         phases = frequencies.astype(np.float32)[:, None, None] * self._leads[live]
-        table = np.empty(phases.shape, np.complex64)
-        table.real, table.imag = np.cos(phases), np.sin(phases)
+        table = np.concatenate([np.cos(phases), np.sin(phases)], axis=1)
         table *= np.float32(len(live) ** -0.5)
         return table
 

@@ -6,7 +6,8 @@ from .._util.inputs import COMPLEX, REAL
 
 _ROWS_FOR_A_LEVEL = 256
 _ROWS_FOR_CLIPPING = 4096
-_GLITCH = 20.0  # Times a channel's median size.
+_GLITCH = 20.0  # Times a channel's usual size,
+_QUARTILE = 1.7  # which is the median for Gaussian noise, and so many times less than the upper quartile.
 _BEYOND_OTHERS = 6.0
 _REACH = 4  # Samples.
 
@@ -34,8 +35,9 @@ def without_glitches(samples: np.ndarray) -> np.ndarray:
     parts, few = samples.view(REAL), _thinned(samples, _ROWS_FOR_A_LEVEL).view(REAL)
     if len(samples) < 16 or not len(few := few[np.isfinite(few).all(axis=1)]):
         return samples
-    middle = np.median(few, axis=0)
-    scale = np.median(abs(few - middle), axis=0)
+    middle = np.sort(few, axis=0)[len(few) // 2]
+    # Not the median size: half of a keyed signal's samples may have one value.
+    scale = np.sort(abs(few - middle), axis=0)[3 * len(few) // 4] / _QUARTILE
     scale[scale == 0] = np.inf
     if parts.max() <= (middle + _GLITCH * scale).min() and parts.min() >= (middle - _GLITCH * scale).max():
         return samples

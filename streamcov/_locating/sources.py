@@ -31,9 +31,9 @@ class Heard(NamedTuple):
 
 def mean_of(plan: Plan, points: list[Wave], weights: np.ndarray) -> Wave:
     """At the points' weighted mean, with a band that holds most of theirs. The rest is the heaviest's."""
-    table, heaviest = columns(points), points[int(weights.argmax())]
-    shares = weights * (table.overhead == heaviest.overhead)
-    shares /= shares.sum()
+    table = columns(points)
+    shares = weights * (table.overhead == (weights @ table.overhead > weights.sum() / 2))
+    heaviest, shares = points[int(shares.argmax())], shares / shares.sum()
     places = np.column_stack([table.first, table.second])
     first, second = heaviest.point + shares @ plan.search.offsets(places, heaviest.point)
     scatter = np.sqrt(shares**2 @ plan.search.apart(places, np.array([first, second])) ** 2)
@@ -48,7 +48,7 @@ def mean_of(plan: Plan, points: list[Wave], weights: np.ndarray) -> Wave:
 
 def _say(plan: Plan, point: Wave) -> float:
     """What a point counts for in its source's place. A loud word is mostly a vowel, which says little."""
-    return point.evidence * point.weight / (point.error**2 + 1) if plan.may_be_speech else point.power
+    return (point.evidence * point.weight if plan.may_be_speech else point.power) / (point.error**2 + 1)
 
 
 def _grouped(points: list[Wave], name: str) -> list[list[Wave]]:
@@ -79,7 +79,7 @@ def find_events(plan: Plan, points: list[Wave]) -> list[Wave]:
 def _waypoints(plan: Plan, points: list[Wave]) -> tuple[np.ndarray, bool]:
     """The median place of each part of a path, and whether those differ by more than the points' jitter."""
     search, places = plan.search, np.array([point[:2] for point in points])
-    parts = np.array_split(places, min(max(len(points) // 2, 1), _PARTS))
+    parts = np.array_split(places, min(max(len(points) // 3, 1), _PARTS))
     medians = np.array([part[0] + np.median(search.offsets(part, part[0]), axis=0) for part in parts])
     if len(parts) < 2 or points[0].overhead:
         return medians, False
@@ -110,7 +110,7 @@ def _united(plan: Plan, points: list[Wave]) -> list[Heard]:
             reach = (1.6 if plan.may_be_speech else 1) * plan.gate + min(
                 2 * math.hypot(one.error, other.error), plan.gate
             )
-            alike = one.overhead == other.overhead and (share_a_band(plan, one, other) or not plan.narrowband)
+            alike = one.overhead == other.overhead and (plan.may_be_speech or share_a_band(plan, one, other))
             if (
                 alike
                 and not (path.moves or older.moves)
@@ -118,7 +118,7 @@ def _united(plan: Plan, points: list[Wave]) -> list[Heard]:
             ):
                 steps = {point.step for point in older.points}
                 alone = [point._replace(path=other.path) for point in path.points if point.step not in steps]
-                if len(path.points) - len(alone) < _AT_ONCE * min(len(path.points), len(steps)):
+                if len(path.points) - len(alone) < max(_AT_ONCE * min(len(path.points), len(steps)), 2):
                     heard[index] = _as_heard(
                         plan, sorted(older.points + alone, key=lambda point: point.step)
                     )._replace(moves=False)
@@ -144,7 +144,15 @@ def find_sources(plan: Plan, points: list[Wave], whole: list[Wave], steps: float
         ]
         claims[int(np.argmin([*misses, _NEAR + 2 * min(wave.error, _NEAR)]))].append(wave)
 
-    heard, new = [], [wave for wave in claims[-1] if (wave.weight == 1 and not wave.misfit) or not paths]
+    # The whole span's model holds for still, steady sources. Of others it makes blends that were never there.
+    movers = [path.wave for path in united if path.moves]
+    sound = [
+        wave
+        for wave in claims[-1]
+        if wave.weight == 1
+        and not (wave.misfit or wave.bursty or any(share_a_band(plan, wave, mover) for mover in movers))
+    ]
+    heard, new = [], sound if paths else claims[-1]
     new = [wave for wave in new if wave.weight == 1] or new[:1]
     for own, mean, (_, moves), waves in zip(paths, means, courses, claims, strict=False):
         table = columns(own)

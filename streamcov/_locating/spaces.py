@@ -17,7 +17,7 @@ _NEARLY_FLAT, _NEGLIGIBLE = 0.03, 0.03
 # Neighbouring grid points differ by a third of a cycle across the array, so no main lobe is stepped over.
 _POINTS_PER_CYCLE = 3
 _ELEVATED_POINTS = 3000  # The most that the azimuth search adds above the horizon.
-_OFF_HORIZON = 10.0  # Degrees. On the horizon a flat array's phases have no slope that a fit could follow.
+_OFF_HORIZON = 5.0  # Degrees. On the horizon a flat array's phases have no slope that a fit could follow.
 _STEEP = 45.0
 SOUND = 343.0
 _FEWEST_POINTS = {1: 361, 2: 41}
@@ -265,6 +265,7 @@ class Azimuth(Search):
             self._lowest = 0 if len(spanned_axes(self.positions, speed / top)) == 2 else -90
             self.candidates = np.vstack([self.points, above, *[above * [1, -1]] * (self._lowest < 0)])
             self.free, self._ring = 2, math.degrees(1 / rings)
+            self.stride[1] = max(self.stride[1], _OFF_HORIZON)
             self.trials = max(self.trials**2 / 20, self.trials)
 
     def _cell(self) -> np.ndarray:
@@ -273,12 +274,12 @@ class Azimuth(Search):
     def starts(self, votes: np.ndarray) -> list[int]:
         """The best, and any other peaks on the horizon that come near it."""
         level, best = votes[: len(self.points)], int(votes.argmax())
-        peaks = (level >= np.roll(level, 1)) & (level > np.roll(level, -1)) & (level > 0.7 * votes[best])
-        rivals = np.flatnonzero(peaks & (self.apart(self.points, self.candidates[best]) > 20))
-        return [best, *rivals[np.argsort(-level[rivals])[:3]].tolist()]
+        peaks = (level >= np.roll(level, 1)) & (level > np.roll(level, -1)) & (level > 0.5 * votes[best])
+        rivals = np.flatnonzero(peaks & (self.apart(self.points, self.candidates[best]) > 4))
+        return [best, *rivals[np.argsort(-level[rivals])[:6]].tolist()]
 
     def lift(self, points: np.ndarray) -> np.ndarray:
-        return np.minimum(abs(points[..., 1] - self.elevation) / _OFF_HORIZON, 1)
+        return np.minimum(((points[..., 1] - self.elevation) / (2 * _OFF_HORIZON)) ** 2, 1)
 
     def inward(self, points: np.ndarray, free: int) -> np.ndarray:
         return points + np.where(points[..., 1:] == 0, [0, _OFF_HORIZON * (free == 2)], 0)

@@ -31,15 +31,17 @@ _CLEAR, _VAGUE = 1.1, 0.8  # Over the noise's edge. Where some bands are clear, 
 _VOTES, _ROOM_VOTES, _ROOM_WEIGHT = 2.0, 0.8, 0.15
 _BESIDE_NOISE = 0.45  # The weight of the best talker in a step that a steady noise leads.
 _ABOVE_ECHOES = 30.0  # Evidence that no echo in a room reached.
-_STEEP = 62.0  # Degrees. The echoes from all sides meet above this.
+_STEEP, _DIFFUSE = 62.0, 30.0  # Degrees. Echoes from all sides seem to be so high, or have such an error.
+_DOUBTED = 6.0  # The evidence of a wave that is surely there, but may be many echoes.
 _LINE, _LINE_VOTES = 20.0, 6.0  # A tone is so many times the power beside it, and votes as so many bands.
 _BURSTY, _BROAD = 1.25, 4  # Speech has this kurtosis over a steady noise's, in at least so many bands.
 _FEWEST_SNAPSHOTS = 2.5
 _AGREES = 1.3  # The surprise that a step needs of its own, to be part of a wave that several steps show.
 _PLAIN = 15.0  # Evidence that leaves no doubt.
-# A tone has aliases above the horizon that fit as well. A wave there gives up so many votes, or semblance.
-_HANDICAP, _SEMBLANCE_HANDICAP = 5.0, 0.08
+# A tone has aliases above the horizon that fit as well. A wave there gives up this share of its score.
+_HANDICAP = 0.1
 _MOST_WAVES, _ROUNDS = 6, 10
+_SETTLED = 0.1  # A climb ends with a move whose square is this share of the variance.
 
 
 class Found(NamedTuple):
@@ -67,33 +69,34 @@ def climb(
     """
     search, p, free = plan.search, len(bands.live), plan.search.free
     turning, point = 2 * np.pi * bands.frequencies, search.inward(point, free)
+    nudges, vagueness = np.vstack([[0, 0], np.diag(search.nudge)]), np.diag(search.vagueness[:free])
+    move, settled = np.zeros(2), _SETTLED * min(variances.min() * p / _TOLERANCE, 1)
     for _ in range(_ROUNDS):
-        leads = search.leads(point + np.vstack([[0, 0], np.diag(search.nudge)]))
+        leads = search.leads(point + nudges)
         slopes = ((leads[1:] - leads[0]) / search.nudge[:, None])[:free, bands.live]
         slopes -= slopes.mean(axis=1, keepdims=True)
         a = bands.steering(leads[0])
         terms = a.conj()[:, :, None] * forms * a[:, None, :]
-        pulls = terms.sum(axis=2)
+        pulls = terms @ np.ones(p)
         weights = bands.shares / (variances + robust * (_TOLERANCE + 1 - pulls.real.sum(axis=1)) / p)
         scores = 2 * slopes * ((weights * turning) @ pulls.imag)
-        bends = np.tensordot(weights * turning**2, terms.real, 1)
+        bends = ((weights * turning**2) @ terms.reshape(len(a), -1)).real.reshape(p, p)
         curvature = 2 * slopes @ (np.diag(bends.sum(axis=1)) - bends) @ slopes.T
         # Far from a peak the curvature may have any sign, so only its size is used.
-        sizes, axes = np.linalg.eigh(curvature + np.diag(search.vagueness[:free]))
+        sizes, axes = np.linalg.eigh(curvature + vagueness)
         softness = (axes / abs(sizes)) @ axes.T
-        move = np.clip(np.pad(softness @ scores.sum(axis=1), (0, 2 - free)), -search.stride, search.stride)
-        point, before = search.confine(point + move), point
+        move[:free] = softness @ scores.sum(axis=1)
+        point, before = search.confine(point + move.clip(-search.stride, search.stride)), point
         moved = (point - before)[:free]
-        if abs(moved @ curvature @ moved) < 0.02 * min(variances.min() * p / _TOLERANCE, 1):
+        if abs(moved @ curvature @ moved) < settled:
             break
     # Noise differs from band to band, but the array's errors repeat in all, and show in the sensors' scores.
     gains = np.maximum(pulls.real.sum(axis=1) - forms.trace(axis1=1, axis2=2).real / p, 0.1) * p / (p - 1)
     by_noise = 2 * slopes @ slopes.T / p * np.sum((weights * turning * gains) ** 2 * variances / bands.shares)
     by_array = scores @ scores.T * p / max(p - 1 - free, 1)
-    covariance = np.zeros((2, 2))
-    covariance[:free, :free] = softness @ (by_noise + np.diag(search.vagueness[:free])) @ softness
-    systematic = np.pad(softness @ by_array @ softness, (0, 2 - free)) / 2
-    return point, max(covariance, systematic, key=lambda matrix: matrix[0, 0])
+    covariances = np.zeros((2, 2, 2))
+    covariances[:, :free, :free] = softness @ [by_noise + vagueness, by_array / 2] @ softness
+    return point, covariances[covariances[:, 0, 0].argmax()]
 
 
 def subspaces(plan: Plan, bands: Bands) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -134,12 +137,12 @@ def _voted(plan: Plan, bands: Bands, voters: np.ndarray | bool = True) -> Iterat
         return
     votes = np.where(_lines(bands), _LINE_VOTES, bands.shares)[chosen].astype(np.float32)
     own, counts, spans, variances = bands[chosen], counts[chosen], spans[chosen], variances[chosen]
-    search, p, table = plan.search, len(bands.live), plan.table(own)
+    search, p = plan.search, len(bands.live)
     decade = _ROOM_VOTES if plan.may_be_speech else _VOTES
     projectors, left = spans @ spans.conj().mT, counts.copy()
     floors = _TOLERANCE + (p - counts) * variances / 2 + (2 * np.pi * own.frequencies * search.blur) ** 2
     exact = _TOLERANCE / 10 + (p - counts) * variances  # Off the grid, this tells a wave from its aliases.
-    misses = (1 + floors[:, None]).astype(np.float32) - _collected(spans, table)
+    misses = (1 + floors[:, None]).astype(np.float32) - _collected(spans, plan.table(own))
     outside, taken = np.ones_like(misses), np.zeros((len(own), p, 0), complex)
 
     def likelihoods(rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
@@ -170,7 +173,7 @@ def _voted(plan: Plan, bands: Bands, voters: np.ndarray | bool = True) -> Iterat
             mine = _PRIOR / usual * (length / (floors + miss)) ** 3
             score = votes @ np.log1p(mine / known) - tally.mean()
             sharp = votes @ np.log1p(mine / known * ((floors + miss) / (exact + miss)) ** 3)
-            trials.append((sharp - _HANDICAP * search.lift(point), score, point, covariance, rest, mine))
+            trials.append((sharp - abs(sharp) * _HANDICAP * search.lift(point), score, point, covariance, rest, mine))
         if not trials:
             return
         _, score, point, covariance, rest, mine = max(trials, key=lambda trial: trial[0])
@@ -185,16 +188,21 @@ def _voted(plan: Plan, bands: Bands, voters: np.ndarray | bool = True) -> Iterat
         odds[support & ~more] = 0
         direction = rest * (more / np.maximum(np.linalg.norm(rest, axis=1), 1e-9))[:, None]
         taken, left = np.concatenate([taken, direction[..., None]], axis=2), left - more
-        outside[more] -= _collected(direction[more, :, None], table[more])
-        odds[more], usual[more] = likelihoods(more)
+        if more.any():
+            outside[more] -= _collected(direction[more, :, None], plan.table(own[more]))
+            odds[more], usual[more] = likelihoods(more)
         usual[support & ~more] = np.inf
 
 
-def _collected(columns: np.ndarray, table: np.ndarray) -> np.ndarray:
+def _collected(columns: np.ndarray, table: list[np.ndarray]) -> np.ndarray:
     """‖Vᴴa‖² for each band's columns V, and each candidate's a."""
-    products = (columns.conj().mT.astype(np.complex64) @ table).view(np.float32)
-    squares = np.einsum("bkg,bkg->bg", products, products)
-    return squares[:, ::2] + squares[:, 1::2]
+    rows = np.ascontiguousarray(columns.conj().mT)
+    # As real numbers: the table has real parts above imaginary ones.
+    rows = np.concatenate([np.dstack([rows.real, -rows.imag]), np.dstack([rows.imag, rows.real])], axis=1)
+    products = np.empty((*rows.shape[:2], table[0].shape[1]), np.float32)
+    for own, steering, product in zip(rows.astype(np.float32), table, products, strict=True):
+        np.dot(own, steering, product)
+    return np.einsum("bkg,bkg->bg", products, products)
 
 
 class Windows(NamedTuple):
@@ -232,7 +240,7 @@ class Windows(NamedTuple):
         for part in plan.parts(len(bands)):
             semblances = _collected(roots[part, :, -ranks[part].max() :], plan.table(bands[part]))
             maps[0] += members[:, part].astype(np.float32) @ semblances
-            favoured = semblances * (1 - _SEMBLANCE_HANDICAP * plan.search.lifts)
+            favoured = semblances * (1 - _HANDICAP * plan.search.lifts)
             peaks.append([semblances.max(axis=1), favoured.argmax(axis=1)])
         made = cls(maps, snapshots, forms, counts, np.hstack(peaks), *np.zeros((2, len(members)), bool))
         for w, (short, long) in enumerate(
@@ -329,7 +337,7 @@ def find_waves(plan: Plan, bands: Bands, windows: Windows | None = None) -> list
 
 def _overlooked(plan: Plan, bands: Bands, found: list[Found]) -> np.ndarray:
     """The strongest bands, if they are steady and these waves miss them. Low ones have too few votes."""
-    strong = np.flatnonzero(bands.power > 0.1 * bands.power.max())
+    strong = np.flatnonzero(bands.power > 0.01 * bands.power.max())
     a = bands[strong].steering(plan.search.leads(np.array([wave.point for wave in found])))
     missed = len(bands.live) - quadratic(bands.coherence[strong], a).max(axis=0)
     noise = len(bands.live) - bands.eigen[0][strong, 0]
@@ -384,22 +392,20 @@ def _among_echoes(waves: list[Wave], echoing: bool) -> list[Wave]:
     independent between channels, and so overrates a wave wherever a room is `echoing`.
     """
     doubted = [
-        wave._replace(evidence=min(wave.evidence, 6)) if wave.window and echoing else wave for wave in waves
+        wave._replace(evidence=min(wave.evidence, _DOUBTED)) if wave.window and echoing else wave
+        for wave in waves
     ]
     weighed = []
     for wave in doubted:
         rivals = [other for other in doubted if other.bursty or not wave.bursty]
         lead = max(wave.evidence / max(other.evidence for other in rivals), wave.power / waves[0].power - 0.2)
-        steep = abs(wave.second) > _STEEP
+        steep = abs(wave.second) > _STEEP or wave.error > _DIFFUSE
         weight = _ROOM_WEIGHT * lead**2 * (0.2 if steep else 1)
         if wave.bursty and lead == 1 and not max(doubted, key=lambda other: other.evidence).bursty:
             weight = _BESIDE_NOISE
-        if (
-            wave.window
-            and not steep
-            and wave.power > 10 * sum(other.power for other in doubted if other is not wave)
-        ):
-            weight = max(weight, _BESIDE_NOISE * (not wave.bursty))
+        rest = sum(other.power for other in doubted if other is not wave)
+        if wave.power > 10 * rest and not (steep or wave.bursty):  # Few votes, if it is low, but no echo.
+            wave, weight = wave._replace(evidence=max(wave.evidence, _DOUBTED)), _BESIDE_NOISE
         sure = wave.evidence > _ABOVE_ECHOES or (wave.window and not (echoing or steep))
         weighed.append(wave if sure else wave._replace(weight=weight))
     return weighed
