@@ -157,4 +157,5 @@ def _fits_no_direction(plan: Plan, bands: Bands, whole: list[Wave], heard: list[
     places = np.array([wave.point for wave in (*whole, *(source.wave for source in heard))]).reshape(-1, 2)
     principal = vectors[lone, :, 0]
     fits = p * abs(np.vecdot(principal, bands[lone].steering(plan.search.leads(places)))) ** 2
-    return bool(1 - np.mean(fits.max(axis=0, initial=0) / abs(principal).sum(axis=1) ** 2) > _MISFIT)
+    misfit = 1 - np.mean(fits.max(axis=0, initial=0) / abs(principal).sum(axis=1) ** 2)
+    return bool(misfit > _MISFIT / (1 + (len(heard) > 1)))  # Several places fit any band better, by chance.

@@ -96,7 +96,7 @@ class Paths:
             found[first] = found[first]._replace(leading=1)
         self.points += found
         while len(self.points) > MOST_POINTS:
-            self._thin()
+            self._make_room()
         return found
 
     def _is_afterglow(self, wave: Wave) -> bool:
@@ -202,12 +202,11 @@ class Paths:
             slope *= np.maximum(1 - 6 * scatter / np.maximum(spread * slope**2, 1e-300), 0)
         return np.array([*(last.point + centre - slope * age), math.sqrt(shares**2 @ errors**2), *slope])
 
-    def _thin(self) -> None:
-        """Halve the points, by a longer stride or, where each event has few, by forgetting the oldest."""
-        self.stride *= 2
+    def thinned(self, stride: int) -> list[Wave]:
+        """Each event's strongest point in every `stride` steps."""
 
         def group(point: Wave) -> tuple[float, float]:
-            return point.event, point.step // self.stride
+            return point.event, point.step // stride
 
         kept = []
         for _, members in groupby(sorted(self.points, key=group), group):
@@ -216,9 +215,15 @@ class Paths:
             kept.append(
                 strongest._replace(start=own[0].start, end=own[-1].end, evidence=max(x.evidence for x in own))
             )
-        if len(kept) > 0.9 * MOST_POINTS:
-            self.stride, kept = self.stride // 2, self.points[MOST_POINTS // 4 :]
-        self.points = sorted(kept, key=lambda point: point.step)
+        return sorted(kept, key=lambda point: point.step)
+
+    def _make_room(self) -> None:
+        """By the present stride, or a longer one; or, where each event has few points, by forgetting."""
+        for stride in (self.stride, 2 * self.stride):
+            if len(kept := self.thinned(stride)) <= 0.9 * MOST_POINTS:
+                self.stride, self.points = stride, kept
+                return
+        self.points = self.points[MOST_POINTS // 4 :]
 
     def export(self) -> dict[str, np.ndarray]:
         recent = [wave._replace(path=index) for index, path in enumerate(self._paths) for wave in path.recent]

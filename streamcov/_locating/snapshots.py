@@ -1,5 +1,8 @@
 """Samples to snapshots: one for each frame and frequency bin."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft
 
@@ -7,6 +10,8 @@ from .._arrays.stft import Band, ShortTime
 
 # A bin must stand this far above what the window leaks into it from other bins.
 _OVER_LEAKAGE = 4.0
+_VALUES_AT_ONCE = 1 << 15  # So few stay in the processor's cache.
+_PLAIN_SIZE = 1e15
 _BINS_APART = abs(np.arange(-64, 65)) - 0.5
 _HANN_SIDELOBES = np.where(_BINS_APART > 1, (np.pi * _BINS_APART * (_BINS_APART**2 - 1)) ** -2.0, 0)
 
@@ -32,8 +37,8 @@ class Transform:
         self.bins_alike = frame * np.sum(taper**4) / np.sum(taper**2) ** 2
         taper *= np.sqrt((1 + self._real) / (frame * np.sum(taper**2)))
         # Alternating signs move the lowest frequency to the first bin.
-        self._taper = taper if self._real else np.repeat(taper * (-1.0) ** np.arange(frame), 2)
-        self.gains = (2 * np.sin(np.pi * self.offsets / rate)[:, None, None]) ** -2.0 if self._real else 1.0
+        self._taper = taper if self._real else np.repeat(taper * (-1.0) ** np.arange(frame), 2 * channels)
+        self.gains = (2 * np.sin(np.pi * self.offsets / rate)) ** -2.0 if self._real else 1.0
 
     def frames(self, samples: np.ndarray) -> np.ndarray:
         """A view of shape (frames, channels, frame)."""
@@ -42,17 +47,32 @@ class Transform:
         shape, strides = (count, samples.shape[1], self.frame), (self.hop * row, column, row)
         return np.ndarray(shape, samples.dtype, samples, strides=strides)
 
-    def spectra(self, frames: np.ndarray, offset: np.ndarray | int) -> np.ndarray:
-        """Shape (frames, channels, bins). The band's powers are still to be multiplied by `gains`."""
-        if not self._real:
-            frames = np.subtract(frames, np.reshape(offset, (-1, 1)), order="C")
-            frames.view(float)[:] *= self._taper
-            return fft.fft(frames, overwrite_x=True)
+    def spectra(self, frames: np.ndarray, offset: np.ndarray | int) -> Iterator[tuple[slice, np.ndarray]]:
+        """Runs of frames, each as (frames, channels, bins). The band's powers still lack their `gains`."""
+        size = max(_VALUES_AT_ONCE // math.prod(frames.shape[1:]), 1)
+        runs = [slice(first, first + size) for first in range(0, len(frames), size)]
+        if self._real:
+            return ((run, self._of_real(frames[run])) for run in runs)
+        # Single precision holds more digits than any receiver, and halves the work.
+        is_plain = 1 / _PLAIN_SIZE < abs(frames[:: 1 + len(frames) // 64, :, 0]).max(initial=0) < _PLAIN_SIZE
+        taper = self._taper.astype(np.float32 if is_plain else float)
+        offsets = np.tile(offset + np.zeros(frames.shape[1], complex), self.frame).view(float)
+        return ((run, self._of_complex(frames[run], offsets, taper)) for run in runs)
+
+    def _of_real(self, frames: np.ndarray) -> np.ndarray:
         # Differences make a constant exactly zero, and keep loud low frequencies out of the bins above them.
-        frames = np.ascontiguousarray(np.diff(frames, prepend=frames[..., :1]))
-        frames -= frames.mean(axis=2, keepdims=True)
-        frames *= self._taper
-        return fft.rfft(frames)
+        changes = np.zeros(frames.shape)
+        np.subtract(frames[..., 1:], frames[..., :-1], changes[..., 1:])
+        changes -= (frames[..., -1:] - frames[..., :1]) / self.frame
+        changes *= self._taper
+        return fft.rfft(changes)
+
+    def _of_complex(self, frames: np.ndarray, offsets: np.ndarray, taper: np.ndarray) -> np.ndarray:
+        """The samples stay in their own order until the transform, which sorts them at no cost."""
+        parts = (frames.mT.reshape(len(frames), -1).view(float) - offsets).astype(taper.dtype, copy=False)
+        parts *= taper
+        tapered = parts.view(np.result_type(taper, 1j)).reshape(frames.mT.shape)
+        return fft.fft(tapered.mT).astype(complex, copy=False)
 
     def above_leakage(self, spectrum: np.ndarray) -> np.ndarray:
         """Marks the band's bins with power of their own. Leakage has the phases of another frequency."""

@@ -16,7 +16,7 @@ _FLAT = 1e-3
 _NEARLY_FLAT, _NEGLIGIBLE = 0.03, 0.03
 # Neighbouring grid points differ by a third of a cycle across the array, so no main lobe is stepped over.
 _POINTS_PER_CYCLE = 3
-_ELEVATED_POINTS = 3000  # The most that the azimuth search adds above the horizon.
+_ELEVATED_POINTS, _RINGS_PER_CYCLE = 3000, 2  # The most that the azimuth search adds above the horizon.
 _OFF_HORIZON = 5.0  # Degrees. On the horizon a flat array's phases have no slope that a fit could follow.
 _STEEP = 45.0
 SOUND = 343.0
@@ -256,7 +256,7 @@ class Azimuth(Search):
         if self.periodic and elevation is None:
             # Rings of candidates, evenly spaced as a flat array sees them.
             rings = int(
-                np.clip(_POINTS_PER_CYCLE * math.degrees(cycles), 12, math.sqrt(_ELEVATED_POINTS / math.pi))
+                np.clip(_RINGS_PER_CYCLE * math.degrees(cycles), 12, math.sqrt(_ELEVATED_POINTS / math.pi))
             )
             radii = np.arange(rings) / rings
             around = [np.linspace(0, 360, int(2 * np.pi * ring) + 1, endpoint=False) for ring in range(rings)]

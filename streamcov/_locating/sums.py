@@ -16,7 +16,6 @@ GAPS, POWER_MISSED, POWER, CLIPPED = range(4)
 _FEW_HOLES = 0.25
 _MOST_POWER_MISSED = 0.02
 _LEAST_FOR_OFFSET = 256  # Samples. Fewer are snapshots that someone has prepared.
-_VALUES_AT_ONCE = 1 << 14  # So few stay in the processor's cache.
 _LOUDEST_FRAMES = 6  # Clicks are looked for in these of each block.
 
 
@@ -69,7 +68,7 @@ def sums_of(plan: Plan, samples: np.ndarray, seen: int) -> Sums:
     """Of the frames that end after the first `seen` samples."""
     transform, by_channel, missing = plan.transform, np.zeros((4, plan.channels)), 0
     by_channel[CLIPPED] = clipped_counts(samples[seen:])
-    has_gaps = not np.isfinite(samples.sum())
+    has_gaps = not np.isfinite(np.vdot(samples, samples))
     samples = without_glitches(np.where(np.isfinite(samples), samples, np.nan) if has_gaps else samples)
     has_offset = plan.carrier and (plan.length or _LEAST_FOR_OFFSET) >= _LEAST_FOR_OFFSET
     offset = (
@@ -88,37 +87,41 @@ def sums_of(plan: Plan, samples: np.ndarray, seen: int) -> Sums:
         np.zeros((plan.channels, plan.channels, 3, len(transform.offsets))),
         np.zeros(transform.bins),
     )
-    size, loudest, most = max(_VALUES_AT_ONCE // (plan.channels * transform.frame), 1), None, -1.0
-    for first in range(0, len(frames), size):
-        spectra = transform.spectra(frames[first : first + size], offset)
+    loudest, most = None, -1.0
+    for run, spectra in transform.spectra(frames, offset):
         if has_gaps:
-            spectra[absent[first : first + size]] = 0
+            spectra[absent[run]] = 0
         inside = spectra[..., transform.band]
         add_pairs(inside, pairs)
         by_frame = np.vecdot(inside, inside).real.sum(axis=1)
         by_channel[POWER] += by_frame.sum()
         if has_gaps:
-            by_channel[POWER_MISSED] += by_frame @ absent[first : first + size]
+            by_channel[POWER_MISSED] += by_frame @ absent[run]
         if transform.overlap:
             spectrum += np.einsum("fik,fik->k", *[spectra.view(float)] * 2).reshape(-1, 2).sum(axis=1)
         if by_frame.max() > most:
             loudest, most = inside[np.argsort(by_frame)[-_LOUDEST_FRAMES:]], by_frame.max()
+    if not plan.carrier:
+        pairs *= transform.gains ** np.array([[1], [1], [2]])
+    for row in range(1, plan.channels):
+        np.multiply(pairs[row, :row], [[1], [-1], [1]], pairs[:row, row])
     real, imaginary, joint = pairs.transpose(2, 3, 0, 1)
-    power, below = real.diagonal(axis1=1, axis2=2), np.tri(plan.channels, dtype=bool)
-    scatter = np.where(below, real, real.mT) + 1j * (imaginary - imaginary.mT)
+    scatter = np.empty(real.shape, complex)
+    scatter.real, scatter.imag = real, imaginary
+    power = real.diagonal(axis1=1, axis2=2)
     return Sums(
         np.array([len(samples) - seen, missing, len(frames)]),
         by_channel,
         spectrum if transform.overlap else power.sum(axis=1),
-        scatter * transform.gains,
-        np.where(below, joint, joint.mT) * transform.gains**2,
-        np.zeros(2) if loudest is None else _coincidence(loudest, power.T),
+        scatter,
+        joint.copy(),
+        np.zeros(2) if loudest is None else _coincidence(loudest, power.T / transform.gains),
     )
 
 
 def _coincidence(spectra: np.ndarray, power: np.ndarray) -> np.ndarray:
     """Back in time and whitened, a click fills only a part of its frame, so it holds fewer samples."""
-    whitened = (spectra / np.sqrt(np.where(power > 0, power, 1))).astype(np.complex64)
+    whitened = (spectra * np.where(power > 0, power, 1) ** -0.5).astype(np.complex64)
     instants = fft.ifft(whitened, fft.next_fast_len(spectra.shape[2]), norm="ortho")
     envelopes = instants.real**2 + instants.imag**2
     within, between = (

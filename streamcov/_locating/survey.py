@@ -70,7 +70,8 @@ class Cutter:
     def _learn(self) -> None:
         plan, samples = self._plan, self._buffer[: self._held]
         framed = samples[max(len(samples) - self._fresh - plan.transform.overlap, 0) :]
-        self.present += sums_of(plan, framed, len(framed) - self._fresh)
+        sums = sums_of(plan, framed, len(framed) - self._fresh)
+        self.present = self.present + sums if self.present.samples else sums
         self._held = self._fresh = 0
         self._hold(samples[max(len(samples) - plan.memory, 0) :])
 
@@ -232,7 +233,8 @@ class Survey:
         return twin
 
     def conclude(self, health: Health | None = None) -> Conclusion:
-        plan, total, points, search = self.plan, self.total, self.paths.points, self.plan.search
+        plan, total, search = self.plan, self.total, self.plan.search
+        points = self.paths.thinned(self.paths.stride) if self.paths.stride > 1 else self.paths.points
         health = health or examine(plan, total)
         bands = Bands.of_bins(plan, total, health.signs)
         bands = bands if plan.narrowband or not len(bands) else bands.grouped(plan)

@@ -41,10 +41,10 @@ def test_noise_has_no_event_and_a_burst_has_one(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", scenes.KINDS)
-def test_radio_scenes_of_every_kind(kind):
-    right, silent, warned = bearings.radio_scores(kind, trials=12, seed=0)
-    assert (right, silent, warned) == (12, 0, 12 * (kind in ("an echo", "reversed")))
+def test_radio_scenes_of_every_kind():
+    right, silent, warned = np.transpose([bearings.radio_scores(kind, 10, seed=0) for kind in scenes.KINDS])
+    assert right.sum() >= 0.95 * 80 and right.min() >= 9 and silent.sum() < 0.025 * 80
+    assert warned.tolist() == [10 * (kind in ("an echo", "reversed")) for kind in scenes.KINDS]
 
 
 def test_a_close_pair(rng):

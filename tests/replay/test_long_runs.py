@@ -92,7 +92,10 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(scene, check, tmp_path, nu
 
 @pytest.mark.slow
 def test_resuming_removes_the_output_that_a_kill_cut_short(scene, check, tmp_path):
-    dying = "import os, streamcov._replay.spool as s; s.Spool.blocks = lambda *_: map(os._exit, [9])\n"
+    dying = (
+        "from itertools import chain; import os, streamcov._replay.spool as s; blocks = s.Spool.blocks\n"
+        "s.Spool.blocks = lambda *given: chain(blocks(*given), map(os._exit, [9]))\n"
+    )
     line = [sys.executable, "-c", dying + SMALL_STRETCHES, "replay", *scene, "--checkpoint", "state"]
     assert subprocess.run(line).returncode == 9 and any(tmp_path.glob(".streamcov-*.npy"))
     check("--checkpoint", "state")
