@@ -397,7 +397,7 @@ def _may_be_spilt(wave: Wave, known: Wave, p: int) -> bool:
     middle, width = (known.low + known.high) / 2, known.high - known.low
     lobes = max(2 * max(wave.low - middle, middle - wave.high) / width, 1)
     signal = wave.power * (p - 1 / wave.semblance) / (p - 1)  # Without the noise in its beam.
-    lobe = 2 * _SPLATTER * known.power * max((wave.high - wave.low) / width, 0.5) / lobes**2
+    lobe = known.power * max((wave.high - wave.low) / width, 1) / lobes**2
     return wave.power < _SPLATTER * known.power and signal < lobe
 
 

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from .plan import Plan
-from .waves import Wave, as_table, from_table
+from .waves import VAGUE, Wave, as_table, from_table
 
 MOST_POINTS, _MOST_PATHS = 1 << 15, 256
 _RECENT = 16  # Steps, over which a path's course is measured and for which it is held through a silence.
@@ -54,11 +54,17 @@ def is_event(plan: Plan, waves: list[Wave]) -> bool:
 
 
 def share_a_band(plan: Plan, wave: Wave, other: Wave) -> bool:
-    """Neighbours may overlap at their edges, so it takes half of the narrower. A tone may slip by a bin."""
-    top = min(wave.high, other.high)
+    """Neighbouring radio channels may overlap at their edges, so there it takes half of the narrower."""
+    overlap = min(wave.high, other.high) - max(wave.low, other.low)
     narrower = min(wave.high - wave.low, other.high - other.low)
-    slip = min(1.5 * plan.transform.width, math.inf if plan.carrier else top / 10)
-    return top - max(wave.low, other.low) > narrower / 2 - slip
+    return overlap > narrower / 2 * plan.narrowband - 1.5 * plan.transform.width
+
+
+def interrupts(wave: Wave, other: Wave) -> bool:
+    """Whether it is a brief wave beside a lasting one's band, as an arrival is beside the ocean's."""
+    return (
+        wave.window <= 2 < other.window and not other.low < math.sqrt(abs(wave.low * wave.high)) < other.high
+    )
 
 
 class Paths:
@@ -152,10 +158,9 @@ class Paths:
         allowed += _TURN * (silences <= 1) * (not plan.may_be_speech and len(plan.windows) == 1)
         elsewhere = np.array([not share_a_band(plan, wave, last) for last in lasts])
         # Radio channels are sources of their own. Elsewhere a source may later return in another band.
-        is_briefer = np.array([wave.window <= 2 < last.window for last in lasts])
-        differs = (misses > plan.gate + wave.error) | is_briefer
-        beside = len(plan.windows) > 1 and (silences <= _RECENT) & differs
+        beside = len(plan.windows) > 1 and (silences <= _RECENT) & (misses > plan.gate + wave.error)
         fits = (misses < allowed) & ~(elsewhere & (plan.narrowband | beside))
+        fits &= (silences > _RECENT) | ~np.array([interrupts(wave, last) for last in lasts])
         unproven = np.array([not path.id for path in self._paths])
         costs = (
             (misses / allowed)
@@ -163,9 +168,11 @@ class Paths:
             + 0.5 * unproven
             + elsewhere * (not plan.may_be_speech)
         )
-        # To a long wave the array is small, so it may lose its bearing for a step.
-        vague = bool(wave.overhead) and wave.high * plan.crossing < 1 and plan.has_stations
-        return np.where(vague & ~elsewhere & ~overhead, -1 / silences, np.where(fits, costs, np.inf))
+        # To a long wave the array is small, so bearings say little. It goes to the path most heard in its band.
+        vague = overhead | bool(wave.overhead or wave.error > VAGUE) | (fits & (wave.window > 2))
+        vague &= ~elsewhere & (plan.has_stations and wave.high * plan.crossing < 1)
+        habits = silences / (silences + np.array([path.heard for path in self._paths]))
+        return np.where(vague, habits, np.where(fits, costs, np.inf))
 
     def _extend(self, path: _Path, wave: Wave) -> None:
         plan, last = self._plan, path.recent[-1] if path.recent else None

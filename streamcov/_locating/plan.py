@@ -169,10 +169,15 @@ class Plan:
         )
 
     @cached_property
+    def directions(self) -> np.ndarray:
+        """How many each half octave tells apart."""
+        tops = self.frequencies[np.cumsum(np.bincount(self.half_octaves)) - 1] / self.frequencies[-1]
+        return self.search.trials * tops**self.search.free + 3
+
+    @cached_property
     def tries(self) -> np.ndarray:
-        """For each run, how many such tests a step makes in effect. Low ones resolve fewer directions."""
-        tops = np.max(self.runs[:, self.half_octaves] * self.frequencies, axis=1) / self.frequencies[-1]
-        directions = self.search.trials * tops**self.search.free + 3
+        """For each run, how many such tests a step makes in effect."""
+        directions = np.max(self.runs * self.directions, axis=1)
         return directions * max(len(self.runs) * len(self.windows) / 8, 1)  # Runs and windows overlap.
 
     def parts(self, bands: int) -> list[slice]:

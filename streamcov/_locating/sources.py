@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .paths import is_event, share_a_band
+from .paths import interrupts, is_event, share_a_band
 from .plan import Plan
 from .waves import Wave, columns
 
@@ -110,9 +110,10 @@ def _united(plan: Plan, points: list[Wave]) -> list[Heard]:
             reach = (1.6 if plan.may_be_speech else 1) * plan.gate + min(
                 2 * math.hypot(one.error, other.error), plan.gate
             )
-            alike = one.overhead == other.overhead and (plan.may_be_speech or share_a_band(plan, one, other))
+            alike = one.overhead == other.overhead and (share_a_band(plan, one, other) or not plan.narrowband)
             if (
                 alike
+                and not interrupts(one, other)
                 and not (path.moves or older.moves)
                 and plan.search.apart(one.point, other.point) < reach
             ):

@@ -19,6 +19,7 @@ _POINTS_PER_CYCLE = 3
 _ELEVATED_POINTS, _RINGS_PER_CYCLE = 3000, 2  # The most that the azimuth search adds above the horizon.
 _OFF_HORIZON = 5.0  # Degrees. On the horizon a flat array's phases have no slope that a fit could follow.
 _STEEP = 45.0
+_RIVALS = 8
 SOUND = 343.0
 _FEWEST_POINTS = {1: 361, 2: 41}
 _MOST_POINTS = {1: 20_001, 2: 601}
@@ -165,7 +166,7 @@ class Search(ABC):
         return maps
 
     def starts(self, votes: np.ndarray) -> list[int]:
-        """The candidates worth following, given the votes for each."""
+        """The candidates worth following for a tone, which has aliases, given the votes for each."""
         return [int(votes.argmax())]
 
     def lift(self, points: np.ndarray) -> np.ndarray:
@@ -272,11 +273,10 @@ class Azimuth(Search):
         return self.spacing if self.free == 1 else np.full(2, 1.4 * self._ring)
 
     def starts(self, votes: np.ndarray) -> list[int]:
-        """The best, and any other peaks on the horizon that come near it."""
+        """The best, and the other high peaks on the horizon."""
         level, best = votes[: len(self.points)], int(votes.argmax())
-        peaks = (level >= np.roll(level, 1)) & (level > np.roll(level, -1)) & (level > 0.5 * votes[best])
-        rivals = np.flatnonzero(peaks & (self.apart(self.points, self.candidates[best]) > 4))
-        return [best, *rivals[np.argsort(-level[rivals])[:6]].tolist()]
+        peaks = np.flatnonzero((level >= np.roll(level, 1)) & (level > np.roll(level, -1)))
+        return list(dict.fromkeys([best, *peaks[np.argsort(-level[peaks])[:_RIVALS]].tolist()]))
 
     def lift(self, points: np.ndarray) -> np.ndarray:
         return np.minimum(((points[..., 1] - self.elevation) / (2 * _OFF_HORIZON)) ** 2, 1)

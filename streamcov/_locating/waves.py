@@ -11,7 +11,7 @@ from .spaces import Search
 # A wave is reported if noise does as well less often than 1 in 10⁴, over the whole search.
 DETECTED = 4.0
 NO_BEARING = 180 / math.sqrt(3)  # The deviation of a guess.
-_VAGUE = 15.0  # Degrees of error, at which a steep wave is under four deviations from overhead.
+VAGUE = 15.0  # Degrees of error, at which a steep wave is under four deviations from overhead.
 _OUTSIDE_BAND = 0.01  # The share of a wave's power under its band, and the share over it.
 
 
@@ -64,7 +64,7 @@ def place(
     """A wave's first four fields, from its coordinates and their covariance."""
     turns = search.azimuth_slopes(point)
     error = min(math.sqrt(abs(turns @ covariance @ turns)), NO_BEARING)
-    vague = error > (_VAGUE if search.is_steep(point) else NO_BEARING - 1)
+    vague = error > (VAGUE if search.is_steep(point) else NO_BEARING - 1)
     return point[0], point[1], bool(vague and np.ptp(search.leads(point).real) * frequency < 0.5), error
 
 

@@ -37,9 +37,10 @@ _LINE, _LINE_VOTES = 20.0, 6.0  # A tone is so many times the power beside it, a
 _BURSTY, _BROAD = 1.25, 4  # Speech has this kurtosis over a steady noise's, in at least so many bands.
 _FEWEST_SNAPSHOTS = 2.5
 _AGREES = 1.3  # The surprise that a step needs of its own, to be part of a wave that several steps show.
+_HEARD = 1.5  # The surprise that a wave needs in most parts of a long window, to count as lasting.
 _PLAIN = 15.0  # Evidence that leaves no doubt.
 # A tone has aliases above the horizon that fit as well. A wave there gives up this share of its score.
-_HANDICAP = 0.1
+_HANDICAP = 0.15
 _MOST_WAVES, _ROUNDS = 6, 10
 _SETTLED = 0.1  # A climb ends with a move whose square is this share of the variance.
 
@@ -135,7 +136,8 @@ def _voted(plan: Plan, bands: Bands, voters: np.ndarray | bool = True) -> Iterat
     chosen = plan.affordable(np.flatnonzero(counts * voters), -variances)
     if not len(chosen):
         return
-    votes = np.where(_lines(bands), _LINE_VOTES, bands.shares)[chosen].astype(np.float32)
+    lines = _lines(bands)[chosen]
+    votes = np.where(lines, _LINE_VOTES, bands.shares[chosen]).astype(np.float32)
     own, counts, spans, variances = bands[chosen], counts[chosen], spans[chosen], variances[chosen]
     search, p = plan.search, len(bands.live)
     decade = _ROOM_VOTES if plan.may_be_speech else _VOTES
@@ -157,8 +159,9 @@ def _voted(plan: Plan, bands: Bands, voters: np.ndarray | bool = True) -> Iterat
         tally = votes @ np.log1p(odds / known[:, None])
         if tally.max() - tally.mean() < decade * DETECTED * 0.7:
             return
-        trials = []
-        for cell in search.starts(tally):
+        trials, best = [], int(tally.argmax())
+        is_tone = 3 * (votes * lines) @ np.log1p(odds[:, best] / known) > tally[best]
+        for cell in search.starts(tally) if is_tone else [best]:
             support = odds[:, cell] > _CLAIM * odds.max(axis=1)
             support &= odds[:, cell] > 0.3 * _PRIOR * known
             if not support.any():
@@ -173,7 +176,9 @@ def _voted(plan: Plan, bands: Bands, voters: np.ndarray | bool = True) -> Iterat
             mine = _PRIOR / usual * (length / (floors + miss)) ** 3
             score = votes @ np.log1p(mine / known) - tally.mean()
             sharp = votes @ np.log1p(mine / known * ((floors + miss) / (exact + miss)) ** 3)
-            trials.append((sharp - abs(sharp) * _HANDICAP * search.lift(point), score, point, covariance, rest, mine))
+            trials.append(
+                (sharp - abs(sharp) * _HANDICAP * search.lift(point), score, point, covariance, rest, mine)
+            )
         if not trials:
             return
         _, score, point, covariance, rest, mine = max(trials, key=lambda trial: trial[0])
@@ -252,7 +257,9 @@ class Windows(NamedTuple):
                 sums[w + 1] = sum((other[w] for other in others), sums[w])
         if size > 2:
             n = snapshots[-2]
-            made.heard[:] = surprise(maps[-2].max(axis=1) / np.maximum(n, 1e-9), n, p, 1) > DETECTED
+            made.heard[:] = (
+                surprise(maps[-2].max(axis=1) / np.maximum(n, 1e-9), n, p, plan.directions) > _HEARD
+            )
             made.lasting[:] = np.sum([part.heard for part in parts], axis=0) > len(parts) / 2
         return made
 
