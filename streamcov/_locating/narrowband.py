@@ -407,7 +407,8 @@ def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
     for wave in waves:
         drowned = 0
         for index, known in enumerate(joined):
-            touches = max(wave.low - known.high, known.low - wave.high) < 2.5 * plan.transform.width
+            gap = max(wave.low - known.high, known.low - wave.high) / plan.transform.width
+            touches = gap < 2.5
             parted = ((dips - (wave.low + wave.high) / 2) * (dips - (known.low + known.high) / 2) < 0).any()
             spilt = _may_be_spilt(wave, known, plan.channels)
             gate = min(4 * math.hypot(wave.error, known.error), 20) + (1 if touches and not parted else 0.2)
@@ -418,7 +419,7 @@ def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
                 joined[index] = known._replace(power=known.power + wave.power, low=low, high=high)
                 break
             drowned += (
-                touches and wave.power < known.power / 4 and wave.high - wave.low < 6 * plan.transform.width
+                gap < 5 and wave.power < known.power / 4 and wave.high - wave.low < 6 * plan.transform.width
             )
         else:
             if drowned < 2:  # Between two channels, what both spill may seem to be a third.

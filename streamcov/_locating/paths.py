@@ -17,6 +17,7 @@ _COMMON = 3.0  # Evidence counts towards a source or an event only beyond this, 
 _WEEK = 604_800
 _FADE = 0.95  # What a path that is no source yet keeps of its credit in each step.
 _PAUSE, _PAUSE_SHARE = 3, 0.1  # An event outlasts so many silent steps, or this share of its length.
+_CLEAR = 20.0  # A transmitter with this evidence is not missed, so its silence is real.
 _ONSET = 10.0  # A rise in power by this factor begins a new event.
 _HOLD_SECONDS = 20.0  # For so long after a talker, the track does not turn to a steady noise.
 
@@ -168,7 +169,7 @@ class Paths:
             + 0.5 * unproven
             + elsewhere * (not plan.may_be_speech)
         )
-        # To a long wave the array is small, so bearings say little. It goes to the path most heard in its band.
+        # To a long wave the array is small, so bearings say little. It joins the most heard path in its band.
         vague = overhead | bool(wave.overhead or wave.error > VAGUE) | (fits & (wave.window > 2))
         vague &= ~elsewhere & (plan.has_stations and wave.high * plan.crossing < 1)
         habits = silences / (silences + np.array([path.heard for path in self._paths]))
@@ -178,7 +179,8 @@ class Paths:
         plan, last = self._plan, path.recent[-1] if path.recent else None
         length = last.step - path.began if last else 0
         window = sorted(point.window for point in path.recent)[len(path.recent) // 2] if last else 0
-        pause = max(_PAUSE, _PAUSE_SHARE * length, 2 * window) + 1
+        keyed = plan.narrowband and last and min(wave.evidence, last.evidence) > _CLEAR
+        pause = max(0 if keyed else _PAUSE, _PAUSE_SHARE * length, 2 * window) + 1
         # A talker's level leaps with every word, and a wave's first step may hold only its edge.
         onset = (
             not plan.may_be_speech and length >= 2 and wave.window <= 2 and wave.power > _ONSET * path.power
