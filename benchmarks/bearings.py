@@ -184,7 +184,7 @@ def real_mix_gains(files):
     return gains
 
 
-def main(seed=2026):
+def main(seed=4711):
     for kind in scenes.KINDS:
         print(
             "{}: of 50, {} right, {} wrong in silence, {} warned of".format(

@@ -11,12 +11,11 @@ from .request import Request
 from .sources import Heard
 from .spaces import Azimuth, Plane, Search, Slowness
 from .sums import GAPS, Sums
-from .waves import Wave
+from .waves import ALIAS, Wave
 
 _MISFIT = 0.12  # Real arrays and rooms leave up to 0.05, and a wrong geometry or wiring mostly over 0.2.
 # A band holds one wave if its second eigenvalue has under this share of the first's excess over the noise.
 _SECOND_WAVE, _MOST_BANDS, _FEWEST_BANDS = 0.15, 0.7, 3
-_ALIAS = 0.97  # A beam's gain towards a place that it cannot tell from its own.
 _WORTH_LISTING = 0.1  # Of the first source's power.
 _TREATMENTS = {0: "left out", 1: "kept", -1: "negated"}
 _OUTDOORS, _STEEP = 30.0, 60.0  # Metres across, and degrees up.
@@ -126,7 +125,7 @@ def _alias(plan: Plan, bands: Bands, wave: Wave) -> np.ndarray | None:
     delays = search.leads(points) - search.leads(wave.point)
     gains = np.mean(abs(own.steering(delays).sum(axis=2)) ** 2, axis=1) / len(bands.live)
     gains *= np.ptp(delays, axis=1) * own.frequencies.mean() > 0.5
-    return points[gains.argmax()] if gains.max() > _ALIAS else None
+    return points[gains.argmax()] if gains.max() > ALIAS else None
 
 
 def _in_words(search: Search, point: np.ndarray) -> str:

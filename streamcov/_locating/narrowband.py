@@ -20,7 +20,7 @@ from scipy.special import chdtrc
 from .bands import ROUGHNESS, TINY, Bands, eigen, eigenvector_variance, quadratic, surprise
 from .plan import Plan
 from .spaces import Search
-from .waves import DETECTED, Wave, band_of, place, powers
+from .waves import ALIAS, DETECTED, Wave, band_of, place, powers
 
 _UNEVEN_NOISE = 0.4  # Beside a loud wave, receivers whose noises differ by 1 dB raise the edge by this share.
 _WEAK = 3.0  # An eigenvalue under so many times the noise's is taken for such noise, unless a wave fits it.
@@ -32,7 +32,6 @@ _WEAK_ECHO = 0.03  # Of the power.
 _STEEP, _MOST_TO_REORDER = 35.0, 6
 _ONE_WAVE = 0.01  # Steering vectors with a smaller share between them are one source that moved.
 _MOST_WAVES, _STARTS, _ROUNDS = 8, 6, 12
-_ALIAS = 0.97
 _SAME_CHANNEL = 0.97  # The share that neighbouring runs of bins have of each other's first eigenvector.
 _DIP, _REACH = 2.0, 8  # Between channels the power falls by this logarithm, within so many bins of both.
 _SPLATTER = 0.15  # What a transmitter spills beside its channel has under this share of its power.
@@ -142,7 +141,7 @@ class Fit:
         alone, ends = np.sum(abs(self.vectors.conj().T @ table) ** 2, axis=0), set()
         if count == 1:
             # Of aliases that fit equally well the first is taken, so that all steps agree.
-            first, best = int(np.argmax(alone > _ALIAS * alone.max())), int(alone.argmax())
+            first, best = int(np.argmax(alone > ALIAS * alone.max())), int(alone.argmax())
             cells = (
                 [first, best]
                 if self.free == 1 and alone[first : best + 1].min() < alone[best] / 2
@@ -333,8 +332,9 @@ def _dips(bins: Bands) -> np.ndarray:
     )
 
 
-def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, misfit: bool) -> Iterator[Wave]:
+def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, thorough: bool) -> Iterator[Wave]:
     search, band, points = plan.search, fitted.band, fitted.points
+    misfit = fitted.is_wrong or (thorough and _fits_by_chance(plan, fitted))
     slopes, steering = fitted.jacobian(points)[1], fitted.steering(points)
     curvature = 2 * slopes @ slopes.T / fitted.variance + np.diag(
         np.tile(search.vagueness[: fitted.free], len(points))
@@ -343,6 +343,8 @@ def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, misfit: bool) ->
     passed, own = powers(bins, search.leads(points))
     likeness = abs(steering.conj().T @ steering) ** 2
     together = likeness > 1 - _ONE_WAVE
+    if not thorough:  # Within one step a source may move farther. The whole span parts a pair that is so close.
+        together |= (likeness > 1 - 10 * _ONE_WAVE) & (search.apart(points[:, None], points) < 2 * plan.gate)
     matrix = (
         band.covariance[0] / band.power[0] if search.keeps_levels or fitted.has_echo else band.coherence[0]
     )
@@ -383,11 +385,10 @@ def find_waves(plan: Plan, bins: Bands, thorough: bool) -> list[Wave]:
     waves: list[Wave] = []
     for index, (first, last) in enumerate(zip(starts, [*starts[1:], len(bins)], strict=True)):
         if best := fit(search, channels[index : index + 1], thorough):
-            misfit = best.fit.is_wrong or (thorough and _fits_by_chance(plan, best.fit))
             tries = len(bins) if len(starts) > 1 else 1
             waves += [
                 wave._replace(step=index)
-                for wave in _measured(plan, best.fit, bins[first:last], tries, misfit)
+                for wave in _measured(plan, best.fit, bins[first:last], tries, thorough)
             ]
     return _joined(plan, sorted(waves, key=lambda wave: -wave.power), bins.edges[_dips(bins)].mean(axis=1))
 

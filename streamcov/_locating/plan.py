@@ -33,7 +33,7 @@ _FASTEST_STATION = 1000  # Samples a second.
 _GATE, _ROOM_GATE = 4.0, 13.0  # In a room, the echoes push a small array's bearings about.
 _STEP_SECONDS = 0.25
 _TABLE_VALUES = 1 << 23
-_VALUES_PER_BLOCK = 1 << 18
+_VALUES_PER_BLOCK = 1 << 20
 _VALUES_PER_STRETCH = 1 << 21
 
 

@@ -11,14 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.steering import phasors
 from .paths import interrupts, is_event, share_a_band
 from .plan import Plan
-from .waves import Wave, columns
+from .waves import ALIAS, Wave, columns
 
 _PARTS = 8  # A path is cut into so many, to see whether it moves.
 _NEAR = 12.0  # Degrees. A wave of the whole span that is this near to a path is that path's.
 _LEAST_MOVE = 1.5
 _AT_ONCE = 0.4
+_TONE, _MOST_TONES = 0.05, 8  # Its bandwidth, as a share of its frequency.
 
 
 class Heard(NamedTuple):
@@ -129,8 +131,20 @@ def _united(plan: Plan, points: list[Wave]) -> list[Heard]:
     return heard
 
 
+def _unaliased(plan: Plan, point: Wave, tone: Wave) -> Wave:
+    """A tone's steps may fall on any of its aliases. Most of them fall on the right one."""
+    if max(point.high, tone.high) > (1 + _TONE) * min(point.low, tone.low):
+        return point
+    cycles = (plan.search.leads(point.point) - plan.search.leads(tone.point)) * (point.low + point.high) / 2
+    is_alias = np.ptp(cycles) > 0.5 and abs(phasors(cycles).mean()) ** 2 > ALIAS
+    return point._replace(first=tone.first, second=tone.second) if is_alias else point
+
+
 def find_sources(plan: Plan, points: list[Wave], whole: list[Wave], steps: float, ids: int) -> list[Heard]:
     """Strongest first, but talkers before steady noise. `ids` have been given out, in `steps` steps."""
+    for own in sorted(_grouped(points, "path"), key=len)[-_MOST_TONES:] if not plan.carrier else ():
+        usual = sorted(own)[len(own) // 2]
+        points, whole = ([_unaliased(plan, wave, usual) for wave in waves] for waves in (points, whole))
     search, united = plan.search, _united(plan, points)
     paths, means = [path.points for path in united], [path.wave for path in united]
     courses = [(_waypoints(plan, path.points)[0], path.moves) for path in united]

@@ -10,6 +10,7 @@ from .spaces import Search
 
 # A wave is reported if noise does as well less often than 1 in 10⁴, over the whole search.
 DETECTED = 4.0
+ALIAS = 0.97  # A beam's gain towards a place that it cannot tell from its own.
 NO_BEARING = 180 / math.sqrt(3)  # The deviation of a guess.
 VAGUE = 15.0  # Degrees of error, at which a steep wave is under four deviations from overhead.
 _OUTSIDE_BAND = 0.01  # The share of a wave's power under its band, and the share over it.

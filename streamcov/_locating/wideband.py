@@ -411,7 +411,7 @@ def _among_echoes(waves: list[Wave], echoing: bool) -> list[Wave]:
         if wave.bursty and lead == 1 and not max(doubted, key=lambda other: other.evidence).bursty:
             weight = _BESIDE_NOISE
         rest = sum(other.power for other in doubted if other is not wave)
-        if wave.power > 10 * rest and not (steep or wave.bursty):  # Few votes, if it is low, but no echo.
+        if wave.power > 3 * rest and not (steep or wave.bursty):  # Few votes, if it is low, but no echo.
             wave, weight = wave._replace(evidence=max(wave.evidence, _DOUBTED)), _BESIDE_NOISE
         sure = wave.evidence > _ABOVE_ECHOES or (wave.window and not (echoing or steep))
         weighed.append(wave if sure else wave._replace(weight=weight))

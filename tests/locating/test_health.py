@@ -86,7 +86,8 @@ def test_healthy_recordings_get_no_name_and_their_events(recordings):
     brp = sc.replay(
         sc.open_recording(sorted(recordings.glob("infrasound_brp/*.SAC"))), band=(1, 5), slowness=4
     )
-    assert len(brp.events) < 12
+    clear = [event.back_azimuth for event in brp.events if event.semblance > 0.9]
+    assert clear == pytest.approx([318.2, 247.5, 246, 321], abs=5)  # The four published arrivals.
     for time, published in ((425, 318.2), (700, 247.5), (830, 321)):
         assert any(e.start < time < e.end and apart(e.back_azimuth, published) < 5 for e in brp.events)
     folder = recordings / "seismic_yka"
@@ -95,7 +96,7 @@ def test_healthy_recordings_get_no_name_and_their_events(recordings):
         band=(0.5, 2),
         slowness=0.15,
     )
-    best = max(yka.events, key=lambda event: event.semblance)
+    best = max(yka.events, key=lambda event: event.power_db)
     assert best.start == pytest.approx(2270, abs=3)
     assert apart(best.back_azimuth, 305.6) < 3
     assert brp.faulty == yka.faulty == brp.warnings == yka.warnings == []
@@ -140,6 +141,16 @@ def test_two_faults(rng):
     positions = sc.Array.circular(8, 0.06).positions
     result = replayed(sound(rng, {70: 1}, positions) * [1, -1, 1, 1, 1, -1, 1, 1], positions)
     assert (result.faulty, result.sources[0].azimuth) == (["1", "5"], pytest.approx(70, abs=1))
+
+
+def test_a_keyed_signal_has_no_glitches(rng):
+    for azimuth in rng.uniform(0, 360, 4):
+        symbols = (
+            1000 * rng.choice([-1, 1], (1000, 1)) * sc.Array(FIVE).steering(azimuth, frequency=1, speed=1)
+        )
+        result = replayed(symbols + radio(rng, {(azimuth + 120, 0): 10}, FIVE, 1000), FIVE, frequency=LIGHT)
+        assert apart([source.azimuth for source in result.sources], [azimuth, azimuth + 120]).max() < 2
+        assert result.warnings == []
 
 
 def test_a_reversed_antenna(rng):
@@ -227,7 +238,7 @@ def test_two_channels_of_one_sensor_are_named(rng):
 def test_a_wrong_size_or_two_reversed_sensors_are_right_or_say_so(signs, scale, rng):
     ring = sc.Array.circular(4, 0.07).positions
     for azimuth in rng.uniform(0, 360, 6):
-        result = replayed(sound(rng, {azimuth: 1}, ring, noise=0.5) * signs, ring * scale)
+        result = replayed(sound(rng, {azimuth: 1}, ring, noise=0.5) * signs, ring * scale, step=0.5)
         right = len(result.sources) == 1 and apart(result.sources[0].azimuth or 0, azimuth) < 5
         doubted = "fits no direction" in " ".join(result.warnings)
         assert (right and not doubted) if signs == scale == 1 else (right or doubted)

@@ -103,6 +103,25 @@ def test_the_onset_of_a_p_wave(replay_json, recordings, name, options, onset):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("files", "options"),
+    [
+        ("seismic_yka/*.mseed", ["--band", 0.5, 2, "--slowness", 0.15, "--start", 2150, "--end", 2330]),
+        ("seismic_grf/*.mseed", ["--band", 0.3, 1, "--slowness", 0.15, "--start", 400, "--end", 800]),
+        ("infrasound_brp/*.SAC", ["--band", 1, 5, "--slowness", 4, "--start", 620, "--end", 730]),
+    ],
+)
+def test_the_beam_does_not_cancel_an_arrival(replay_json, recordings, tmp_path, files, options):
+    def peak(*flags):
+        paths = sorted(recordings.glob(files))
+        geometry = "--geometry", paths[0].with_name("geometry.csv")
+        replay_json(*paths, *geometry, *options, *flags, "--output", tmp_path / "beam.npy")
+        return 20 * np.log10(np.ptp(np.load(tmp_path / "beam.npy")))
+
+    assert peak() == pytest.approx(peak("--shrinkage", 1), abs=1)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("band", [(1782, 2245), (3564, 4490), (7127, 8980)])
 def test_airfoil(replay_json, recordings, band):
     folder = recordings / "mic_acoular_airfoil"

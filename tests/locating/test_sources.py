@@ -33,6 +33,21 @@ def test_one_that_moves_and_one_that_comes_and_goes(rng):
     )
 
 
+@pytest.mark.parametrize("p", [6, 7, 8])
+def test_a_loud_mover_leaves_no_ghost(rng, p):
+    ring, times = sc.Array.circular(p, 0.07 * p), np.arange(10_000) / 1000
+    samples = scenes.moving(rng, ring, [280 + 14 * times, 180 + 0 * times], [30, 10])
+    assert len(replayed(samples, ring, 1000, frequency=LIGHT).sources) == 2
+
+
+def test_each_burst_is_an_event_if_one_silent_step_parts_them(rng):
+    level = 10 * (np.arange(8192) % 1024 < 100)
+    result = replayed(
+        scenes.moving(rng, FIVE, [70 + 0 * level], [level]), FIVE, 1024, frequency=LIGHT, step=0.5
+    )
+    assert [event.start for event in result.events] == pytest.approx(range(8))
+
+
 def test_active_has_every_source_of_the_latest_step(rng):
     finder, samples = sc.DirectionFinder(FIVE, sample_rate=4000, frequency=LIGHT), mover_and_blinker(rng)
     assert finder.active == []
@@ -66,6 +81,13 @@ def test_a_bearing_for_each_channel(rng, rate, count, spacing):
     )
     assert result.plot().axes[-1].get_title() == "Bearing against frequency"
     assert f"{count - 4} left out" in replayed(samples, ring, rate, frequency=LIGHT).warnings[0]
+
+
+def test_a_weak_channel_from_the_bearing_of_a_distant_one(rng):
+    spectrum = scenes.complex_noise(rng, 50_000) * np.repeat([0, 60, *[0] * 45, 8, *[0] * 52], 500)
+    samples = np.fft.ifft(spectrum, norm="ortho")[:, None] * scenes.steering(FIVE, 70)
+    result = replayed(samples + scenes.complex_noise(rng, 50_000, 5), FIVE, 1e6, frequency=LIGHT)
+    assert [np.mean(source.band) for source in result.sources] == pytest.approx([15e3, 475e3], abs=3e3)
 
 
 def test_the_side_lobes_of_square_pulses_are_no_channels(rng):
@@ -112,6 +134,29 @@ def test_a_whistle_and_an_engine(rng, rate, low, high):
         assert apart(loud.azimuth, azimuth) < 2 and loud.band == pytest.approx(
             (low, high), abs=high / 40 + 40
         )
+
+
+@pytest.mark.parametrize("radius", [0.04, 0.06, 0.08])
+def test_an_engine_with_a_deep_note(rng, radius):
+    ring, azimuth, orders = sc.Array.circular(6, radius), rng.uniform(0, 360), np.arange(1, 9)
+    engine = np.sin(2 * np.pi * 47 * np.outer(np.arange(48_000) / 48_000, orders) + orders**2) @ (1 / orders)
+    samples = arriving(np.fft.rfft(engine)[:, None], ring, azimuth, 48_000)
+    samples += 0.02 * arriving(in_band(rng, 48_000, 48_000, 100, 7000), ring, azimuth + 100, 48_000)
+    sources = replayed(samples + 0.01 * rng.normal(size=samples.shape), ring, 48_000).sources
+    assert apart([source.azimuth for source in sources], [azimuth, azimuth + 100]).max() < 4
+
+
+@pytest.mark.slow
+def test_an_arrival_from_where_the_microbaroms_come(rng):
+    samples = rng.normal(size=(8000, 6)) + 0.3 * arriving(
+        in_band(rng, 8000, 20, 0.15, 0.35), scenes.ADAK, 70, 20
+    )
+    burst = np.fft.irfft(in_band(rng, 8000, 20, 1, 2), axis=0) * (abs(np.arange(8000) - 6050) < 50)[:, None]
+    samples += arriving(np.fft.rfft(burst, axis=0), scenes.ADAK, 75, 20)
+    swell, arrival = replayed(samples, scenes.ADAK, 20).events
+    assert swell.end - swell.start > 300 and (arrival.start, arrival.azimuth) == pytest.approx(
+        (300, 75), abs=5
+    )
 
 
 @pytest.mark.parametrize("pitch", [1000, 2500])

@@ -6,6 +6,7 @@ from scipy.stats import binom
 
 import streamcov as sc
 from benchmarks import bearings, scenes
+from streamcov.simulate import miscalibrate
 
 from .scenes import LIGHT, RATE, RING, apart, complex_noise, heard, plane_leads, radio, sound
 from .test_health import FIVE, replayed
@@ -184,6 +185,13 @@ def test_a_receivers_offset_is_no_source(rng, tmp_path, band):
     recording = sc.open_recording(tmp_path / "x.cu8", channels=5, sample_rate=2.4e6, geometry=sc.Array(FIVE))
     result = sc.replay(recording, frequency=LIGHT, band=band)
     assert result.sources == result.track == result.events == []
+
+
+def test_a_lone_loud_transmitter_keeps_its_level_in_the_beam(rng, tmp_path):
+    rough = miscalibrate(steering(70), rng=rng)
+    samples = 10**1.5 * complex_noise(rng, 5000, 1) * rough + complex_noise(rng, 5000, 5)
+    replayed(samples, FIVE, frequency=LIGHT, output=tmp_path / "beam.npy")
+    assert 10 * np.log10(np.mean(abs(np.load(tmp_path / "beam.npy")) ** 2)) == pytest.approx(30, abs=1)
 
 
 def test_a_strong_carrier_is_no_offset(rng):
