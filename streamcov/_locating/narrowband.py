@@ -31,6 +31,7 @@ _MOST_CANCELLING = 8.0  # Two waves that nearly cancel fit anything.
 _WEAK_ECHO = 0.03  # Of the power.
 _STEEP, _MOST_TO_REORDER = 35.0, 6
 _ONE_WAVE = 0.01  # Steering vectors with a smaller share between them are one source that moved.
+_MOVED = 0.7  # In one step, so may be those with this share in common.
 _MOST_WAVES, _STARTS, _ROUNDS = 8, 6, 12
 _SAME_CHANNEL = 0.97  # The share that neighbouring runs of bins have of each other's first eigenvector.
 _DIP, _REACH = 2.0, 8  # Between channels the power falls by this logarithm, within so many bins of both.
@@ -161,9 +162,13 @@ class Fit:
         order = np.argsort(np.sum(abs(self.residuals(trials)) ** 2, axis=(1, 2)))[: 1 + starts // _STARTS]
         return min((self.refined(self.search.inward(trials[i], self.free)) for i in order), key=_cost)
 
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """Of each wave, in each unit eigenvector."""
+        return np.linalg.lstsq(self.steering(self.points), self.vectors / np.sqrt(self.weights))[0]
+
     def is_modest(self) -> bool:
-        amplitudes = np.linalg.lstsq(self.steering(self.points), self.vectors / np.sqrt(self.weights))[0]
-        return bool(np.sum(abs(amplitudes) ** 2, axis=0).max() < _MOST_CANCELLING) or not self.has_echo
+        return bool(np.sum(abs(self.amplitudes) ** 2, axis=0).max() < _MOST_CANCELLING) or not self.has_echo
 
     @property
     def has_echo(self) -> bool:
@@ -341,10 +346,16 @@ def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, thorough: bool) 
     )
     covariance = np.linalg.inv(curvature).reshape(len(points), fitted.free, -1, fitted.free)
     passed, own = powers(bins, search.leads(points))
+    amplitudes = fitted.amplitudes * np.sqrt(fitted.ratios)
+    signals = (amplitudes @ amplitudes.conj().T).real
     likeness = abs(steering.conj().T @ steering) ** 2
     together = likeness > 1 - _ONE_WAVE
-    if not thorough:  # Within one step a source may move farther. The whole span parts a pair that is so close.
-        together |= (likeness > 1 - 10 * _ONE_WAVE) & (search.apart(points[:, None], points) < 2 * plan.gate)
+    if not (thorough or fitted.has_echo):
+        # A source that moves within a step shows as two waves: close ones, or correlated ones farther apart.
+        correlated = signals > 0.5 * np.sqrt(np.outer(signals.diagonal(), signals.diagonal()))
+        together |= (likeness > _MOVED) & (
+            correlated | (search.apart(points[:, None], points) < 2 * plan.gate)
+        )
     matrix = (
         band.covariance[0] / band.power[0] if search.keeps_levels or fitted.has_echo else band.coherence[0]
     )
@@ -358,7 +369,13 @@ def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, thorough: bool) 
         if evidence > DETECTED or (misfit and not k and fitted.ratios[0] > _WEAK):
             spread = np.zeros((2, 2))
             spread[: fitted.free, : fitted.free] = covariance[k, :, k]
-            middle = points[k] + search.offsets(points[together[k]], points[k]).mean(axis=0)
+            shares = (signals @ together[k] * together[k]).clip(TINY)
+            offsets = search.offsets(points, points[k])
+            middle = points[k] + shares @ offsets / shares.sum()
+            if together[k].sum() > 1:  # Their middle is much surer than either.
+                spread = np.diag(
+                    np.minimum(spread.diagonal(), np.ptp(offsets[together[k]], axis=0) ** 2 / 36)
+                )
             power = (
                 passed[k].sum()
                 if together[k].sum() == 1
