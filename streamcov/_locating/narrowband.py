@@ -20,7 +20,7 @@ from scipy.special import chdtrc
 from .bands import ROUGHNESS, TINY, Bands, eigen, eigenvector_variance, quadratic, surprise
 from .plan import Plan
 from .spaces import Search
-from .waves import DETECTED, Wave, band_of, place, powers
+from .waves import ALIAS, DETECTED, Wave, band_of, place, powers
 
 _UNEVEN_NOISE = 0.4  # Beside a loud wave, receivers whose noises differ by 1 dB raise the edge by this share.
 _WEAK = 3.0  # An eigenvalue under so many times the noise's is taken for such noise, unless a wave fits it.
@@ -31,8 +31,8 @@ _MOST_CANCELLING = 8.0  # Two waves that nearly cancel fit anything.
 _WEAK_ECHO = 0.03  # Of the power.
 _STEEP, _MOST_TO_REORDER = 35.0, 6
 _ONE_WAVE = 0.01  # Steering vectors with a smaller share between them are one source that moved.
+_MOVED = 0.7  # In one step, so may be those with this share in common.
 _MOST_WAVES, _STARTS, _ROUNDS = 8, 6, 12
-_ALIAS = 0.97
 _SAME_CHANNEL = 0.97  # The share that neighbouring runs of bins have of each other's first eigenvector.
 _DIP, _REACH = 2.0, 8  # Between channels the power falls by this logarithm, within so many bins of both.
 _SPLATTER = 0.15  # What a transmitter spills beside its channel has under this share of its power.
@@ -142,7 +142,7 @@ class Fit:
         alone, ends = np.sum(abs(self.vectors.conj().T @ table) ** 2, axis=0), set()
         if count == 1:
             # Of aliases that fit equally well the first is taken, so that all steps agree.
-            first, best = int(np.argmax(alone > _ALIAS * alone.max())), int(alone.argmax())
+            first, best = int(np.argmax(alone > ALIAS * alone.max())), int(alone.argmax())
             cells = (
                 [first, best]
                 if self.free == 1 and alone[first : best + 1].min() < alone[best] / 2
@@ -162,9 +162,13 @@ class Fit:
         order = np.argsort(np.sum(abs(self.residuals(trials)) ** 2, axis=(1, 2)))[: 1 + starts // _STARTS]
         return min((self.refined(self.search.inward(trials[i], self.free)) for i in order), key=_cost)
 
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """Of each wave, in each unit eigenvector."""
+        return np.linalg.lstsq(self.steering(self.points), self.vectors / np.sqrt(self.weights))[0]
+
     def is_modest(self) -> bool:
-        amplitudes = np.linalg.lstsq(self.steering(self.points), self.vectors / np.sqrt(self.weights))[0]
-        return bool(np.sum(abs(amplitudes) ** 2, axis=0).max() < _MOST_CANCELLING) or not self.has_echo
+        return bool(np.sum(abs(self.amplitudes) ** 2, axis=0).max() < _MOST_CANCELLING) or not self.has_echo
 
     @property
     def has_echo(self) -> bool:
@@ -333,16 +337,25 @@ def _dips(bins: Bands) -> np.ndarray:
     )
 
 
-def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, misfit: bool) -> Iterator[Wave]:
+def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, thorough: bool) -> Iterator[Wave]:
     search, band, points = plan.search, fitted.band, fitted.points
+    misfit = fitted.is_wrong or (thorough and _fits_by_chance(plan, fitted))
     slopes, steering = fitted.jacobian(points)[1], fitted.steering(points)
     curvature = 2 * slopes @ slopes.T / fitted.variance + np.diag(
         np.tile(search.vagueness[: fitted.free], len(points))
     )
     covariance = np.linalg.inv(curvature).reshape(len(points), fitted.free, -1, fitted.free)
     passed, own = powers(bins, search.leads(points))
+    amplitudes = fitted.amplitudes * np.sqrt(fitted.ratios)
+    signals = (amplitudes @ amplitudes.conj().T).real
     likeness = abs(steering.conj().T @ steering) ** 2
     together = likeness > 1 - _ONE_WAVE
+    if not (thorough or fitted.has_echo):
+        # A source that moves within a step shows as two waves: close ones, or correlated ones farther apart.
+        correlated = signals > 0.5 * np.sqrt(np.outer(signals.diagonal(), signals.diagonal()))
+        together |= (likeness > _MOVED) & (
+            correlated | (search.apart(points[:, None], points) < 2 * plan.gate)
+        )
     matrix = (
         band.covariance[0] / band.power[0] if search.keeps_levels or fitted.has_echo else band.coherence[0]
     )
@@ -356,7 +369,13 @@ def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, misfit: bool) ->
         if evidence > DETECTED or (misfit and not k and fitted.ratios[0] > _WEAK):
             spread = np.zeros((2, 2))
             spread[: fitted.free, : fitted.free] = covariance[k, :, k]
-            middle = points[k] + search.offsets(points[together[k]], points[k]).mean(axis=0)
+            shares = (signals @ together[k] * together[k]).clip(TINY)
+            offsets = search.offsets(points, points[k])
+            middle = points[k] + shares @ offsets / shares.sum()
+            if together[k].sum() > 1:  # Their middle is much surer than either.
+                spread = np.diag(
+                    np.minimum(spread.diagonal(), np.ptp(offsets[together[k]], axis=0) ** 2 / 36)
+                )
             power = (
                 passed[k].sum()
                 if together[k].sum() == 1
@@ -383,13 +402,21 @@ def find_waves(plan: Plan, bins: Bands, thorough: bool) -> list[Wave]:
     waves: list[Wave] = []
     for index, (first, last) in enumerate(zip(starts, [*starts[1:], len(bins)], strict=True)):
         if best := fit(search, channels[index : index + 1], thorough):
-            misfit = best.fit.is_wrong or (thorough and _fits_by_chance(plan, best.fit))
             tries = len(bins) if len(starts) > 1 else 1
             waves += [
                 wave._replace(step=index)
-                for wave in _measured(plan, best.fit, bins[first:last], tries, misfit)
+                for wave in _measured(plan, best.fit, bins[first:last], tries, thorough)
             ]
     return _joined(plan, sorted(waves, key=lambda wave: -wave.power), bins.edges[_dips(bins)].mean(axis=1))
+
+
+def _may_be_spilt(wave: Wave, known: Wave, p: int) -> bool:
+    """Whether it lies under side lobes that fall as slowly as those of square pulses, as 1/f²."""
+    middle, width = (known.low + known.high) / 2, known.high - known.low
+    lobes = max(2 * max(wave.low - middle, middle - wave.high) / width, 1)
+    signal = wave.power * (p - 1 / wave.semblance) / (p - 1)  # Without the noise in its beam.
+    lobe = known.power * max((wave.high - wave.low) / width, 1) / lobes**2
+    return wave.power < _SPLATTER * known.power and signal < lobe
 
 
 def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
@@ -398,9 +425,10 @@ def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
     for wave in waves:
         drowned = 0
         for index, known in enumerate(joined):
-            touches = max(wave.low - known.high, known.low - wave.high) < 2.5 * plan.transform.width
+            gap = max(wave.low - known.high, known.low - wave.high) / plan.transform.width
+            touches = gap < 2.5
             parted = ((dips - (wave.low + wave.high) / 2) * (dips - (known.low + known.high) / 2) < 0).any()
-            spilt = wave.power < _SPLATTER * known.power
+            spilt = _may_be_spilt(wave, known, plan.channels)
             gate = min(4 * math.hypot(wave.error, known.error), 20) + (1 if touches and not parted else 0.2)
             same = wave.step != known.step and plan.search.apart(wave.point, known.point) < gate
             if same and (spilt or (touches and not parted)):
@@ -409,9 +437,9 @@ def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
                 joined[index] = known._replace(power=known.power + wave.power, low=low, high=high)
                 break
             drowned += (
-                touches and wave.power < known.power / 4 and wave.high - wave.low < 6 * plan.transform.width
+                gap < 5 and wave.power < known.power / 4 and wave.high - wave.low < 6 * plan.transform.width
             )
         else:
             if drowned < 2:  # Between two channels, what both spill may seem to be a third.
                 joined.append(wave)
-    return joined
+    return joined if len(joined) == len(waves) else _joined(plan, joined, dips)  # A run may link two others.

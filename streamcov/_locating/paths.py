@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from .plan import Plan
-from .waves import Wave, as_table, from_table
+from .waves import VAGUE, Wave, as_table, from_table
 
 MOST_POINTS, _MOST_PATHS = 1 << 15, 256
 _RECENT = 16  # Steps, over which a path's course is measured and for which it is held through a silence.
@@ -17,6 +17,7 @@ _COMMON = 3.0  # Evidence counts towards a source or an event only beyond this, 
 _WEEK = 604_800
 _FADE = 0.95  # What a path that is no source yet keeps of its credit in each step.
 _PAUSE, _PAUSE_SHARE = 3, 0.1  # An event outlasts so many silent steps, or this share of its length.
+_CLEAR = 20.0  # A transmitter with this evidence is not missed, so its silence is real.
 _ONSET = 10.0  # A rise in power by this factor begins a new event.
 _HOLD_SECONDS = 20.0  # For so long after a talker, the track does not turn to a steady noise.
 
@@ -60,6 +61,13 @@ def share_a_band(plan: Plan, wave: Wave, other: Wave) -> bool:
     return overlap > narrower / 2 * plan.narrowband - 1.5 * plan.transform.width
 
 
+def interrupts(wave: Wave, other: Wave) -> bool:
+    """Whether it is a brief wave beside a lasting one's band, as an arrival is beside the ocean's."""
+    return (
+        wave.window <= 2 < other.window and not other.low < math.sqrt(abs(wave.low * wave.high)) < other.high
+    )
+
+
 class Paths:
     """`points` are every source's. When they are too many, the strongest of every `stride` steps stay."""
 
@@ -95,7 +103,7 @@ class Paths:
             found[first] = found[first]._replace(leading=1)
         self.points += found
         while len(self.points) > MOST_POINTS:
-            self._thin()
+            self._make_room()
         return found
 
     def _is_afterglow(self, wave: Wave) -> bool:
@@ -153,6 +161,7 @@ class Paths:
         # Radio channels are sources of their own. Elsewhere a source may later return in another band.
         beside = len(plan.windows) > 1 and (silences <= _RECENT) & (misses > plan.gate + wave.error)
         fits = (misses < allowed) & ~(elsewhere & (plan.narrowband | beside))
+        fits &= (silences > _RECENT) | ~np.array([interrupts(wave, last) for last in lasts])
         unproven = np.array([not path.id for path in self._paths])
         costs = (
             (misses / allowed)
@@ -160,15 +169,18 @@ class Paths:
             + 0.5 * unproven
             + elsewhere * (not plan.may_be_speech)
         )
-        # To a long wave the array is small, so it may lose its bearing for a step.
-        vague = bool(wave.overhead) and wave.high * plan.crossing < 1 and plan.has_stations
-        return np.where(vague & ~elsewhere & ~overhead, -1 / silences, np.where(fits, costs, np.inf))
+        # To a long wave the array is small, so bearings say little. It joins the most heard path in its band.
+        vague = overhead | bool(wave.overhead or wave.error > VAGUE) | (fits & (wave.window > 2))
+        vague &= ~elsewhere & (plan.has_stations and wave.high * plan.crossing < 1)
+        habits = silences / (silences + np.array([path.heard for path in self._paths]))
+        return np.where(vague, habits, np.where(fits, costs, np.inf))
 
     def _extend(self, path: _Path, wave: Wave) -> None:
         plan, last = self._plan, path.recent[-1] if path.recent else None
         length = last.step - path.began if last else 0
         window = sorted(point.window for point in path.recent)[len(path.recent) // 2] if last else 0
-        pause = max(_PAUSE, _PAUSE_SHARE * length, 2 * window) + 1
+        keyed = plan.narrowband and last and min(wave.evidence, last.evidence) > _CLEAR
+        pause = max(0 if keyed else _PAUSE, _PAUSE_SHARE * length, 2 * window) + 1
         # A talker's level leaps with every word, and a wave's first step may hold only its edge.
         onset = (
             not plan.may_be_speech and length >= 2 and wave.window <= 2 and wave.power > _ONSET * path.power
@@ -199,12 +211,11 @@ class Paths:
             slope *= np.maximum(1 - 6 * scatter / np.maximum(spread * slope**2, 1e-300), 0)
         return np.array([*(last.point + centre - slope * age), math.sqrt(shares**2 @ errors**2), *slope])
 
-    def _thin(self) -> None:
-        """Halve the points, by a longer stride or, where each event has few, by forgetting the oldest."""
-        self.stride *= 2
+    def thinned(self, stride: int) -> list[Wave]:
+        """Each event's strongest point in every `stride` steps."""
 
         def group(point: Wave) -> tuple[float, float]:
-            return point.event, point.step // self.stride
+            return point.event, point.step // stride
 
         kept = []
         for _, members in groupby(sorted(self.points, key=group), group):
@@ -213,9 +224,15 @@ class Paths:
             kept.append(
                 strongest._replace(start=own[0].start, end=own[-1].end, evidence=max(x.evidence for x in own))
             )
-        if len(kept) > 0.9 * MOST_POINTS:
-            self.stride, kept = self.stride // 2, self.points[MOST_POINTS // 4 :]
-        self.points = sorted(kept, key=lambda point: point.step)
+        return sorted(kept, key=lambda point: point.step)
+
+    def _make_room(self) -> None:
+        """By the present stride, or a longer one; or, where each event has few points, by forgetting."""
+        for stride in (self.stride, 2 * self.stride):
+            if len(kept := self.thinned(stride)) <= 0.9 * MOST_POINTS:
+                self.stride, self.points = stride, kept
+                return
+        self.points = self.points[MOST_POINTS // 4 :]
 
     def export(self) -> dict[str, np.ndarray]:
         recent = [wave._replace(path=index) for index, path in enumerate(self._paths) for wave in path.recent]

@@ -33,7 +33,7 @@ _FASTEST_STATION = 1000  # Samples a second.
 _GATE, _ROOM_GATE = 4.0, 13.0  # In a room, the echoes push a small array's bearings about.
 _STEP_SECONDS = 0.25
 _TABLE_VALUES = 1 << 23
-_VALUES_PER_BLOCK = 1 << 18
+_VALUES_PER_BLOCK = 1 << 20
 _VALUES_PER_STRETCH = 1 << 21
 
 
@@ -169,10 +169,15 @@ class Plan:
         )
 
     @cached_property
+    def directions(self) -> np.ndarray:
+        """How many each half octave tells apart."""
+        tops = self.frequencies[np.cumsum(np.bincount(self.half_octaves)) - 1] / self.frequencies[-1]
+        return self.search.trials * tops**self.search.free + 3
+
+    @cached_property
     def tries(self) -> np.ndarray:
-        """For each run, how many such tests a step makes in effect. Low ones resolve fewer directions."""
-        tops = np.max(self.runs[:, self.half_octaves] * self.frequencies, axis=1) / self.frequencies[-1]
-        directions = self.search.trials * tops**self.search.free + 3
+        """For each run, how many such tests a step makes in effect."""
+        directions = np.max(self.runs * self.directions, axis=1)
         return directions * max(len(self.runs) * len(self.windows) / 8, 1)  # Runs and windows overlap.
 
     def parts(self, bands: int) -> list[slice]:
@@ -184,15 +189,14 @@ class Plan:
         """As many of the best of these bands as two such runs hold."""
         return np.sort(bands[np.argsort(-merits[bands])[: 2 * self.parts(1)[0].stop]])
 
-    def table(self, bands: "Bands") -> np.ndarray:
-        """The candidates' unit steering vectors, by band, live channel and candidate, in single precision."""
+    def table(self, bands: "Bands") -> list[np.ndarray]:
+        """For each band, the candidates' unit steering vectors as columns: real parts, then imaginary."""
         groups = self.groups[bands.numbers]
         if len(self.parts(len(self._middles))) > 1:
-            return self._steered(self._middles[groups], bands.live)
+            return list(self._steered(self._middles[groups], bands.live))
         if self._kept is None or not np.array_equal(self._kept[0], bands.live):
             self._kept = bands.live, self._steered(self._middles, bands.live)
-        is_run = groups[-1] - groups[0] < len(groups)
-        return self._kept[1][groups[0] : groups[-1] + 1] if is_run else self._kept[1][groups]
+        return [self._kept[1][group] for group in groups]
 
     @cached_property
     def _middles(self) -> np.ndarray:
@@ -204,8 +208,7 @@ class Plan:
 
     def _steered(self, frequencies: np.ndarray, live: np.ndarray) -> np.ndarray:
         phases = frequencies.astype(np.float32)[:, None, None] * self._leads[live]
-        table = np.empty(phases.shape, np.complex64)
-        table.real, table.imag = np.cos(phases), np.sin(phases)
+        table = np.concatenate([np.cos(phases), np.sin(phases)], axis=1)
         table *= np.float32(len(live) ** -0.5)
         return table
 
