@@ -35,7 +35,7 @@ def take_row(plan: Plan, cells: Cells, rows: np.ndarray, step: int) -> None:
 
 @inlined
 def learn_or_skip(plan: Plan, cells: Cells, weights: np.ndarray, decays: np.ndarray, step: int) -> None:
-    """Learn the scratch, unless its weight is SKIPPED. Lanes share a window's cursor, so this needs one lane."""
+    """Learn the scratch, unless its weight is SKIPPED. A window has one cursor, so this needs one lane."""
     weight = gather(cells, weights, (step,))
     if not (plan.window and any_lane(weight < 0.0)):
         learn(plan, cells, larger(weight, 0.0), gather(cells, decays, (step,)))
