@@ -17,13 +17,13 @@ _HOMES = {
     "CaponBeamformer": "._beams.capon",
     "CovarianceTracker": "._tracking.tracker",
     "DirectionFinder": "._replay.direction_finder",
-    "Event": "._locating.results",
+    "Event": "._locating.descriptions",
     "Gap": "._io",
     "PlaneWave": "._beams.scene_models",
     "Recording": "._io",
     "Replay": "._replay.result",
     "RobustBeamformer": "._beams.robust",
-    "Source": "._locating.results",
+    "Source": "._locating.descriptions",
     "SpeechBeamformer": "._beams.speech",
     "TrackerBank": "._tracking.bank",
     "WidebandBeamformer": "._beams.wideband",
@@ -56,8 +56,8 @@ if TYPE_CHECKING:
     from ._io import calibrate as calibrate
     from ._io import open_recording as open_recording
     from ._load import load as load
-    from ._locating.results import Event as Event
-    from ._locating.results import Source as Source
+    from ._locating.descriptions import Event as Event
+    from ._locating.descriptions import Source as Source
     from ._replay.direction_finder import DirectionFinder as DirectionFinder
     from ._replay.replay import replay as replay
     from ._replay.result import Replay as Replay

@@ -6,8 +6,8 @@ import json
 from functools import partial
 
 from .._locating.advice import hertz
+from .._locating.descriptions import Source
 from .._locating.request import BEAMS, Request
-from .._locating.results import Source
 from .._replay.job import Job
 from .._replay.recording_plan import RecordingPlan
 from .._replay.result import Replay, picture_of

@@ -13,9 +13,9 @@ from .._util.checkpoint import Saveable, Saved
 from .._util.inputs import COMPLEX, REAL, as_positive, as_rows, finite_rows
 from .._util.public import public
 from .._util.tables import unwrap
+from .descriptions import Event, Source, describe
 from .plan import Cuts, Plan, Sampling
 from .request import SEARCH_HELP, Request
-from .results import Event, Source, describe
 from .survey import Conclusion, Survey
 
 _SURELY_PLAIN = 1e60  # A block with less power than this has no sample that is too large.

@@ -166,7 +166,7 @@ def _out_of_step(plan: Plan, bands: Bands) -> dict[int, str]:
     bands, p = bands[plan.affordable(np.flatnonzero(heights > 1), heights)], len(bands.live)
     if not len(bands):
         return {}
-    table, used, candidates = plan.table(bands), np.ones(p, bool), plan.search.candidates
+    table, used, candidates = plan.table(bands.numbers, bands.live), np.ones(p, bool), plan.search.candidates
     for _ in range(max(p // 3, 1)):
         matrices = (bands.coherence * np.outer(used, used) * (1 - np.eye(p))).astype(np.complex64)
         planar = np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from .._util.options import check_options
 from .request import Request
 from .snapshots import Transform
 from .spaces import SOUND, Azimuth, Measured, Plane, Search, Sky, Slowness, distances
-
-if TYPE_CHECKING:
-    from .bands import Bands
 
 LIGHT = 299_792_458.0
 # No sound stays coherent across an array this large, so it is a seismic one.
@@ -189,13 +186,13 @@ class Plan:
         """As many of the best of these bands as two such runs hold."""
         return np.sort(bands[np.argsort(-merits[bands])[: 2 * self.parts(1)[0].stop]])
 
-    def table(self, bands: "Bands") -> list[np.ndarray]:
-        """For each band, the candidates' unit steering vectors as columns: real parts, then imaginary."""
-        groups = self.groups[bands.numbers]
+    def table(self, bins: np.ndarray, live: np.ndarray) -> list[np.ndarray]:
+        """For each bin's group, the candidates' unit steering vectors as columns: real over imaginary."""
+        groups = self.groups[bins]
         if len(self.parts(len(self._middles))) > 1:
-            return list(self._steered(self._middles[groups], bands.live))
-        if self._kept is None or not np.array_equal(self._kept[0], bands.live):
-            self._kept = bands.live, self._steered(self._middles, bands.live)
+            return list(self._steered(self._middles[groups], live))
+        if self._kept is None or not np.array_equal(self._kept[0], live):
+            self._kept = live, self._steered(self._middles, live)
         return [self._kept[1][group] for group in groups]
 
     @cached_property

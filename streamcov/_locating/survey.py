@@ -13,11 +13,11 @@ from .._util.checkpoint import nest, unnest
 from .._util.inputs import COMPLEX, REAL
 from . import advice, narrowband, wideband
 from .bands import Bands
+from .descriptions import Event, Source, describe, describe_event
 from .health import Health, examine
 from .onsets import onset
 from .paths import Paths
 from .plan import Plan
-from .results import Event, Source, describe, describe_event
 from .sources import Heard, find_events, find_sources
 from .sums import Sums, sums_of
 from .waves import Wave, as_table, from_table

@@ -144,7 +144,7 @@ def _voted(plan: Plan, bands: Bands, voters: np.ndarray | bool = True) -> Iterat
     projectors, left = spans @ spans.conj().mT, counts.copy()
     floors = _TOLERANCE + (p - counts) * variances / 2 + (2 * np.pi * own.frequencies * search.blur) ** 2
     exact = _TOLERANCE / 10 + (p - counts) * variances  # Off the grid, this tells a wave from its aliases.
-    misses = (1 + floors[:, None]).astype(np.float32) - _collected(spans, plan.table(own))
+    misses = (1 + floors[:, None]).astype(np.float32) - _collected(spans, plan.table(own.numbers, own.live))
     outside, taken = np.ones_like(misses), np.zeros((len(own), p, 0), complex)
 
     def likelihoods(rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
@@ -194,7 +194,7 @@ def _voted(plan: Plan, bands: Bands, voters: np.ndarray | bool = True) -> Iterat
         direction = rest * (more / np.maximum(np.linalg.norm(rest, axis=1), 1e-9))[:, None]
         taken, left = np.concatenate([taken, direction[..., None]], axis=2), left - more
         if more.any():
-            outside[more] -= _collected(direction[more, :, None], plan.table(own[more]))
+            outside[more] -= _collected(direction[more, :, None], plan.table(own.numbers[more], own.live))
             odds[more], usual[more] = likelihoods(more)
         usual[support & ~more] = np.inf
 
@@ -243,7 +243,9 @@ class Windows(NamedTuple):
         values, vectors = np.linalg.eigh(matrices / p)
         ranks, roots = np.sum(values > 1e-6, axis=1), vectors * np.sqrt(abs(values))[:, None]
         for part in plan.parts(len(bands)):
-            semblances = _collected(roots[part, :, -ranks[part].max() :], plan.table(bands[part]))
+            semblances = _collected(
+                roots[part, :, -ranks[part].max() :], plan.table(bands.numbers[part], bands.live)
+            )
             maps[0] += members[:, part].astype(np.float32) @ semblances
             favoured = semblances * (1 - _HANDICAP * plan.search.lifts)
             peaks.append([semblances.max(axis=1), favoured.argmax(axis=1)])

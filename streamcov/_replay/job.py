@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from .._io import fingerprint, spans
+from .._locating.descriptions import Source, describe
 from .._locating.health import examine
 from .._locating.paths import Paths
 from .._locating.plan import Cuts
-from .._locating.results import Source, describe
 from .._locating.sums import Sums
 from .._locating.survey import Conclusion, Cutter, Survey, survey_part
 from .._locating.waves import Wave

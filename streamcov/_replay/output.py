@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._io import open_writer
-from .._locating.results import Event
+from .._locating.descriptions import Event
 from .._util.atomic import atomic_path, check_writable, remove_leftovers
 from .beam import Beam, aims_of
 from .recording_plan import RecordingPlan

@@ -1,6 +1,6 @@
 """A replay as a picture: where the sources are, the beam pattern, and each source's path through time."""
 
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,10 +10,7 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 from scipy import ndimage
 
-from .._locating.results import Picture, Source
-
-if TYPE_CHECKING:
-    from .result import Replay
+from .._locating.descriptions import Event, Picture, Source
 
 _LINE, _GREY = "#333333", "#999999"
 _HALO: list[AbstractPathEffect] = [withStroke(linewidth=2.5, foreground="white")]
@@ -23,7 +20,16 @@ _TITLES = {"azimuth": "Capon spectrum", "sky": "Sky map", "slowness": "Slowness 
 Mark = tuple[np.ndarray, str, str]  # A source's coordinates, its label and its colour.
 
 
-def draw(result: "Replay", picture: Picture) -> Figure:
+class Listed(NamedTuple):
+    """The parts of a `Replay` that are drawn over its picture."""
+
+    sources: list[Source]
+    track: list[Source]
+    events: list[Event]
+    settings: dict[str, Any]
+
+
+def draw(result: Listed, picture: Picture, decibels: np.ndarray) -> Figure:
     flat, sources, settings = len(picture.axes) == 1, result.sources, result.settings
     figure = Figure(figsize=(10, 7.5 if flat else 8.5), dpi=100, layout="constrained")
     rows = figure.add_gridspec(2, height_ratios=(2, 3) if flat else (1, 1))
@@ -38,7 +44,7 @@ def draw(result: "Replay", picture: Picture) -> Figure:
     ]
     where, pattern = above.subplots(1, 2)
     gains = None if picture.patterns is None else _decibels(picture.patterns)
-    (_draw_curves if flat else _draw_maps)(where, pattern, picture, result.map.values, gains, marks)
+    (_draw_curves if flat else _draw_maps)(where, pattern, picture, decibels, gains, marks)
     where.set_title(_TITLES[settings["search"]])
     pattern.set_title(f"Beam pattern, aimed at source {marks[0][1]}" if marks else "Beam pattern")
 
@@ -52,9 +58,7 @@ def draw(result: "Replay", picture: Picture) -> Figure:
     return figure
 
 
-def _draw_paths(
-    panels: list[Axes], result: "Replay", picture: Picture, colours: dict[int | None, str]
-) -> None:
+def _draw_paths(panels: list[Axes], result: Listed, picture: Picture, colours: dict[int | None, str]) -> None:
     """The track's points that belong to no listed source are grey."""
     paths = {source.id: list(source.path) for source in result.sources if source.path}
     others = [point for point in result.track if point.id not in paths]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._locating import advice, capon, narrowband
+from .._locating.descriptions import Event, Picture, Source, as_dict
 from .._locating.plan import Plan
-from .._locating.results import Event, Picture, Source, as_dict
 from .._locating.sums import Sums
 from .._locating.survey import Conclusion
 from .._util.pickling import Pickled
@@ -79,9 +79,11 @@ class Replay(Pickled):
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the map, the beam pattern and each source's path. With `path`, also save the picture."""
         from .._util.pictures import save  # Here, so that only those who draw wait for matplotlib.
-        from .plot import draw
+        from .plot import Listed, draw
 
-        figure = draw(self, self._picture)
+        figure = draw(
+            Listed(self.sources, self.track, self.events, self.settings), self._picture, self.map.values
+        )
         if path is not None:
             save(figure, path)
         return figure
