@@ -39,9 +39,9 @@ def _cheapest(values: np.ndarray, energies: np.ndarray, n: np.ndarray, price: np
         for factor, order in ((energies, 1), (energies, 2), (energies * values, 2), (values, 1))
     )
     levels = np.c_[list(map(output_level, power[:, -1], length[:, -1]))]
-    price = price * list(map(discount, np.sum(values / (values + levels), axis=1), freedom[:, -1]))
+    discounts = np.c_[list(map(discount, np.sum(values / (values + levels), axis=1), freedom[:, -1]))]
     spent = freedom / n[:, None]
-    costs = cost(_SHARES, power / gain**2, length / gain**2, spent, price[:, None])
+    costs = cost(_SHARES, power / gain**2, length / gain**2, spent, price[:, None], discounts)
     return _SHARES[np.where(spent <= MOST_SPENT, np.nan_to_num(costs), np.inf).argmin(axis=1)]
 
 

@@ -88,7 +88,7 @@ class WidebandBeamformer(FramedBeamformer):
         load = load_for(load, tracker_options)
         self._safeguards = check_safeguards(min_white_noise_gain, dead_below, a_priori, load, refresh)
         self._tolerance = None if tolerance is None else as_real(tolerance, "tolerance")
-        self._keeps_offsets = self._weighs_frames = load == "auto" and not self._carrier
+        self._keeps_offsets = self._weighs_frames = load == "auto" and not (self._carrier or robust)
         frame = check_frame(frame, self._array, self._sample_rate, self._speed, self._band, self._carrier)
         self._start(frame, self._on_invalid != "raise", self._carrier)
         self._adaptive = self._transform.bins_in(self._band or (-np.inf, np.inf))

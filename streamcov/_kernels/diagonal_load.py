@@ -4,15 +4,15 @@ A shrinkage rule minimises the error of the matrix. A beam wants the load that m
 with a price on long weights, since those are how it cancels its own signal. Of the loads 8·tr S, 4·tr S, ...
 it takes the one of least
 
-    (‖a‖²·wᴴSw / (1 − df/n)⁴ + 2·price·γ·(g − 0.9)) · (1 + price·(g − 1))⁶,
+    (‖a‖²·wᴴSw / (1 − df/n)⁴ + 2·price·s·γ·(g − 0.9)) · (1 + price·s²·(g − 1))⁶,
 
 where g = ‖a‖²·‖w‖² and df = Σ λ/(λ + γ). The first term is the output power, corrected for the degrees of
 freedom spent on it as in generalised cross-validation. A loud signal swells that correction, and the second
 term keeps it from holding the load up; it also leaves the beam ready for a new jammer.
 
 A beam that can cancel its signal leaves only noise when it has no load. If what it leaves stands above most
-eigenvalues, a source does lie on the aim, and long weights are needed for a jammer beside it. So the price is
-multiplied by (u / 0.7)⁴, held between 0.04 and 1, where u = df(wᴴSw / 2‖w‖²) / df(γ) for the least load.
+eigenvalues, a source does lie on the aim, and long weights are needed for a jammer beside it. So the price
+has the discount s = (u / 0.7)², held between 0.2 and 1, where u = df(wᴴSw / 2‖w‖²) / df(least γ).
 
 The numbers were fitted to scenes like those of `benchmarks/jammers.py`, and the loss is flat around them.
 
@@ -38,9 +38,10 @@ LOAD, VARIANCE, NORM, DUE, DIAGONAL_LOAD = CHOICE = range(5)
 
 
 @inlined
-def cost(load: Value, power: Value, length: Value, spent: Value, price: Value) -> Value:
+def cost(load: Value, power: Value, length: Value, spent: Value, price: Value, s: Value) -> Value:
     """`power` is ‖a‖²·wᴴSw, `length` is g, and `spent` is df/n."""
-    left, markup = 1.0 - spent, 1.0 + price * (length - 1.0)
+    left, price = 1.0 - spent, price * s
+    markup = 1.0 + price * s * (length - 1.0)
     markup = markup * markup * markup
     return (power / (left * left * left * left) + 2.0 * price * load * (length - 0.9)) * (markup * markup)
 
@@ -59,8 +60,8 @@ def output_level(power: float, length: float) -> float:
 
 @inlined
 def discount(above: float, rank: float) -> float:
-    """What is left of the price. `above` is df at the `output_level`, and `rank` is df at the least load."""
-    return smaller(larger((above / larger(0.7 * rank, 1e-9)) ** 4, 0.04), 1.0)
+    """s, where `above` is df at the `output_level`, and `rank` is df at the least load."""
+    return smaller(larger((above / larger(0.7 * rank, 1e-9)) ** 2, 0.2), 1.0)
 
 
 @inlined

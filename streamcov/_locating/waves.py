@@ -65,8 +65,10 @@ def place(
     """A wave's first four fields, from its coordinates and their covariance."""
     turns = search.azimuth_slopes(point)
     error = min(math.sqrt(abs(turns @ covariance @ turns)), NO_BEARING)
-    vague = error > (VAGUE if search.is_steep(point) else NO_BEARING - 1)
-    return point[0], point[1], bool(vague and np.ptp(search.leads(point).real) * frequency < 0.5), error
+    cycles = np.ptp(search.leads(point).real) * frequency
+    # With no noise, even what rounding leaves of the delays has a sharp bearing.
+    vague = error > VAGUE or cycles < 1e-4 if search.is_steep(point) else error > NO_BEARING - 1
+    return point[0], point[1], bool(vague and cycles < 0.5), error
 
 
 def powers(bands: Bands, leads: np.ndarray, floor: float = 1e-9) -> tuple[np.ndarray, np.ndarray]:

@@ -39,13 +39,13 @@ def cheapest_load(S, n, a, nulls=()):
     w = live_weights(S, a, nulls, loads[-1])
     level = max(np.vdot(w, S @ w).real / np.vdot(w, w).real / 2, loads[-1])
     above = np.sum(values / (values + level)) / np.sum(values / (values + loads[-1]))
-    price *= np.clip((above / 0.7) ** 4, 0.04, 1)
+    s = np.clip((above / 0.7) ** 2, 0.2, 1)
     for load in loads:
         w, spent = live_weights(S, a, nulls, load), np.sum(values / (values + load)) / n
         g, power = gain * np.vdot(w, w).real, gain * np.vdot(w, S @ w).real
         if spent <= 0.9:
-            costs[load] = (power / (1 - spent) ** 4 + 2 * price * load * (g - 0.9)) * (
-                1 + price * (g - 1)
+            costs[load] = (power / (1 - spent) ** 4 + 2 * price * s * load * (g - 0.9)) * (
+                1 + price * s**2 * (g - 1)
             ) ** 6
     return min(costs, key=costs.get)
 

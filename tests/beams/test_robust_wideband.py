@@ -30,8 +30,9 @@ def scene(rng):
 @pytest.mark.slow
 def test_it_keeps_a_signal_that_capon_cancels(scene):
     signal, X = scene
-    robust, capon = (np.var((aligned(wide(robust=flag), X) - signal)[6000:]) for flag in (True, False))
-    assert robust < capon / 2
+    beams = wide(), wide(robust=False), wide(robust=False, shrinkage="oas")
+    robust, default, oas = (np.var((aligned(beam, X) - signal)[6000:]) for beam in beams)
+    assert robust < min(oas / 2, default)
 
 
 @pytest.mark.slow

@@ -130,6 +130,15 @@ def test_channels_that_come_late_or_seldom_get_their_own_moments(rng, target):
     assert abs(found.mean[-1] - [0, 1e6, -50, 3, 0]).max() < 0.3
 
 
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_the_sample_covariance_has_no_negative_eigenvalue(rng, gaps):
+    for _ in range(20):
+        X = (rng.standard_normal((30, 1)) + 0.1 * rng.standard_normal((30, 4))) * rng.uniform(1, 3, 4)
+        X[3:][rng.random((27, 4)) < gaps] = np.nan
+        found = sc.CovarianceTracker(halflife="auto", on_invalid="pairwise").scan(X)
+        assert np.linalg.eigvalsh(found.sample_covariance[2:]).min() > -1e-12
+
+
 def test_with_no_hole_pairwise_changes_nothing(rng):
     X = rng.standard_normal((200, 3))
     assert (learned(X).covariance == learned(X, on_invalid="pairwise").covariance).all()

@@ -85,7 +85,7 @@ def _tridiagonalise(beam: Plan, doubles: Cells, square: Cells, x: Cells) -> int:
 def _cheapest(beam: Plan, doubles: Cells, steps: int, n: float, price: float) -> float:
     """The load, as a share of the trace."""
     power, length, rank = _terms(beam, doubles, steps, LEAST_LOAD)
-    price *= discount(_terms(beam, doubles, steps, output_level(power, length))[2], rank)
+    s = discount(_terms(beam, doubles, steps, output_level(power, length))[2], rank)
     first = at(doubles, beam.scratch)
     for lane in range(WIDTH):
         first[lane] = LARGEST_LOAD / (1 << lane)
@@ -93,7 +93,7 @@ def _cheapest(beam: Plan, doubles: Cells, steps: int, n: float, price: float) ->
     for _ in range(LOADS // WIDTH):
         powers, lengths, freedom = _terms(beam, doubles, steps, loads)
         spent = freedom * reciprocal(n)
-        costs = select(spent <= MOST_SPENT, cost(loads, powers, lengths, spent, price), math.inf)
+        costs = select(spent <= MOST_SPENT, cost(loads, powers, lengths, spent, price, s), math.inf)
         for lane in range(WIDTH):
             if lane_of(costs, lane) < least:
                 least, best = lane_of(costs, lane), lane_of(loads, lane)

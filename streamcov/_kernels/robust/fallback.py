@@ -43,6 +43,7 @@ def fall_back(S: np.ndarray, n: float, extent: float, steering: np.ndarray) -> t
         energies[k] = abs(parts[k]) ** 2
     count, least, price = count_sources(values, n, 2.0), 0.0, full_price(p)
     # An array that is small beside the wavelength cannot tell its errors from another source.
+    s = 1.0
     rough = 0 < count <= 4 * extent and p <= _MOST_ROUGH_SENSORS
     if rough and _sum(energies[:count]) >= _LEAST_KEPT * _sum(energies):
         signal = _draw_to_subspace(values, vectors, parts, energies, count, n, steering)
@@ -51,8 +52,8 @@ def fall_back(S: np.ndarray, n: float, extent: float, steering: np.ndarray) -> t
             energies[k] = abs(parts[k]) ** 2
     else:
         power, length, rank = _terms(values, energies, LEAST_LOAD)
-        price *= discount(_terms(values, energies, output_level(power, length))[2], rank)
-    return p * _cheapest_load(values, energies, n, price), least, count
+        s = discount(_terms(values, energies, output_level(power, length))[2], rank)
+    return p * _cheapest_load(values, energies, n, price, s), least, count
 
 
 @allocating
@@ -64,7 +65,7 @@ def _sum(values: np.ndarray) -> float:
 
 
 @allocating
-def _cheapest_load(values: np.ndarray, energies: np.ndarray, n: float, price: float) -> float:
+def _cheapest_load(values: np.ndarray, energies: np.ndarray, n: float, price: float, s: float) -> float:
     """By the rule of `diagonal_load`."""
     best, least = LARGEST_LOAD, math.inf
     for halvings in range(LOADS):
@@ -72,7 +73,7 @@ def _cheapest_load(values: np.ndarray, energies: np.ndarray, n: float, price: fl
         power, length, spent = _terms(values, energies, load)
         if spent > MOST_SPENT * n:
             break
-        own = cost(load, power, length, spent / n, price)
+        own = cost(load, power, length, spent / n, price, s)
         if own < least:
             best, least = load, own
     return best

@@ -100,7 +100,7 @@ def find_waves(
     """The waves that fit, and their number: at most one for each dimension of the subspace."""
     wanted, (d, p) = len(subspace.basis), axes.shape
     starts = _grid_peaks(subspace, axes, extents, wanted + 3)
-    room = len(starts) + wanted + 1
+    room = len(starts) + wanted + 2
     waves = Waves(
         np.empty((room, d)),
         np.empty((room, p), np.complex128),
@@ -116,6 +116,8 @@ def find_waves(
         waves.owners[count], strayed = count, 0.0
         for axis in range(d * (start < 0)):  # Far from there it may end on an alias that no direction has.
             strayed += (waves.places[count, axis] - look[axis]) ** 2
+        if start >= 0:
+            _unalias(subspace.projector, axes, extents, gains, waves, count)
         if strayed < _BEAMWIDTH**2 and _admit(subspace, axes, waves, count):
             count += 1
     while count > wanted:
@@ -128,6 +130,35 @@ def find_waves(
 
 
 @allocating
+def _unalias(
+    projector: np.ndarray, axes: np.ndarray, extents: np.ndarray, gains: np.ndarray, waves: Waves, row: int
+) -> None:
+    """A wave that has left the directions at one edge may be the alias of one inside the opposite edge."""
+    reach = _reach(waves.places[row], extents)
+    if reach > 1:
+        for axis in range(len(axes)):
+            waves.places[row + 1, axis] = waves.places[row, axis] * (1 - 2 / math.sqrt(reach))
+        descend(projector, axes, gains, waves, row + 1)
+        if _is_same(waves, row, row + 1) and _reach(waves.places[row + 1], extents) < reach:
+            copy(waves.places[row + 1], waves.places[row])
+            copy(waves.vectors[row + 1], waves.vectors[row])
+
+
+@allocating
+def _reach(place: np.ndarray, extents: np.ndarray) -> float:
+    """At most 1 where a direction has this place."""
+    total = 0.0
+    for axis in range(len(place)):
+        total += (place[axis] / extents[axis]) ** 2
+    return total
+
+
+@allocating
+def _is_same(waves: Waves, one: int, other: int) -> bool:
+    return abs(inner(waves.vectors[one], waves.vectors[other])) > _SAME_SOURCE * waves.vectors.shape[1]
+
+
+@allocating
 def _admit(subspace: Subspace, axes: np.ndarray, waves: Waves, row: int) -> bool:
     """Whether the wave in `row` is new, and fits better than chance would make it."""
     vector, evidence = waves.vectors[row], freedom(subspace, axes)
@@ -135,7 +166,7 @@ def _admit(subspace: Subspace, axes: np.ndarray, waves: Waves, row: int) -> bool
     if evidence <= 0:
         return False
     for other in range(row):
-        if abs(inner(waves.vectors[other], vector)) > _SAME_SOURCE * len(vector):
+        if _is_same(waves, other, row):
             return False
     # The best of many chance fits falls exponentially as the degrees of freedom get fewer.
     allowed = evidence * (0.4 * math.exp(-6 / evidence) + 3 * waves.scatters[row])

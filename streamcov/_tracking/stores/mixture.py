@@ -97,8 +97,11 @@ class MixtureStore(Store):
         # A scaled lane's estimate has a part of a plain one's.
         parts = shares * (1 - mixture.PLAIN_PART * self._blend[SCALED])
         parts[mixture.PLAIN_LANE] += mixture.PLAIN_PART * shares @ self._blend[SCALED]
-        gains = self._records[:, GAIN] * np.sqrt(parts)[:, None]
-        both = (lanes.matrices * (gains[:, :, None] * gains[:, None])).sum(axis=1)
+        # The sample covariance keeps its own correlations, or it could be indefinite.
+        own = lanes.matrices[1].diagonal(0, 1, 2).real
+        unshrunk = np.sqrt(self._records[:, blend.VARIANCE] / np.where(own > 0, own, np.inf))
+        gains = np.array([self._records[:, GAIN], unshrunk]) * np.sqrt(parts)[:, None]
+        both = (lanes.matrices * (gains[..., None] * gains[:, :, None])).sum(axis=1)
         diagonals = cells[o["source"] : o["factor"] : self.size + 1], cells[o["variances"] : o["targets"]]
         # From one lane, so that a constant channel's mean stays exactly that constant.
         means = cells[o["mean"] : o["variances"]].reshape(-1, p, WIDTH).T.reshape(WIDTH, -1)
