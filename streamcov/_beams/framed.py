@@ -107,8 +107,9 @@ class FramedBeamformer(Saveable):
         step = max(frame, (_CHUNK_DOUBLES if self._threads == 1 else self._threads * _CHUNK_FOR_THREAD) // p)
         spectra = np.empty((2 * min(step, len(rows)) // frame + 1, len(self._frequencies), p), COMPLEX)
         with self._lock:
-            if len(rows) and not self._begun:
-                self._framer.pending[:], self._begun = self._level(rows[0]), True
+            if not self._begun and len(pending := self._framer.pending) + len(rows) >= frame:
+                first = np.concatenate([pending[frame // 2 :], rows[: frame - len(pending)]])
+                pending[: frame // 2], self._begun = self._levels(first), True
             for start in range(0, len(rows), step):
                 stop = min(start + step, len(rows))
                 frames = self._framer.push(rows[:stop], start)
@@ -119,21 +120,23 @@ class FramedBeamformer(Saveable):
     def flush(self) -> np.ndarray:
         """Return the last `latency` samples. The next block starts a new signal, with the weights kept."""
         with self._lock:
-            after = np.tile(self._level(self._framer.pending[-1]), (self.latency, 1))
+            last = self._framer.pending[0 if self._begun else self.latency // 2 :]
+            after = np.tile(self._levels(last), (self.latency, 1))
             tail = self.process(after, learn=False)
             self._restart()
             return tail
 
-    def _level(self, row: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(row) * self._keeps_offsets
+    def _levels(self, rows: np.ndarray) -> np.ndarray:
+        """What stands in for the samples beside these rows."""
+        counts = np.maximum(np.sum(~np.isnan(rows), axis=-2, keepdims=True), 1)
+        return np.nansum(rows, axis=-2, keepdims=True) / counts * self._keeps_offsets
 
     def _beam(self, frames: np.ndarray, spectra: np.ndarray, learn: bool) -> np.ndarray:
         """Tapered output frames, with NaN where every channel has it."""
         threads = max(1, min(self._threads, frames.size // _LEAST_FOR_THREAD))
         lost = np.isnan(frames) if self._skips and np.isnan(frames.sum()) else None
         if lost is not None:
-            levels = np.nansum(frames, axis=1) / np.maximum((~lost).sum(axis=1), 1)
-            frames = np.where(lost, self._level(levels)[:, None], frames)
+            frames = np.where(lost, self._levels(frames), frames)
         self._transform.analyse(frames, spectra, threads)
         output = self._transform.synthesise(self._filter(frames, lost, spectra, learn, threads), threads)
         if lost is not None:

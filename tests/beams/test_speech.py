@@ -195,6 +195,14 @@ def test_an_offset_makes_no_click_at_the_ends_or_at_a_gap(scene, gap):
     np.testing.assert_allclose(raised - 0.5, plain, atol=1e-9)
 
 
+def test_a_signal_that_is_cut_off_does_not_thump(scene):
+    """The lowest bins have long weights, which would amplify a level that differed between channels."""
+    for end in range(2 * RATE, 2 * RATE + 800, 100):
+        beam = sc.SpeechBeamformer(RING, 40, sample_rate=RATE, postfilter=False)
+        errors = (aligned(beam, scene[1][:end]) - scene[0][:end])[-512:]
+        assert np.mean(errors**2) < np.mean((scene[1][:end, 0] - scene[0][:end]) ** 2)
+
+
 def test_silence_and_a_late_start(scene):
     beam = sc.SpeechBeamformer(RING, 40, sample_rate=RATE)
     assert not beam.process(np.zeros((RATE, 6))).any()
