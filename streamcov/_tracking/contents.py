@@ -1,6 +1,33 @@
 """What states mean, as named arrays that do not depend on the kernels' layout.
 
 This is what checkpoints and pickles hold. Every array has one leading entry for each state.
+
+A window is stored as its samples:
+
+    n                   the samples accepted so far
+    samples, weights    the last min(n, window), oldest first
+    running             the sums as they stood, so that rounding resumes too; passed over if they do not fit
+
+Other memories are stored as sums, in real coordinates: a complex channel is two, real part first. Below, d is
+a sample's deviation and q its squared length: one for each channel with the diagonal target, else one in all.
+
+    n, weighted                  the samples accepted, and those of them with a positive weight
+    weight_sums                  Σw, Σw² and (Σw)² − Σw²
+    mean, mean_correction        the mean is their sum
+    scatter                      Σw·d·dᵀ
+    third, fourth                Σw·q·dᵀ and Σw·q·qᵀ; empty where neither the rule nor the target needs them
+    cubes, quartics              with the automatic target, the same two for each channel alone
+    applied_decay                the product of all decays up to the last weighted sample, for a merge
+    pending_decay                the product of those since, not yet applied to the sums
+    revert_peaks, revert_floors  each channel's largest energy at a `revert`, and the energy under which it
+                                 counts as constant at the next sample
+
+Each store adds its own. A window in time has `stamps`, in nanoseconds. "pairwise" has its rows with holes:
+their sums under `pairs/`, or a window's samples under `holey/`. "huber" has its first rows under `first/`,
+and what it judges by as `recent`, `run`, `seen`, `moves`, `steps` and `last`. A memory that chooses itself
+has the sums of eight memories, their `shares`, and each channel's volatility in `records`. A target that is
+a matrix lies under `option/`. A beam nests its stream under `tracker/` or `bins/`, its loads under `held/`,
+and what a robust beam's last search saw under `fit/`.
 """
 
 import numpy as np
