@@ -20,7 +20,7 @@ def noise(count, seed=0):
 
 
 def reference(chunks):
-    """The covariance and ρ of the rule "auto". `chunks()` yields rows with their weights, and runs twice."""
+    """The default covariance and ρ, by docs/formulas.md. `chunks()` yields rows with weights, twice."""
     total = squares = first = scatter = fourth = np.longdouble(0)
     anchor = None
     for X, w in chunks():
@@ -28,17 +28,35 @@ def reference(chunks):
         total, squares, first = total + w.sum(), squares + w @ w, first + w @ (X - anchor)
     for X, w in chunks():
         d = X - anchor - first / total
-        scatter, fourth = scatter + (d.T * w) @ d, fourth + w @ (d * d).sum(axis=1) ** 2
+        scatter, fourth = scatter + (d.T * w) @ d, fourth + ((d * d).T * w) @ (d * d)
     divisor, n = total - squares / total, total**2 / squares - 1
-    S, m4 = scatter / divisor, fourth / divisor
-    t1, t2 = S.trace(), (S * S).sum()
-    if t1 < 1e-140:
+    S, fourth = scatter / divisor, fourth / divisor
+    if not (live := S.diagonal() > 1e-140).any():
         return 0 * S, 1
-    spread = t2 - t1**2 / P
-    oas = ((1 - 2 / P) * t2 + t1**2) / ((n + 1 - 2 / P) * spread)
-    excess = (m4 - t2) / (n * spread) - ((n - 2) / n * t2 + t1**2) / ((n + 2) * spread)
-    rho = min(oas + max(excess, 0), 1)
-    return (1 - rho) * S + rho * t1 / P * np.eye(P), rho
+    own, fourth, p = S[np.ix_(live, live)], fourth[np.ix_(live, live)], live.sum()
+    v = own.diagonal()
+
+    def gaussian(t1, t2):
+        return n / (n + 2) * (2 * t2 + t1**2)
+
+    excesses = fourth.diagonal() / gaussian(v, v**2) - 1
+    cap = max(3 * np.sort(excesses)[3 * (p - 1) // 4], 0)
+    joint = fourth.sum() / gaussian(v.sum(), (own**2).sum()) - 1
+    k = min(max(joint, np.minimum(excesses, cap).mean(), 0), cap)
+    x, e = (2 + 3 * k) / n, np.log(v / np.sort(v)[(p - 1) // 2])
+    sigma = np.sqrt(x + x * x / 2)
+    chance = sigma**2 * (1.1 * (p - 1) + 1.8 * np.sqrt(p - 1.0))
+    b = (chance / max(p * e.clip(-3.5 * sigma, 3.5 * sigma).var(), chance)) ** 2
+    t = v * np.exp(-b * (2 - abs(e) / (3.5 * sigma)).clip(0, 1) * e)
+    t *= (v / t).mean()
+
+    t2 = (own**2 / np.outer(t, t)).sum()
+    spread = t2 - p
+    oas = ((1 - 2 / p) * t2 + p**2) / ((n + 1 - 2 / p) * spread)
+    lw, rblw = ((1 + k) * gaussian(p, t2) - t2) / n, ((n - 2) / n * t2 + p**2) / (n + 2)
+    rho, target = min(oas + max(lw - rblw, 0) / spread, 1), np.full(P, t.min() / (n + 1))
+    target[live] = t
+    return (1 - rho) * S + rho * np.diag(target), rho
 
 
 def remembered(X, memory):
@@ -48,7 +66,8 @@ def remembered(X, memory):
 
 def error(tracker, truth):
     covariance, rho = truth
-    relative = abs(tracker.covariance - covariance).max() / (abs(covariance).max() or 1)
+    units = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
+    relative = abs((tracker.covariance - covariance) / np.outer(units, units)).max()
     return float(max(relative, abs(tracker.rho / rho - 1)))
 
 
