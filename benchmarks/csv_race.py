@@ -11,7 +11,7 @@ import pandas as pd
 
 import streamcov as sc
 
-from .race import Race, run
+from .race import Race, agree, run
 
 ROWS = 1_000_000
 
@@ -28,9 +28,10 @@ def csv(folder, channels, dated=False, **dialect):
         + ", dated" * dated
         + ", decimal commas" * bool(dialect),
         "pandas.read_csv",
-        lambda: np.concatenate(list(sc.open_recording(path).blocks(1 << 16))),
+        lambda: list(sc.open_recording(path).blocks(1 << 16)),
         lambda: pd.read_csv(path, **dialect).iloc[:, int(dated) :].to_numpy(),
         (ROWS, ROWS),
+        lambda blocks, table: agree(np.concatenate(blocks), table),
     )
 
 

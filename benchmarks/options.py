@@ -180,5 +180,5 @@ RACES = [
     *((against_polars_online, p) for p in (8, 32, 64) if find_spec("polars_online")),
     (four_more_channels, 96),
     (four_more_channels, 508),
-    (four_more_channels, 1098),
+    (four_more_channels, 1998),
 ]

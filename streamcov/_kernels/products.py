@@ -4,7 +4,7 @@ import numpy as np
 
 from .cells import clear, copy
 from .compiler.jit import block_kernel, inlined, piece
-from .lanes import WIDTH, Cells, as_doubles, as_lanes, at, cells_of, constant
+from .lanes import WIDTH, Cells, accumulate, as_doubles, as_lanes, at, cells_of, constant
 from .layout import ANCHOR, COUNT, FADE, LIVE, PAIRS, PENDING, SQUARES, SUMS, WEIGHT, Plan
 from .memory import FORGOTTEN
 from .moments import add_powers, group_lengths, row_of
@@ -52,7 +52,15 @@ def centre(
                 offset[j] += share * (row[j] - anchor[j])
     for step in range(len(rows)):
         row, out, scale = cells_of(rows[step]), cells_of(joined[step]), np.sqrt(shares[step])
-        if plan.center or plan.groups:
+        if plan.pooled and plan.parts == 1:  # The default, in one pass.
+            cubes, quartics, share, length = at(sums, plan.cubes), at(sums, plan.quartics), shares[step], 0.0
+            for j in range(plan.size):
+                d = (row[j] - anchor[j]) - offset[j]
+                out[j], cube, length = scale * d, share * d * (d * d), accumulate(length, d * d)
+                cubes[j], quartics[j] = cubes[j] + cube, quartics[j] + cube * d
+            if plan.groups:
+                out[plan.size] = scale * length
+        elif plan.center or plan.groups:
             for j in range(plan.size):
                 out[j] = (row[j] - anchor[j]) - offset[j]
             group_lengths(plan, out, at(out, plan.size))

@@ -54,8 +54,9 @@ def test_a_distance_by_numpy(rng):
 
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
-@pytest.mark.parametrize("p", [1, 2, 3, 4, 5, 11, 101, 260, 1101])
-def test_solves_at_every_size(rng, kind, p):
+@pytest.mark.parametrize("p", [1, 2, 3, 4, 5, 11, 101, 260, 301])
+def test_solves_at_every_size(rng, monkeypatch, kind, p):
+    monkeypatch.setattr("streamcov._tracking.stores.base._MOST_ELIMINATED", 300)
     X = draw(rng, 12, p, kind)
     tracker = fed(X[:-1], target="diagonal")
     assert_close(tracker.precision, np.linalg.inv(tracker.covariance))

@@ -20,7 +20,7 @@ from ..unpacking import Outputs, Readout
 Step = Callable[[np.ndarray, float, Any], bool]
 Fill = Callable[[], None]
 
-_MOST_ELIMINATED = 1100  # Channels. Past this, LAPACK is quicker than our own solver.
+_MOST_ELIMINATED = 2000  # Channels. Past this, LAPACK is quicker than our own solver.
 
 
 class Store(ABC):
