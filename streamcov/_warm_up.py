@@ -12,6 +12,7 @@ from ._beams.capon import CaponBeamformer
 from ._beams.framed import FramedBeamformer
 from ._beams.stacks import mvdr_weights
 from ._beams.weights import capon_weights
+from ._kernels.intake import all_within
 from ._kernels.spectra.pairs import add_pairs
 from ._tracking.bank import TrackerBank
 from ._tracking.facade import engine_of
@@ -154,6 +155,7 @@ def _warm_wideband(wide: Any, blocks: bool) -> None:
 
 def _warm_finder(finder: Any, blocks: bool) -> None:
     add_pairs(np.zeros((1, 1, 1), complex), np.zeros((1, 1, 3, 1)))
+    all_within(np.zeros(1), 1.0)
 
 
 def _is_time(memory: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._kernels.intake import all_within
 from .._util.inputs import COMPLEX, REAL
 
 _ROWS_FOR_A_LEVEL = 256
@@ -39,7 +40,8 @@ def without_glitches(samples: np.ndarray) -> np.ndarray:
     # Not the median size: half of a keyed signal's samples may have one value.
     scale = np.sort(abs(few - middle), axis=0)[3 * len(few) // 4] / _QUARTILE
     scale[scale == 0] = np.inf
-    if parts.max() <= (middle + _GLITCH * scale).min() and parts.min() >= (middle - _GLITCH * scale).max():
+    low, high = (middle - _GLITCH * scale).max(), (middle + _GLITCH * scale).min()
+    if all_within(parts.ravel(), float(min(-low, high))) or (parts.max() <= high and parts.min() >= low):
         return samples
     sizes = np.nan_to_num(abs(parts - middle) / scale)
     if samples.dtype == COMPLEX:

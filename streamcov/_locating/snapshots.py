@@ -69,10 +69,11 @@ class Transform:
 
     def _of_complex(self, frames: np.ndarray, offsets: np.ndarray, taper: np.ndarray) -> np.ndarray:
         """The samples stay in their own order until the transform, which sorts them at no cost."""
-        parts = (frames.mT.reshape(len(frames), -1).view(float) - offsets).astype(taper.dtype, copy=False)
+        rows = frames.mT.reshape(len(frames), -1).view(float)
+        parts = np.subtract(rows, offsets, np.empty(rows.shape, taper.dtype))
         parts *= taper
         tapered = parts.view(np.result_type(taper, 1j)).reshape(frames.mT.shape)
-        return fft.fft(tapered.mT).astype(complex, copy=False)
+        return fft.fft(tapered.mT).astype(complex, "C", copy=False)
 
     def above_leakage(self, spectrum: np.ndarray) -> np.ndarray:
         """Marks the band's bins with power of their own. Leakage has the phases of another frequency."""
