@@ -18,6 +18,8 @@ _MISFIT = 0.12  # Real arrays and rooms leave up to 0.05, and a wrong geometry o
 _SECOND_WAVE, _MOST_BANDS, _FEWEST_BANDS = 0.15, 0.7, 3
 _WORTH_LISTING = 0.1  # Of the first source's power.
 _TREATMENTS = {0: "left out", 1: "kept", -1: "negated"}
+# An alias is a rival if it fits as well as a bearing so many errors off, or if it has this gain.
+_DEVIATIONS, _MOST_ERROR, _SAME = 8, 3.0, 0.9998
 _OUTDOORS, _STEEP = 30.0, 60.0  # Metres across, and degrees up.
 
 
@@ -61,9 +63,11 @@ def about_sources(
     search, most, first = plan.search, plan.request.max_sources, heard[0].wave if heard else None
     if first and not first.overhead:
         yield from _about_mirrors(search)
-        if (alias := _alias(plan, bands, first)) is not None:
-            place = _in_words(search, alias)
-            yield f"spatial aliasing: this fits about as well as source {first.path:.0f}: {place}"
+    for source in heard[:most]:
+        if (alias := _alias(plan, bands, source)) is not None:
+            place = _in_words(plan, alias)
+            yield f"spatial aliasing: this fits about as well as source {source.wave.path:.0f}: {place}"
+            break
     if first and search.on_edge(first.point):
         yield "the strongest source is on the edge of the search: widen `slowness` or `extent`"
     if _fits_no_direction(plan, bands, whole, heard):
@@ -112,25 +116,36 @@ def _about_mirrors(search: Search) -> Iterator[str]:
         yield "a linear array cannot tell a point from its mirror image across the line"
 
 
-def _alias(plan: Plan, bands: Bands, wave: Wave) -> np.ndarray | None:
-    """A place beyond the main lobe that has nearly the wave's steering vectors, throughout its band."""
-    search, within = (
-        plan.search,
-        np.flatnonzero((bands.edges[:, 1] > wave.low) & (bands.edges[:, 0] < wave.high)),
-    )
-    if plan.measured or not len(within):
+def _alias(plan: Plan, bands: Bands, source: Heard) -> np.ndarray | None:
+    """A place beyond the main lobe whose steering vectors are as like the source's as its errors allow."""
+    search, wave = plan.search, source.wave
+    within = np.flatnonzero((bands.edges[:, 1] > wave.low) & (bands.edges[:, 0] < wave.high))
+    if plan.measured or wave.overhead or not len(within):
         return None
     own = bands[within[:: 1 + len(within) // 6]]
+
+    def gains(points: np.ndarray, least_cycles: float = 0.5) -> np.ndarray:
+        delays = search.leads(points) - search.leads(wave.point)
+        beams = np.mean(abs(own.steering(delays).sum(axis=2)) ** 2, axis=1) / len(bands.live)
+        return beams * (np.ptp(delays, axis=1) * own.frequencies.mean() >= least_cycles)
+
     points = search.points[:: 1 + len(search.points) // 20_000]
-    delays = search.leads(points) - search.leads(wave.point)
-    gains = np.mean(abs(own.steering(delays).sum(axis=2)) ** 2, axis=1) / len(bands.live)
-    gains *= np.ptp(delays, axis=1) * own.frequencies.mean() > 0.5
-    return points[gains.argmax()] if gains.max() > ALIAS else None
+    if (coarse := gains(points)).max() <= ALIAS:
+        return None
+    nearby = np.dstack(np.meshgrid(*[np.linspace(-1, 1, 51)] * 2)).reshape(-1, 2) * search.spacing
+    points = search.confine(points[coarse.argmax()] + nearby * (np.arange(2) < len(search.axes)))
+    error = np.fmin(np.median([point.error for point in source.points or [wave]]), _MOST_ERROR)
+    turns = search.azimuth_slopes(wave.point)
+    astray = wave.point + _DEVIATIONS * error * turns / max(turns @ turns, 1e-300)
+    fine = gains(points)
+    return points[fine.argmax()] if fine.max() > min(gains(astray[None], 0)[0], _SAME) else None
 
 
-def _in_words(search: Search, point: np.ndarray) -> str:
-    facts = search.describe(point).items()
-    return ", ".join(f"{name} {np.round(value, 3)}" for name, value in facts if value is not None)
+def _in_words(plan: Plan, point: np.ndarray) -> str:
+    facts = plan.search.describe(point)
+    unused = "azimuth" if plan.has_stations else "back_azimuth"
+    shown = ((name, value) for name, value in facts.items() if value is not None and name != unused)
+    return ", ".join(f"{name.replace('_', '-')} {np.round(value, 3)}" for name, value in shown)
 
 
 def _may_be_faster(plan: Plan, wave: Wave) -> bool:

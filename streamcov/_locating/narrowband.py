@@ -11,12 +11,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise, permutations
+from itertools import combinations, pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
+from .._arrays.steering import phasors
 from .bands import ROUGHNESS, TINY, Bands, eigen, eigenvector_variance, quadratic, surprise
 from .plan import Plan
 from .spaces import Search
@@ -36,6 +37,7 @@ _MOST_WAVES, _STARTS, _ROUNDS = 8, 6, 12
 _SAME_CHANNEL = 0.97  # The share that neighbouring runs of bins have of each other's first eigenvector.
 _DIP, _REACH = 2.0, 8  # Between channels the power falls by this logarithm, within so many bins of both.
 _SPLATTER = 0.15  # What a transmitter spills beside its channel has under this share of its power.
+_FAINT, _BLEND = 0.8, 0.9  # A blend has less semblance than the first, and the second in its sources' span.
 
 
 @dataclass(frozen=True)
@@ -398,10 +400,23 @@ def _measured(plan: Plan, fitted: Fit, bins: Bands, tries: int, thorough: bool) 
 def find_waves(plan: Plan, bins: Bands, thorough: bool) -> list[Wave]:
     """The waves of every channel, strongest first. A whole span's search is `thorough`."""
     starts = split_channels(bins)
-    channels, search = bins.pooled(starts, evenly=True), plan.search
+    # Taken evenly, a channel's bins keep a neighbour's edge from outweighing it. Taken by their power, they
+    # show a weak wave under a loud one, which the noise in the loud one's skirts would bury.
+    even, loud = (bins.pooled(starts, evenly) for evenly in (True, False))
+    plain, richer = (
+        np.sum(eigen(own.coherence, own.snapshots)[2] > 1 + _UNEVEN_NOISE, axis=1) for own in (even, loud)
+    )
     waves: list[Wave] = []
     for index, (first, last) in enumerate(zip(starts, [*starts[1:], len(bins)], strict=True)):
-        if best := fit(search, channels[index : index + 1], thorough):
+        best = fit(plan.search, even[index : index + 1], thorough)
+        if best and richer[index] > plain[index]:
+            other = fit(plan.search, loud[index : index + 1], thorough)
+            best = (
+                other
+                if other and other.fit.explains and len(other.fit.ratios) > len(best.fit.ratios)
+                else best
+            )
+        if best:
             tries = len(bins) if len(starts) > 1 else 1
             waves += [
                 wave._replace(step=index)
@@ -419,11 +434,21 @@ def _may_be_spilt(wave: Wave, known: Wave, p: int) -> bool:
     return wave.power < _SPLATTER * known.power and signal < lobe
 
 
+def _is_blend(plan: Plan, wave: Wave, louder: list[Wave]) -> bool:
+    """What two transmitters spill, where it is too faint to be told apart, fits one wave between them."""
+    spilling = [known for known in louder if _may_be_spilt(wave, known, plan.channels)]
+    if wave.semblance > _FAINT or len(spilling) < 2:
+        return False
+    leads = plan.search.leads(np.array([own.point for own in (wave, *spilling)]))
+    a, *others = phasors(leads * plan.frequencies.mean())
+    spans = np.linalg.qr(np.array(list(combinations(others, 2))).mT).Q
+    return bool(np.sum(abs(a.conj() @ spans) ** 2, axis=1).max() > _BLEND * np.vdot(a, a).real)
+
+
 def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
     """One transmitter may show in several runs of bins. Each wave's `step` is the number of its run."""
     joined: list[Wave] = []
     for wave in waves:
-        drowned = 0
         for index, known in enumerate(joined):
             gap = max(wave.low - known.high, known.low - wave.high) / plan.transform.width
             touches = gap < 2.5
@@ -436,10 +461,7 @@ def _joined(plan: Plan, waves: list[Wave], dips: np.ndarray) -> list[Wave]:
                 low, high = min(within.low, known.low), max(within.high, known.high)
                 joined[index] = known._replace(power=known.power + wave.power, low=low, high=high)
                 break
-            drowned += (
-                gap < 5 and wave.power < known.power / 4 and wave.high - wave.low < 6 * plan.transform.width
-            )
         else:
-            if drowned < 2:  # Between two channels, what both spill may seem to be a third.
+            if not _is_blend(plan, wave, joined):
                 joined.append(wave)
     return joined if len(joined) == len(waves) else _joined(plan, joined, dips)  # A run may link two others.

@@ -20,6 +20,7 @@ _PARTS = 8  # A path is cut into so many, to see whether it moves.
 _NEAR = 12.0  # Degrees. A wave of the whole span that is this near to a path is that path's.
 _LEAST_MOVE = 1.5
 _AT_ONCE = 0.4
+_DYING = 1e-3  # Of the loudest source's power.
 _TONE, _MOST_TONES = 0.05, 8  # Its bandwidth, as a share of its frequency.
 
 
@@ -193,6 +194,9 @@ def find_sources(plan: Plan, points: list[Wave], whole: list[Wave], steps: float
             )
         heard.append(Heard(wave._replace(path=mean.path, bursty=table.bursty.mean() > 0.5), own, moves))
     heard += [Heard(wave._replace(path=number, bursty=0), []) for number, wave in enumerate(new, ids + 1)]
+    if plan.may_be_speech:  # A room's dying echoes come from all sides.
+        least = _DYING * max((source.wave.power for source in heard), default=0)
+        heard = [source for source in heard if source.wave.power > least or not source.wave.overhead]
     return sorted(
         heard, key=lambda source: (not (plan.may_be_speech and source.wave.bursty), -source.wave.power)
     )

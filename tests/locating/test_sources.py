@@ -195,3 +195,37 @@ def test_an_endless_stream_of_new_sources_takes_bounded_memory(rng, monkeypatch)
         finder.process(scenes.moving(rng, FIVE, [np.repeat(rng.uniform(0, 360, 60), 256)], [10]))
         sizes.append(len(pickle.dumps(finder)))
     assert sizes[2] < 1.05 * sizes[0] and finder.active[0].id > 30
+
+
+def keyed_or_swung(rng, offset, count=50_000, rate=250e3):
+    """A transmitter of 12 kHz whose skirts fall off gradually: by its amplitude, or by its frequency."""
+    frequencies, noise = np.fft.fftfreq(count, 1 / rate), scenes.complex_noise(rng, count)
+    if rng.random() < 0.5:
+        signal = np.fft.ifft(noise * np.exp(-((frequencies / 5e3) ** 4)))
+    else:
+        message = np.fft.ifft(noise * (abs(frequencies) < 3e3)).real
+        signal = np.exp(2j * np.pi * np.cumsum((message / message.std()).clip(-2.5, 2.5)) * 1200 / rate)
+    return signal / signal.std() * np.exp(2j * np.pi * offset * np.arange(count) / rate)
+
+
+@pytest.mark.parametrize(
+    ("turn", "offset", "levels_db"),
+    [(120, 0, (25, 5)), (120, 0, (55, 5)), (20, 0, (33, 33)), (25, 25e3, (30, 10))],
+)
+def test_the_skirts_of_loud_signals_neither_hide_a_source_nor_make_one(rng, turn, offset, levels_db):
+    ring = sc.Array.circular(8, 0.5)
+    for first in rng.uniform(0, 360, 6):
+        azimuths = first + np.array([0, turn])
+        signals = np.column_stack([keyed_or_swung(rng, 40e3 + own) for own in (0, offset)])
+        samples = signals * 10 ** (np.array(levels_db) / 20) @ scenes.steering(ring, azimuths)
+        result = replayed(samples + scenes.complex_noise(rng, 50_000, 8), ring, 250e3, frequency=LIGHT)
+        assert scenes.is_right(result.sources, azimuths, 2) and result.warnings == []
+
+
+@pytest.mark.parametrize(("radius", "is_told"), [(3**-0.5, True), (0.55, False)])
+def test_a_weaker_sources_alias_is_told_only_if_the_data_cannot_rule_it_out(rng, radius, is_told):
+    """On six antennas at the first radius, 90° and 270° have one steering vector."""
+    ring = sc.Array.circular(6, radius)
+    samples = scenes.complex_noise(rng, 20_000, 2) * [10, 5] @ scenes.steering(ring, [0, 90])
+    result = replayed(samples + scenes.complex_noise(rng, 20_000, 6), ring, 1e5, frequency=LIGHT)
+    assert ["as well as source 2" in warning for warning in result.warnings] == [True] * is_told
