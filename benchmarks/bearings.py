@@ -184,7 +184,7 @@ def real_mix_gains(files):
     return gains
 
 
-def main(seed=4711):
+def main(seed=8128):
     for kind in scenes.KINDS:
         print(
             "{}: of 50, {} right, {} wrong in silence, {} warned of".format(

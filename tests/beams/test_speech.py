@@ -59,7 +59,7 @@ def batch_twin(X, azimuth):
             - abs(np.vecdot(a, solve(R, x))) ** 2 / np.vecdot(a, solve(R, a)).real
         )
 
-    padded, y = np.vstack([np.tile(X[0], (256, 1)), X]), np.zeros(len(X) + 768)
+    padded, y = np.vstack([np.tile(X[:256].mean(axis=0), (256, 1)), X]), np.zeros(len(X) + 768)
     R, shares, scaled, smoothed = diffuse + (1e-3 + 0 * mismatch[:, None, None]) * identity, [], [], 0
     for start in range(0, len(X) - 255, 256):
         x = np.fft.rfft(padded[start : start + 512] * taper[:, None], axis=0)
