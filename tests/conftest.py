@@ -25,6 +25,11 @@ gc.set_threshold(50_000, 20, 100)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    """Each core takes a run of tests. The beams' come first, so only one core compiles their kernels."""
+    items.sort(key=lambda item: "beams" not in item.nodeid.partition("::")[0])
+
+
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of real recordings, which is not part of the repository."""

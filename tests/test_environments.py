@@ -81,7 +81,7 @@ def test_lanes_are_right_on_a_cpu_without_wide_vectors():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
+def test_an_installed_copy_runs(source, tmp_path):
     if source == "git" and not (ROOT / ".git").exists():
         pytest.skip("this copy is not a git checkout")
     requirement, site = f"git+{ROOT.as_uri()}", tmp_path / "site"
@@ -102,7 +102,7 @@ def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
     assert (site / "streamcov" / "py.typed").exists()
 
     environment = {"PYTHONPATH": str(site)}
-    if source == "wheel":
+    if source == "git":
         # A file in place of each cache folder stops even root from writing there.
         for package in site.rglob("__init__.py"):
             (package.parent / "__pycache__").touch()
@@ -110,9 +110,14 @@ def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
         environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
     home = python("-c", "import streamcov; print(streamcov.__file__)", cwd=tmp_path, **environment)
     assert Path(home).is_relative_to(site)
-    assert json.loads(python(site / "bin" / "streamcov", "demo", "--json", cwd=tmp_path, **environment))
-    assert (tmp_path / "streamcov-demo.png").read_bytes().startswith(b"\x89PNG")
-    assert any(site.rglob("*.nbi")) == (source == "git" and "NUMBA_CACHE_DIR" not in os.environ)
+    command = site / "bin" / "streamcov"
+    if source == "wheel":
+        assert json.loads(python(command, "demo", "--json", cwd=tmp_path, **environment))
+        assert (tmp_path / "streamcov-demo.png").read_bytes().startswith(b"\x89PNG")
+    else:  # The same files, so small kernels will do.
+        assert "demo" in python(command, "--help", cwd=tmp_path, **environment)
+        assert python("-c", CHECKS.format(2.0), cwd=tmp_path, **environment).split() == ["True", "False"]
+    assert any(site.rglob("*.nbi")) == (source == "wheel" and "NUMBA_CACHE_DIR" not in os.environ)
 
 
 @pytest.mark.slow
