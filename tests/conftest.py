@@ -26,8 +26,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(items):
-    """Each core takes a run of tests. The beams' come first, so only one core compiles their kernels."""
-    items.sort(key=lambda item: "beams" not in item.nodeid.partition("::")[0])
+    """Each core takes a run of tests. The last run needs few of the first's kernels, so few compile twice."""
+    items.sort(key=lambda item: item.path.parent.name in ("river_estimators", "tracking"))
 
 
 @pytest.fixture(scope="session")
