@@ -132,8 +132,9 @@ def _alias(plan: Plan, bands: Bands, source: Heard) -> np.ndarray | None:
     points = search.points[:: 1 + len(search.points) // 20_000]
     if (coarse := gains(points)).max() <= ALIAS:
         return None
-    nearby = np.dstack(np.meshgrid(*[np.linspace(-1, 1, 51)] * 2)).reshape(-1, 2) * search.spacing
-    points = search.confine(points[coarse.argmax()] + nearby * (np.arange(2) < len(search.axes)))
+    shifts = np.linspace(-1, 1, 51)
+    nearby = np.dstack(np.meshgrid(shifts, shifts if len(search.axes) > 1 else 0)).reshape(-1, 2)
+    points = search.confine(points[coarse.argmax()] + nearby * search.spacing)
     error = np.fmin(np.median([point.error for point in source.points or [wave]]), _MOST_ERROR)
     turns = search.azimuth_slopes(wave.point)
     astray = wave.point + _DEVIATIONS * error * turns / max(turns @ turns, 1e-300)

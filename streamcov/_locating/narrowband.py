@@ -321,8 +321,7 @@ def split_channels(bins: Bands) -> np.ndarray:
         return [start for pair in pairwise(cuts) for start in split(*pair)]
 
     starts = np.array(split(0, len(bins)))
-    runs = bins.pooled(starts, evenly=True)
-    _, vectors, heights = eigen(runs.coherence, runs.snapshots)
+    _, vectors, heights = bins.pooled(starts, evenly=True).eigen
     loud, likeness = heights[:, 0] > 1.1, abs(np.vecdot(vectors[1:, :, 0], vectors[:-1, :, 0])) ** 2
     alike = np.where(loud[1:] & loud[:-1], likeness > _SAME_CHANNEL, ~loud[1:] & ~loud[:-1])
     return np.union1d(starts[np.insert(~alike, 0, True)], _dips(bins))
@@ -403,19 +402,14 @@ def find_waves(plan: Plan, bins: Bands, thorough: bool) -> list[Wave]:
     # Taken evenly, a channel's bins keep a neighbour's edge from outweighing it. Taken by their power, they
     # show a weak wave under a loud one, which the noise in the loud one's skirts would bury.
     even, loud = (bins.pooled(starts, evenly) for evenly in (True, False))
-    plain, richer = (
-        np.sum(eigen(own.coherence, own.snapshots)[2] > 1 + _UNEVEN_NOISE, axis=1) for own in (even, loud)
-    )
+    in_even, in_loud = (np.sum(own.eigen[2] > 1 + _UNEVEN_NOISE, axis=1) for own in (even, loud))
     waves: list[Wave] = []
     for index, (first, last) in enumerate(zip(starts, [*starts[1:], len(bins)], strict=True)):
         best = fit(plan.search, even[index : index + 1], thorough)
-        if best and richer[index] > plain[index]:
+        if best and in_loud[index] > in_even[index]:
             other = fit(plan.search, loud[index : index + 1], thorough)
-            best = (
-                other
-                if other and other.fit.explains and len(other.fit.ratios) > len(best.fit.ratios)
-                else best
-            )
+            if other and other.fit.explains and len(other.fit.ratios) > len(best.fit.ratios):
+                best = other
         if best:
             tries = len(bins) if len(starts) > 1 else 1
             waves += [
@@ -436,8 +430,10 @@ def _may_be_spilt(wave: Wave, known: Wave, p: int) -> bool:
 
 def _is_blend(plan: Plan, wave: Wave, louder: list[Wave]) -> bool:
     """What two transmitters spill, where it is too faint to be told apart, fits one wave between them."""
+    if wave.semblance > _FAINT:
+        return False
     spilling = [known for known in louder if _may_be_spilt(wave, known, plan.channels)]
-    if wave.semblance > _FAINT or len(spilling) < 2:
+    if len(spilling) < 2:
         return False
     leads = plan.search.leads(np.array([own.point for own in (wave, *spilling)]))
     a, *others = phasors(leads * plan.frequencies.mean())

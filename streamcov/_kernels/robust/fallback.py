@@ -41,9 +41,8 @@ def fall_back(S: np.ndarray, n: float, extent: float, steering: np.ndarray) -> t
     for k in range(p):
         parts[k] = inner(vectors[k], steering)
         energies[k] = abs(parts[k]) ** 2
-    count, least, price = count_sources(values, n, 2.0), 0.0, full_price(p)
+    count, least, price, s = count_sources(values, n, 2.0), 0.0, full_price(p), 1.0
     # An array that is small beside the wavelength cannot tell its errors from another source.
-    s = 1.0
     rough = 0 < count <= 4 * extent and p <= _MOST_ROUGH_SENSORS
     if rough and _sum(energies[:count]) >= _LEAST_KEPT * _sum(energies):
         signal = _draw_to_subspace(values, vectors, parts, energies, count, n, steering)

@@ -102,8 +102,6 @@ def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
     if _ORDINARY.fullmatch(cell):
         return True
-    if ":" in cell:  # A time of day, which would be slow to rule out below.
-        return False
     return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in ".,")
 
 
